@@ -1,0 +1,46 @@
+"""Rank the nodes and moments of an evolving network by walks that respect time's arrow."""
+
+import logging
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that `distcent --help` does not import the numerical stack.
+_EXPORTS = {
+    "EvolvingNetwork": "network",
+    "read_events": "io.events",
+    "ingest": "io.events",
+    "from_dataframe": "io.events",
+    "from_matrices": "io.snapshots",
+    "from_networkx": "io.snapshots",
+    "open_zarr": "io.store",
+    "generate": "models",
+    "nodal_betweenness": "measures.nodal",
+    "temporal_betweenness": "measures.temporal",
+    "broadcast": "measures.centrality",
+    "receive": "measures.centrality",
+    "trajectory": "measures.trajectory",
+    "communicability": "measures.communicability",
+    "block_matrix": "measures.block_matrix",
+    "supra": "measures.supra",
+    "DistcentError": "errors",
+    "InputError": "errors",
+    "StoreError": "errors",
+    "ConvergenceError": "errors",
+    "ResourceError": "errors",
+    "ClusterError": "errors",
+}
+__all__ = list(_EXPORTS)
+
+logging.getLogger(__name__).addHandler(logging.NullHandler())
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _EXPORTS:
+        raise AttributeError(f"module 'distcent' has no attribute {name!r}")
+    return getattr(import_module(f"distcent.{_EXPORTS[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Event files, in-memory inputs, the zarr store and result files."""

@@ -1,0 +1,1 @@
+"""One module a measure: validate the options, choose a method, label the result."""

@@ -1,0 +1,148 @@
+"""An evolving network: labels, times and slices."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from itertools import pairwise
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from distcent.kernels.slices import Slices
+from distcent.timeaxis import TimeAxis
+
+
+class SliceReader(Protocol):
+    """A picklable handle on a run of slices, which a task reads on its worker."""
+
+    def read(self) -> Slices: ...
+
+
+class SliceSource(Protocol):
+    """Where a network's edges live: in memory or in a store."""
+
+    @property
+    def fingerprint(self) -> str:
+        """A digest that changes whenever an edge does."""
+
+    @property
+    def edge_count(self) -> int: ...
+
+    def index(self) -> tuple[np.ndarray, np.ndarray]:
+        """``number`` and ``offset`` of the whole network, as in `Slices`."""
+
+    def part(self, first: int, stop: int) -> SliceReader:
+        """A handle on the slices numbered from ``first`` up to but excluding ``stop``."""
+
+
+class MemorySlices:
+    """Slices held by this process. A part carries its own edges to the worker."""
+
+    def __init__(self, slices: Slices) -> None:
+        self._slices = slices
+
+    @cached_property
+    def fingerprint(self) -> str:
+        digest = hashlib.sha256()
+        for array in self._slices:
+            digest.update(np.ascontiguousarray(array).data)
+        return digest.hexdigest()
+
+    @property
+    def edge_count(self) -> int:
+        return len(self._slices.source)
+
+    def index(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._slices.number, self._slices.offset
+
+    def part(self, first: int, stop: int) -> "MemorySlices":
+        return MemorySlices(self._slices.between(first, stop))
+
+    def read(self) -> Slices:
+        return self._slices
+
+
+class EvolvingNetwork:
+    """A fixed set of labelled nodes, and their edges in each of a sequence of time slices.
+
+    Get one from `read_events`, `open_zarr`, `from_dataframe`, `from_matrices`, `from_networkx`
+    or `generate`. The constructor and the names with a leading underscore are internal.
+    """
+
+    def __init__(
+        self,
+        labels: pd.Index,
+        axis: TimeAxis,
+        source: SliceSource,
+        *,
+        directed: bool,
+        weighted: bool,
+        dropped: Mapping[str, int] | None = None,
+    ) -> None:
+        self.labels = labels
+        self.directed = directed
+        self.weighted = weighted
+        self.dropped = dict(dropped or {})  # rows left out, by reason
+        self._axis = axis
+        self._source = source
+
+    @property
+    def n_nodes(self) -> int:
+        return len(self.labels)
+
+    @property
+    def n_slices(self) -> int:
+        """The number of slices, empty ones included."""
+        return self._axis.count
+
+    @property
+    def n_edges(self) -> int:
+        """Edges summed over the slices. An undirected edge counts once."""
+        return self._source.edge_count
+
+    @property
+    def times(self) -> pd.Index:
+        """The start of every slice."""
+        return self._axis.starts()
+
+    @property
+    def window(self) -> str | None:
+        """The window as it was given, or None when each distinct time is a slice."""
+        return self._axis.window_text
+
+    def to_zarr(self, store: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the network as a store: all of it or nothing."""
+        from distcent.io.store import write_network  # the store builds on this class
+
+        write_network(self, store, overwrite=overwrite)
+
+    def __repr__(self) -> str:
+        kind = ("directed" if self.directed else "undirected") + ", weighted" * self.weighted
+        first, last = self._axis.starts(np.array([0, self.n_slices - 1]))
+        width = f" of {self.window}" if self.window else ""
+        return (
+            f"<EvolvingNetwork: {self.n_nodes:,} nodes, {self.n_edges:,} edges ({kind}), "
+            f"{self.n_slices:,} slices{width} from {first} to {last}>"
+        )
+
+
+def partition(
+    network: EvolvingNetwork,
+    edges: int,
+    *,
+    slices: int | None = None,
+    first: int = 0,
+    stop: int | None = None,
+) -> list[tuple[int, int]]:
+    """Cut ``first:stop`` into runs of about ``edges`` edges, or of ``slices`` non-empty slices."""
+    stop = network.n_slices if stop is None else stop
+    number, offset = network._source.index()
+    low, high = np.searchsorted(number, [first, stop])
+    if slices is None:
+        cuts = np.unique(np.searchsorted(offset, np.arange(offset[low], offset[high], edges)))
+    else:
+        cuts = np.arange(low, high, slices)
+    inner = number[cuts[(cuts > low) & (cuts < high)]]
+    return list(pairwise([first, *inner.tolist(), stop]))

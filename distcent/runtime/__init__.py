@@ -1,0 +1,1 @@
+"""Where and how tasks run: clusters, memory budgets, checkpoints and progress."""

@@ -1,0 +1,36 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+
+EXPECTED_CASES = ["college", "hospital", "manufacturing", "vast", "workplace"]
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real event files (data/) and their reference values (expected/)."""
+    if "DISTCENT_SHARED" not in os.environ:
+        pytest.skip("DISTCENT_SHARED does not name the folder of real event files")
+    return Path(os.environ["DISTCENT_SHARED"])
+
+
+@pytest.fixture(params=EXPECTED_CASES)
+def expected(request, shared):
+    """One real file's options and reference values, with its location under "path"."""
+    case = json.loads((shared / "expected" / f"{request.param}.json").read_text())
+    return case | {"path": shared / "data" / case["file"]}
+
+
+@pytest.fixture(scope="module")
+def client():
+    """Two real worker processes."""
+    from distributed import Client, LocalCluster
+
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as cluster,
+        Client(cluster, set_as_default=False) as connected,
+    ):
+        yield connected
