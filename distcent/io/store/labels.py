@@ -1,0 +1,44 @@
+"""Node labels as JSON text, which keeps their Python types without pickle."""
+
+import json
+import math
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from distcent.errors import InputError
+
+
+def encode_labels(labels: pd.Index) -> bytes:
+    values = [label if type(label) in (str, int) else _plain(label) for label in labels.tolist()]
+    return json.dumps(values, separators=(",", ":")).encode()
+
+
+def decode_labels(text: bytes) -> pd.Index:
+    values = json.loads(text)
+    types = set(map(type, values))
+    if len(types) == 1 and list not in types:
+        with suppress(UnicodeError):  # Arrow cannot hold a lone surrogate
+            return pd.Index(values)
+    return pd.Index([_tuples(value) for value in values], dtype=object, tupleize_cols=False)
+
+
+def _plain(label: Any) -> Any:
+    if isinstance(label, np.bool_ | np.integer | np.floating | np.str_):
+        label = label.item()
+    if type(label) is tuple:
+        return [_plain(part) for part in label]
+    if label is None or type(label) in (str, int, bool):
+        return label
+    if type(label) is float and math.isfinite(label):
+        return label
+    raise InputError(
+        f"A store cannot keep the node label {label!r}, of type {type(label).__name__}. Use text, "
+        "integers, finite floats, booleans, or tuples of these."
+    )
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value

@@ -1,0 +1,122 @@
+"""What the writer and the reader of a store agree on: files, types, digests and invariants."""
+
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from distcent.errors import StoreError
+from distcent.kernels.slices import Slices
+
+VERSION = 1
+METADATA = "zarr.json"
+ATTRIBUTE = "distcent"
+# The types that each array may have.
+ARRAYS = {
+    "number": ["<i8"],
+    "offset": ["<i8"],
+    "source": ["<i4"],
+    "target": ["<i4"],
+    "weight": ["<f8"],
+    "times": ["<i8", "<f8"],
+    "labels": ["|u1"],
+}
+
+StorePath = str | os.PathLike[str]
+Manifest = dict[str, Any]
+
+
+def chunk_key(array: str, chunk: int) -> str:
+    return f"{array}/c/{chunk}"
+
+
+def digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def manifest_digest(manifest: Manifest) -> str:
+    covered = {key: value for key, value in manifest.items() if key != "digest"}
+    return digest(json.dumps(covered, sort_keys=True, separators=(",", ":")).encode())
+
+
+def locate(store: StorePath) -> str:
+    """An absolute path or a URL: the same place for a worker with another working directory."""
+    location = os.fspath(store).removeprefix("file://")
+    return location.rstrip("/") if is_url(location) else os.path.realpath(_expand(location))
+
+
+def _expand(path: str) -> Path:
+    try:
+        return Path(path).expanduser()
+    except RuntimeError:  # a name that starts with ~ but is nobody's home
+        return Path(path)
+
+
+def is_url(location: str) -> bool:
+    return "://" in location
+
+
+def fetch(location: str, key: str) -> bytes | None:
+    """The content of one file of a store, or None if there is no such file."""
+    try:
+        if not is_url(location):
+            return Path(location, key).read_bytes()
+        from fsspec.core import url_to_fs
+
+        file_system, root = url_to_fs(location)
+        return file_system.cat_file(f"{root}/{key}" if root else key)
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError):
+        return None
+    except Exception as cause:  # each fsspec back end has errors of its own
+        raise StoreError(
+            f"Cannot read {key} of the store {location} ({cause}). Check the address and your "
+            "permission to read it."
+        ) from cause
+
+
+def marking(content: bytes | None) -> Any:
+    """Our attribute in a zarr metadata file, or None."""
+    try:
+        return json.loads(content or b"")["attributes"][ATTRIBUTE]
+    except (ValueError, KeyError, TypeError):
+        return None
+
+
+def is_store(path: StorePath) -> bool:
+    """Whether distcent wrote this folder. Two files say so, in case one of them is damaged."""
+    location = locate(path)
+    return any(marking(fetch(location, key)) for key in (METADATA, f"number/{METADATA}"))
+
+
+def index_fault(number: np.ndarray, offset: np.ndarray, n_slices: int) -> str | None:
+    """How slice numbers and offsets break the rules of `Slices`, if they do."""
+    if len(offset) != len(number) + 1 or offset[0] != 0 or (offset[1:] <= offset[:-1]).any():
+        return "the offsets do not increase from 0"
+    if (number[1:] <= number[:-1]).any():
+        return "the slice numbers do not increase"
+    if len(number) and not (number[0] >= 0 and number[-1] < n_slices):
+        return "a slice number is out of range"
+    return None
+
+
+def edge_fault(run: Slices, n_nodes: int, directed: bool) -> str | None:
+    """How edges break the rules of `Slices`, if they do. Compiled code relies on those rules."""
+    source, target = run.source, run.target
+    if not len(source) == len(target) == len(run.weight) == run.offset[-1]:
+        return "the offsets do not match the edges"
+    if not len(source):
+        return None
+    if min(source.min(), target.min()) < 0 or max(source.max(), target.max()) >= n_nodes:
+        return "a node number is out of range"
+    if (source == target if directed else source >= target).any():
+        return "an edge is a self-loop, or is undirected and reversed"
+    rising = (source[1:] > source[:-1]) | ((source[1:] == source[:-1]) & (target[1:] > target[:-1]))
+    rising[run.offset[1:-1] - 1] = True
+    if not rising.all():
+        return "the edges of a slice are repeated or out of order"
+    if not (run.weight.min() > 0 and run.weight.max() < np.inf):
+        return "a weight is not positive and finite"
+    return None
