@@ -27,11 +27,49 @@ class Task:
         keep: bool = False,
     ) -> None:
         self.name = name
-        self.function = function
-        self.args = args
         self.seconds = seconds
         self.save = save
         self.keep = keep
+        self.inputs: list[Task] = []
+        self.call = Call(function, [self._mark_inputs(arg) for arg in args])
+        self.depth: int = max((used.depth + 1 for used in self.inputs), default=0)
+
+    def _mark_inputs(self, arg: Any) -> Any:
+        if isinstance(arg, Task):
+            self.inputs.append(arg)
+            return _Input(len(self.inputs) - 1)
+        if isinstance(arg, list) and any(isinstance(item, Task) for item in arg):
+            return _Inputs(self._mark_inputs(item) for item in arg)
+        return arg
+
+
+class _Input(int):
+    """Stands for the result of the task's input at this position."""
+
+
+class _Inputs(list[Any]):
+    """A list argument that holds inputs."""
+
+
+class Call:
+    """A task cut loose from its graph: call it with the results of the task's inputs."""
+
+    def __init__(self, function: Callable[..., Any], args: list[Any]) -> None:
+        self.function = function
+        self.args = args
+
+    def __call__(self, *results: Any) -> Any:
+        return self.function(*_fill(self.args, results))
+
+
+def _fill(args: list[Any], results: tuple[Any, ...]) -> list[Any]:
+    filled = list(args)
+    for position, arg in enumerate(args):
+        if isinstance(arg, _Input):
+            filled[position] = results[arg]
+        elif isinstance(arg, _Inputs):
+            filled[position] = _fill(arg, results)
+    return filled
 
 
 @dataclass(frozen=True)

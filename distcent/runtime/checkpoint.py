@@ -1,0 +1,157 @@
+"""Finished work on disk, written by the client alone. docs/checkpoints.md gives the format."""
+
+import hashlib
+import json
+import logging
+import os
+import re
+import uuid
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from distcent.errors import InputError, ResourceError
+from distcent.runtime.pieces import decode, encode, is_intact
+
+logger = logging.getLogger(__name__)
+
+FORMAT_VERSION = 1
+_MANIFEST = "distcent-checkpoint.json"
+_UNFINISHED = re.compile(r"\.distcent-[0-9a-f]{32}\.tmp")
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+def as_json(value: Any) -> Any:
+    """The value as it reads back from JSON: tuples become lists, NumPy's types Python's."""
+    return json.loads(json.dumps(value, default=lambda item: item.tolist()))
+
+
+class Checkpoint:
+    """The folder of one job. Nothing is written before `create`."""
+
+    def __init__(self, folder: str | os.PathLike[str], job: dict[str, Any]) -> None:
+        if "://" in os.fspath(folder):
+            raise InputError(f"The checkpoint {folder} is a URL. Give a folder on this machine.")
+        self._folder = Path(folder).expanduser()
+        self._job = as_json(job)
+        self._remembered: dict[str, Any] = {}
+        # Pieces are bound to the manifest that they were made under. If it is lost, so is the
+        # way the work was cut, and a task of the same name may then mean something else.
+        self._id = uuid.uuid4().hex
+        self._created = False
+        self._read_manifest()
+
+    def create(self) -> None:
+        self._created = True
+        self._write_manifest()
+        for file in self._folder.iterdir():
+            if _UNFINISHED.fullmatch(file.name):
+                file.unlink(missing_ok=True)
+
+    def remember(self, name: str, value: Any) -> Any:
+        if name not in self._remembered:
+            self._remembered[name] = value
+            if self._created:
+                self._write_manifest()
+        return self._remembered[name]
+
+    def has(self, name: str) -> bool:
+        """Whether a task's result is there and undamaged."""
+        file = self._piece(name)
+        with suppress(OSError), file.open("rb") as stream:
+            if is_intact(stream, self._label(name)):
+                return True
+        if file.exists():
+            logger.warning("The checkpoint file %s is damaged; its work is done again.", file)
+        return False
+
+    def load(self, name: str) -> Any:
+        file = self._piece(name)
+        try:
+            with file.open("rb") as stream:
+                return decode(stream, self._label(name))
+        except (OSError, ValueError) as error:
+            raise ResourceError(
+                f"The checkpoint file {file} changed while in use. Run the same command again."
+            ) from error
+
+    def save(self, name: str, value: Any) -> None:
+        self._write(self._piece(name), encode(value, self._label(name)))
+
+    def _label(self, name: str) -> str:
+        return f"{self._id}/{name}"
+
+    def _piece(self, name: str) -> Path:
+        readable = re.sub(r"[^A-Za-z0-9]+", "-", name)[:48].strip("-")
+        unique = hashlib.sha256(self._label(name).encode()).hexdigest()[:16]
+        return self._folder / f"{readable}.{unique}.piece"
+
+    def _read_manifest(self) -> None:
+        file = self._folder / _MANIFEST
+        try:
+            manifest = json.loads(file.read_bytes())
+            version, content = manifest["format_version"], manifest["content"]
+            if manifest["sha256"] != _digest([version, content]):
+                raise ValueError("wrong digest")
+        except FileNotFoundError:
+            return
+        except OSError as error:
+            raise InputError(
+                f"Cannot use {self._folder} as a checkpoint: {error.strerror}. Name another folder."
+            ) from error
+        except (ValueError, KeyError, TypeError):
+            logger.warning("%s is damaged, so the job starts from the beginning.", file)
+            return
+        if version != FORMAT_VERSION:
+            raise InputError(
+                f"The checkpoint {self._folder} has format version {version}, and this distcent "
+                f"reads version {FORMAT_VERSION}. Upgrade distcent, or name another folder."
+            )
+        self._refuse_other_job(content["job"])
+        self._id, self._remembered = content["id"], content["remembered"]
+        logger.info("Resuming from the checkpoint %s.", self._folder)
+
+    def _refuse_other_job(self, saved: dict[str, Any]) -> None:
+        names = sorted(name for name in saved | self._job if saved.get(name) != self._job.get(name))
+        if not names:
+            return
+        changes = ", ".join(
+            f"{name} was {saved.get(name)!r:.60} and is now {self._job.get(name)!r:.60}"
+            for name in names
+        )
+        cause = "other data" if "data" in names else f"other parameters ({changes})"
+        raise InputError(
+            f"The checkpoint {self._folder} was made for {cause}. Repeat the first command, "
+            "or name another folder."
+        )
+
+    def _write_manifest(self) -> None:
+        content = {"id": self._id, "job": self._job, "remembered": self._remembered}
+        manifest = {
+            "format_version": FORMAT_VERSION,
+            "content": content,
+            "sha256": _digest([FORMAT_VERSION, content]),
+        }
+        self._write(self._folder / _MANIFEST, [json.dumps(manifest).encode()])
+
+    def _write(self, file: Path, chunks: Iterable[bytes | memoryview]) -> None:
+        aside = self._folder / f".distcent-{uuid.uuid4().hex}.tmp"
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            with aside.open("xb") as stream:
+                stream.writelines(chunks)
+                stream.flush()
+                os.fsync(stream.fileno())
+            aside.replace(file)
+        except OSError as error:
+            raise ResourceError(
+                f"Cannot write to the checkpoint {self._folder}: {error.strerror}. What it holds "
+                "is intact; make room there, or name another folder, and run the command again."
+            ) from error
+        finally:
+            with suppress(OSError):
+                aside.unlink()

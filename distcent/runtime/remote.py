@@ -1,0 +1,142 @@
+"""Run tasks on the workers of a Dask client."""
+
+import asyncio
+import time
+import uuid
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from functools import partial
+from itertools import count
+from queue import Empty, SimpleQueue
+from typing import Any
+
+import dask
+from dask.task_spec import Task as DaskTask
+from dask.task_spec import TaskRef
+from distributed import Client, Future, KilledWorker
+
+from distcent.errors import ClusterError
+from distcent.runtime.tasks import Task
+
+POLL_SECONDS = 0.25
+# Dask gives a task up after a few deaths of its worker, which pre-emption alone can cause.
+_EXTRA_DEATHS = 6
+
+
+class ClientExecutor:
+    """An `Executor` whose results stay on the workers; Dask computes lost ones again.
+
+    Args:
+        watch: Called while waiting, a few times a second. It raises if the cluster is lost.
+    """
+
+    def __init__(self, client: Client, watch: Callable[[], None]) -> None:
+        self._client = client
+        self._watch = watch
+        self._token = uuid.uuid4().hex  # so that no other run can be handed these results
+        self._serial = count()
+        self._futures: dict[str, Future] = {}
+        self._ended: SimpleQueue[tuple[str, Any, Any, BaseException | None]] = SimpleQueue()
+        self._fetched: set[str] = set()
+        self._deaths: defaultdict[Any, set[str]] = defaultdict(set)
+        self._next_watch = 0.0
+
+    def holds(self, name: str) -> bool:
+        return name in self._futures
+
+    def submit(self, tasks: Sequence[Task], fetch: set[str]) -> None:
+        keys: dict[str, Any] = {}
+        graph = {}
+        for task in tasks:
+            # Dask learns durations, and spreads tasks over the workers, by a key's first part.
+            kind = getattr(task.call.function, "__name__", "task").strip("_<>")
+            key = keys[task.name] = (f"{kind}-{self._token}", task.name, next(self._serial))
+            inputs = [keys.get(used.name) or self._futures[used.name].key for used in task.inputs]
+            graph[key] = DaskTask(key, task.call, *map(TaskRef, inputs))
+        # Data travels inside the graph on purpose: scattered data would die with its worker.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1PB"}):
+            try:
+                futures = self._client.get(graph, list(graph), sync=False, fifo_timeout=0)
+            except Exception:
+                self._watch()
+                raise
+        self._fetched |= fetch
+        for task, future in zip(tasks, futures, strict=True):
+            self._futures[task.name] = future
+            self._follow(task.name)
+
+    def finished(self) -> list[tuple[str, Any]]:
+        if time.monotonic() >= self._next_watch:
+            self._watch()
+            self._next_watch = time.monotonic() + POLL_SECONDS
+        ended = []
+        with suppress(Empty):
+            ended.append(self._ended.get(timeout=POLL_SECONDS))
+            while True:
+                ended.append(self._ended.get_nowait())
+        results = []
+        for name, key, value, error in ended:
+            if name not in self._futures or self._futures[name].key != key:
+                continue  # its graph was abandoned
+            if error is None:
+                self._fetched.discard(name)
+                results.append((name, value))
+            elif results:  # let finished work reach the checkpoint first
+                self._ended.put((name, key, value, error))
+            else:
+                self._retry_or_raise(name, error)
+        return results
+
+    def fetch(self, name: str) -> None:
+        self._fetched.add(name)
+        self._follow(name)
+
+    def release(self, name: str) -> None:
+        self._fetched.discard(name)
+        if future := self._futures.pop(name, None):
+            future.release()
+
+    def close(self) -> None:
+        for name in list(self._futures):
+            self.release(name)
+
+    def _follow(self, name: str) -> None:
+        self._futures[name].add_done_callback(partial(self._on_done, name, name in self._fetched))
+
+    def _on_done(self, name: str, fetch: bool, future: Future) -> None:
+        if fetch or future.status not in ("finished", "lost"):
+            # On the client's own loop, since a lost result takes as long as computing it again.
+            self._client.loop.add_callback(self._gather, name, future)
+        else:
+            self._ended.put((name, future.key, None, None))
+
+    async def _gather(self, name: str, future: Future) -> None:
+        try:
+            value = await self._client.gather(future, asynchronous=True)
+        except (Exception, asyncio.CancelledError) as error:
+            self._ended.put((name, future.key, None, error))
+        else:
+            self._ended.put((name, future.key, value, None))
+
+    def _retry_or_raise(self, name: str, error: BaseException) -> None:
+        if isinstance(error, KilledWorker):
+            deaths = self._deaths[error.task]
+            deaths.add(error.last_worker.address)
+            if len(deaths) > _EXTRA_DEATHS:
+                raise ClusterError(
+                    f"{error.allowed_failures + len(deaths)} workers died while running the task "
+                    f"{error.task[1]!r}, most likely for lack of memory or walltime. Give the "
+                    "workers more (--memory-limit), and see their logs."
+                ) from error
+            self._futures[name].retry()
+            self._follow(name)
+            return
+        self._watch()
+        if isinstance(error, CancelledError | asyncio.CancelledError):
+            raise ClusterError(
+                f"The scheduler dropped the job ({error}). It may have stopped or restarted; "
+                "check it and run the command again."
+            ) from error
+        raise error

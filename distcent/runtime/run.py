@@ -1,0 +1,243 @@
+"""One job: where its tasks run, its checkpoint and its progress."""
+
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, Unpack
+
+import dask
+
+from distcent.errors import InputError
+from distcent.network import EvolvingNetwork
+from distcent.runtime.checkpoint import Checkpoint, as_json
+from distcent.runtime.graph import Execution, Executor
+from distcent.runtime.local import LocalWorkers
+from distcent.runtime.progress import DryRun, Forecast, Reporter, Tracker
+from distcent.runtime.resources import (
+    Resources,
+    local_memory,
+    local_threads,
+    parse_memory,
+)
+from distcent.runtime.tasks import Plan, Task
+from distcent.runtime.threads import ThreadExecutor
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from distcent.runtime.connection import Connection
+
+_WORTH_A_CLUSTER_SECONDS = 60.0  # the start-up is then a few percent of the job
+
+
+class RunOptions(TypedDict, total=False):
+    """Where and how a measure runs. With none of these: the current Dask client, else threads."""
+
+    client: "Client | None"
+    workers: int | Literal["auto"] | None  # local processes; or how many of a scheduler's to await
+    scheduler: str | None  # address of a running scheduler
+    scheduler_file: str | os.PathLike[str] | None
+    cluster: str | os.PathLike[str] | None  # YAML file that describes a cluster to start
+    memory_limit: str | int | None  # for each worker process, such as "4GB"
+    checkpoint: str | os.PathLike[str] | None  # folder for finished work
+    progress: bool | Reporter | None
+
+
+class Run:
+    """The context in which a measure computes. Leaving it stops whatever it started."""
+
+    def __init__(self, **where: Unpack[RunOptions]) -> None:
+        _check_options(where)
+        self._where = where
+        limit, workers = where.get("memory_limit"), where.get("workers")
+        self._limit = None if limit is None else parse_memory(limit)
+        self._count = None if workers is None or workers == "auto" else int(workers)
+        self._tracker = Tracker(_reporter(where.get("progress")))
+        self._stack = ExitStack()
+        self._checkpoint: Checkpoint | None = None
+        self._connection: Connection | None = None
+        self._begun = False
+
+    def __enter__(self) -> Self:
+        with ExitStack() as self._stack:
+            self._stack.callback(self._tracker.reporter.finished)
+            self._threads = ThreadExecutor(local_threads())
+            self._stack.callback(self._threads.close)
+            self._executor: Executor = self._threads
+            self._resources = self._find_resources()
+            self._stack = self._stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._stack.close()
+
+    @property
+    def workers(self) -> int:
+        """The worker processes that the job will have."""
+        return self._resources.workers
+
+    @property
+    def threads(self) -> int:
+        """The tasks that can run at once."""
+        return self._resources.threads
+
+    @property
+    def threads_per_worker(self) -> int:
+        return self._resources.threads_per_worker
+
+    @property
+    def worker_memory(self) -> int:
+        """Bytes that the job may plan to use in one worker process."""
+        return self._resources.usable_memory
+
+    def identify(self, network: EvolvingNetwork, **parameters: Any) -> None:
+        """Name the job by its data and JSON parameters; refuse a checkpoint of another."""
+        if (folder := self._where.get("checkpoint")) is not None:
+            data = [network._source.fingerprint, network.n_nodes, network.n_slices]
+            self._checkpoint = Checkpoint(folder, {"data": [*data, network.directed], **parameters})
+
+    def remember(self, name: str, value: Any) -> Any:
+        """The value that the job's first run gave, as it reads back from JSON."""
+        value = as_json(value)
+        return self._checkpoint.remember(name, value) if self._checkpoint else value
+
+    def begin(self, plan: Plan) -> None:
+        """Report the plan, refuse it if it cannot fit, and start the cluster that was asked for."""
+        if self._connection is None and self._count is None:
+            self._choose_local(plan)
+        resources, reporter = self._resources, self._tracker.reporter
+        seconds = resources.seconds_for(plan)
+        memory = resources.memory_for(plan)
+        reporter.planned(
+            Forecast(
+                plan.method, plan.tasks, self._place(), memory, resources.memory_limit, seconds
+            )
+        )
+        resources.check(plan)
+        if reporter.dry_run:
+            raise DryRun
+        if self._checkpoint:
+            self._checkpoint.create()
+        if self._connection is None and self._count is not None:
+            self._start_local()
+        self._begun = True
+        self._tracker.start(plan, seconds)
+
+    def compute(self, tasks: Sequence[Task], *, ahead: int | None = None) -> list[Any]:
+        """The results of ``tasks``, in order.
+
+        Tasks start in depth-first order from the first of ``tasks``, and at most ``ahead`` are
+        under way or waiting at a time. That bounds how far loading runs ahead of a chain.
+        """
+        results = dict(self.stream(tasks, ahead=ahead or 128 + 16 * self.threads))
+        return [results[position] for position in range(len(tasks))]
+
+    def stream(
+        self, tasks: Sequence[Task], *, ahead: int | None = None
+    ) -> Iterator[tuple[int, Any]]:
+        """Like `compute`, but gives ``(position, result)`` as each ends, and holds none."""
+        checkpoint = self._checkpoint if self._begun else None
+        ahead = ahead or 8 + 4 * self.threads
+        return iter(Execution(tasks, self._executor, ahead, checkpoint, self._tracker))
+
+    def _find_resources(self) -> Resources:
+        if client := self._existing_client():
+            from distcent.runtime.connection import Connection
+
+            self._use(connection := Connection(client, self._tracker))
+            found = connection.wait_for(self._count or 1)
+            return replace(found, memory_limit=min(found.memory_limit, self._limit or sys.maxsize))
+        if self._count is not None:
+            return Resources(self._count, 1, self._limit or local_memory() // self._count)
+        return Resources(1, self._threads.threads, self._limit or local_memory())
+
+    def _existing_client(self) -> "Client | None":
+        address, file = self._where.get("scheduler"), self._where.get("scheduler_file")
+        if address is None and file is None:
+            given = self._where.get("client")
+            return _current_client() if given is None and self._count is None else given
+        from distcent.runtime.connection import open_client, quiet_dask, read_scheduler_file
+
+        self._stack.enter_context(quiet_dask())
+        if file is not None:
+            address = read_scheduler_file(file, self._tracker)
+        return open_client(address, self._stack)
+
+    def _choose_local(self, plan: Plan) -> None:
+        """Choose processes if they may be started and repay it; else as many threads as fit."""
+        cores = self._resources.threads
+        processes = Resources(cores, 1, self._limit or local_memory() // cores)
+        if (
+            self._where.get("workers") == "auto"
+            and min(cores, plan.tasks) > 1
+            and plan.seconds - plan.serial_seconds > _WORTH_A_CLUSTER_SECONDS
+            and processes.fits(plan)
+            and cores * processes.memory_limit <= local_memory()
+        ):
+            self._count, self._resources = cores, processes
+            return
+        while self._resources.threads > 1 and not self._resources.fits(plan):
+            self._threads.threads -= 1
+            self._resources = replace(self._resources, threads_per_worker=self._threads.threads)
+
+    def _start_local(self) -> None:
+        workers = LocalWorkers(self._resources, self._stack)  # they import while this process does
+        from distcent.runtime.connection import serve_local_workers
+
+        self._use(connection := serve_local_workers(workers, self._tracker, self._stack))
+        connection.wait_for(self.workers, "starting workers")
+
+    def _use(self, connection: "Connection") -> None:
+        from distcent.runtime.remote import ClientExecutor
+
+        self._threads.close()
+        self._connection = connection
+        self._executor = executor = ClientExecutor(connection.client, connection.watch)
+        self._stack.callback(executor.close)
+
+    def _place(self) -> str:
+        if self._connection is None and self._count is None:
+            return f"{self.threads} thread{'s' * (self.threads > 1)} of this process"
+        return f"{self.workers} worker process{'es' * (self.workers > 1)}"
+
+
+def _check_options(where: RunOptions) -> None:
+    for name in where.keys() - RunOptions.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {name!r}")
+    places = ("client", "scheduler", "scheduler_file", "cluster")
+    given = [name for name in places if where.get(name) is not None]
+    if len(given) > 1:
+        raise InputError(f"{' and '.join(given)} each say where to run. Give only one of them.")
+    workers = where.get("workers")
+    if workers not in (None, "auto") and not (isinstance(workers, Integral) and workers >= 1):
+        raise InputError(f"workers must be a whole number from 1, or 'auto', not {workers!r}.")
+
+
+def _reporter(progress: bool | Reporter | None) -> Reporter:
+    if isinstance(progress, Reporter):
+        return progress
+    if not progress:
+        return Reporter()
+    from distcent.runtime.terminal import TerminalReporter
+
+    return TerminalReporter()
+
+
+def _current_client() -> "Client | None":
+    """The client that Dask's own collections would use. There is none before an import."""
+    if "distributed" not in sys.modules:
+        return None
+    from distributed import Client
+
+    chosen = dask.config.get("scheduler", None)
+    if isinstance(chosen, Client):
+        return chosen
+    if isinstance(chosen, str) and "distributed" not in chosen:
+        return None
+    try:
+        return Client.current()
+    except ValueError:
+        return None

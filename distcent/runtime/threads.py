@@ -1,0 +1,122 @@
+"""Run tasks in this process, on Dask's thread pool."""
+
+import heapq
+import sys
+from collections.abc import Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import count
+from queue import SimpleQueue
+from typing import Any
+
+from dask.threaded import ContextAwareThreadPoolExecutor
+from threadpoolctl import ThreadpoolController
+
+from distcent.runtime.tasks import Call, Task
+
+
+@dataclass(eq=False)
+class _Result:
+    """Lives as long as the executor, or a task that is yet to run, refers to it."""
+
+    value: Any = None
+    done: bool = False
+    waiting: list["_Job"] = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class _Job:
+    order: int
+    name: str
+    call: Call
+    inputs: list[_Result]
+    result: _Result
+    missing: int = 0
+
+    def run(self) -> None:
+        inputs, self.inputs = self.inputs, []
+        self.result.value = self.call(*(result.value for result in inputs))
+
+
+@cache
+def _blas(scipy_loaded: bool) -> ThreadpoolController:
+    """Finding the libraries takes milliseconds, so look again only when SciPy adds its own."""
+    return ThreadpoolController().select(user_api="blas")
+
+
+class ThreadExecutor:
+    """An `Executor` that moves no data. With one thread, tasks run in the caller's."""
+
+    def __init__(self, threads: int) -> None:
+        self.threads = threads
+        self._results: dict[str, _Result] = {}
+        self._ready: list[tuple[int, _Job]] = []
+        self._running: dict[Future[None], _Job] = {}
+        self._ended: SimpleQueue[Future[None]] = SimpleQueue()
+        self._again: list[tuple[str, Any]] = []
+        self._order = count()
+        self._pool: ContextAwareThreadPoolExecutor | None = None
+        self._blas_limit: Any = None
+
+    def holds(self, name: str) -> bool:
+        return name in self._results
+
+    def submit(self, tasks: Sequence[Task], fetch: set[str]) -> None:
+        for task in tasks:
+            inputs = [self._results[used.name] for used in task.inputs]
+            job = _Job(next(self._order), task.name, task.call, inputs, _Result())
+            self._results[task.name] = job.result
+            for result in inputs:
+                if not result.done:
+                    result.waiting.append(job)
+                    job.missing += 1
+            if not job.missing:
+                heapq.heappush(self._ready, (job.order, job))
+
+    def finished(self) -> list[tuple[str, Any]]:
+        if self._again:
+            again, self._again = self._again, []
+            return again
+        if not self._running and (self.threads == 1 or len(self._ready) == 1):
+            _, job = heapq.heappop(self._ready)
+            job.run()
+        else:
+            self._start_ready()
+            future = self._ended.get()
+            job = self._running.pop(future)
+            future.result()
+        job.result.done = True
+        while job.result.waiting:
+            dependent = job.result.waiting.pop()
+            dependent.missing -= 1
+            if not dependent.missing:
+                heapq.heappush(self._ready, (dependent.order, dependent))
+        return [(job.name, job.result.value)]
+
+    def fetch(self, name: str) -> None:
+        self._again.append((name, self._results[name].value))
+
+    def release(self, name: str) -> None:
+        result = self._results.pop(name, None)
+        if result and not result.done:  # its graph was abandoned
+            self._ready.clear()
+            self._running.clear()
+            self._ended = SimpleQueue()
+
+    def close(self) -> None:
+        self._results.clear()
+        if self._pool:
+            self._pool.shutdown(wait=False, cancel_futures=True)
+            self._blas_limit.restore_original_limits()
+            self._pool = None
+
+    def _start_ready(self) -> None:
+        if self._pool is None:
+            self._pool = ContextAwareThreadPoolExecutor(self.threads, "distcent")
+            self._blas_limit = _blas("scipy.linalg" in sys.modules).limit(limits=1)
+        while self._ready and len(self._running) < self.threads:
+            _, job = heapq.heappop(self._ready)
+            future = self._pool.submit(job.run)
+            self._running[future] = job
+            future.add_done_callback(self._ended.put)
