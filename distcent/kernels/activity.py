@@ -1,0 +1,46 @@
+"""Which nodes are active in each slice. Everything else about a slice costs what its edges cost."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distcent.kernels.jit import kernel
+from distcent.kernels.slices import Slices
+
+
+class Activity(NamedTuple):
+    """The *copies* of a run of slices: one for each node in each slice where it has an edge."""
+
+    offset: np.ndarray  # slice k owns the copies offset[k]:offset[k + 1]
+    node: np.ndarray  # of each copy
+    source: np.ndarray  # of each edge, as a copy counted from its slice's first
+    target: np.ndarray
+
+
+def find_activity(slices: Slices) -> Activity:
+    nodes = 1 + max(slices.source.max(initial=0), slices.target.max(initial=0))
+    offset, node, ends = _number_copies(slices.offset, slices.source, slices.target, int(nodes))
+    return Activity(offset, node[: offset[-1]].copy(), *ends)
+
+
+@kernel
+def _number_copies(
+    edge_offset: np.ndarray, source: np.ndarray, target: np.ndarray, nodes: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    offset = np.zeros(len(edge_offset), np.int64)
+    node = np.empty(2 * len(source), np.int32)
+    ends = np.empty((2, len(source)), np.int32)
+    latest = np.full(nodes, -1, np.int64)
+    copies = 0
+    for k in range(len(edge_offset) - 1):
+        first = copies
+        for edge in range(edge_offset[k], edge_offset[k + 1]):
+            for side in range(2):
+                end = target[edge] if side else source[edge]
+                if latest[end] < first:
+                    latest[end] = copies
+                    node[copies] = end
+                    copies += 1
+                ends[side, edge] = latest[end] - first
+        offset[k + 1] = copies
+    return offset, node, ends

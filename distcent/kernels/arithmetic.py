@@ -1,0 +1,179 @@
+"""Operations, inside kernels, on the arrays of `distcent.kernels.numbers`.
+
+A kernel written with these is compiled for whichever range and lane count its arrays have::
+
+    store(x, a, load(x, a) + load(weight, k) * load(x, b))
+
+``+``, ``-`` and ``*`` mix floats, wide numbers and lanes, and give the more general of the two.
+A wide difference stops at zero. A wide mantissa is renormalised when it is stored, so a product of
+hundreds of factors must pass through `store`. Nothing checks bounds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, overload
+
+from distcent.kernels.codegen import Emitter, NumberType, Value, number_type, shape_of
+
+
+def _element(context: Any, builder: Any, signature: Any, args: Any, has_lane: bool) -> Any:
+    """The address of a mantissa, from the leading arguments (array, index, lane)."""
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    width, wide = shape_of(signature.args[0])
+    position = context.cast(builder, args[1], signature.args[1], types.int64)
+    word = builder.mul(position, position.type(width * (1 + wide)))
+    if has_lane:
+        word = builder.add(word, context.cast(builder, args[2], signature.args[2], types.int64))
+    return builder.gep(builder.bitcast(array.data, ir.DoubleType().as_pointer()), [word])
+
+
+def _reader(array: Any, *position: Any) -> Any:
+    stride, wide = shape_of(array)
+    has_lane = len(position) == 2
+    width = 1 if has_lane else stride
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        emit = Emitter(builder)
+        element = _element(context, builder, signature, args, has_lane)
+        return emit.pack(emit.read(element, stride, width, wide))
+
+    is_usable = array.ndim == 1 and array.layout == "C"
+    return (number_type(width, wide)(array, *position), generate) if is_usable else None
+
+
+def _writer(array: Any, *position: Any, value: Any) -> Any:
+    stride, wide = shape_of(array)
+    has_lane = len(position) == 2
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        emit = Emitter(builder)
+        stored = emit.converted(emit.unpack(value, args[-1]), 1 if has_lane else stride, wide)
+        emit.write(_element(context, builder, signature, args, has_lane), stride, stored)
+
+    is_usable = array.ndim == 1 and array.layout == "C"
+    return (types.none(array, *position, _operand(value)), generate) if is_usable else None
+
+
+def _operand(kind: Any) -> Any:
+    return kind if isinstance(kind, NumberType) else types.float64
+
+
+def _operation(
+    operands: list[Any],
+    work: Callable[..., Value],
+    *,
+    width: int | None = None,
+    wide: bool | None = None,
+) -> Any:
+    """Bring the operands to a common shape and apply ``work(emitter, *values)``."""
+    widths, wides = zip(*map(shape_of, operands), strict=True)
+    common = max(widths), any(wides)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        emit = Emitter(builder)
+        values = (emit.unpack(kind, arg) for kind, arg in zip(operands, args, strict=True))
+        return emit.pack(work(emit, *(emit.converted(value, *common) for value in values)))
+
+    result = number_type(width or common[0], common[1] if wide is None else wide)
+    return result(*map(_operand, operands)), generate
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    return _reader(array, index)
+
+
+@intrinsic
+def load_lane(_: Any, array: Any, index: Any, lane: Any) -> Any:
+    return _reader(array, index, lane)
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write a value, converted to the array's range and repeated across its lanes."""
+    return _writer(array, index, value=value)
+
+
+@intrinsic
+def store_lane(_: Any, array: Any, index: Any, lane: Any, value: Any) -> Any:
+    return _writer(array, index, lane, value=value)
+
+
+@intrinsic
+def like(_: Any, array: Any, value: Any) -> Any:
+    """A value in the range and lane count of an array's elements."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        emit = Emitter(builder)
+        return emit.pack(emit.converted(emit.unpack(value, args[1]), *shape_of(array)))
+
+    return number_type(*shape_of(array))(array, _operand(value)), generate
+
+
+@intrinsic
+def lane_count(_: Any, array: Any) -> Any:
+    return types.int64(array), lambda *_: ir.IntType(64)(shape_of(array)[0])
+
+
+@intrinsic
+def holds_wide(_: Any, array: Any) -> Any:
+    """Known at compile time, so a guard on plain numbers costs wide ones nothing."""
+    return types.boolean(array), lambda *_: ir.IntType(1)(shape_of(array)[1])
+
+
+@intrinsic
+def narrow(_: Any, value: Any) -> Any:
+    """As plain numbers: zero or infinity beyond their range."""
+    return _operation([value], lambda emit, v: emit.converted(v, v.width, False), wide=False)
+
+
+@intrinsic
+def indicator(_: Any, value: Any) -> Any:
+    """Plain ones where the value is not zero."""
+    return _operation([value], Emitter.indicator, wide=False)
+
+
+@intrinsic
+def reciprocal(_: Any, value: Any) -> Any:
+    """One over the value, and zero for zero."""
+    return _operation([value], Emitter.reciprocal)
+
+
+@intrinsic
+def total(_: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+    return _operation([value], lambda emit, v: emit.folded(v, emit.add), width=1)
+
+
+@intrinsic
+def least_positive(_: Any, left: Any, right: Any) -> Any:
+    """The smaller plain value in each lane, passing over zeros. For wide numbers, ``left``."""
+    return _operation([left, right], Emitter.least_positive)
+
+
+@intrinsic
+def least_lane(_: Any, value: Any) -> Any:
+    """`least_positive` across the lanes."""
+    return _operation([value], lambda emit, v: emit.folded(v, emit.least_positive), width=1)
+
+
+def _define(operators: list[Any], work: Callable[..., Value]) -> None:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        return _operation([left, right], work)
+
+    def choose(left, right):  # type: ignore[no-untyped-def]  # numba matches the two signatures
+        if isinstance(left, NumberType) or isinstance(right, NumberType):
+            return lambda left, right: apply(left, right)
+
+    for symbol in operators:
+        overload(symbol, inline="always")(choose)
+
+
+_define([operator.add, operator.iadd], Emitter.add)
+_define([operator.sub, operator.isub], Emitter.subtract)
+_define([operator.mul, operator.imul], Emitter.multiply)

@@ -1,0 +1,95 @@
+"""How kernels are compiled, and where the compiled code is kept.
+
+Numba's own disk cache fails at import when no folder is writable, goes stale when a callee in
+another file changes, and numbers its files in a way that two processes can race on. Kernels use
+numba's cache with one file per compiled signature, named by a digest of everything it rests on.
+"""
+
+import hashlib
+import os
+import pickle
+import re
+import sys
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_KERNEL_IMPORT = re.compile(r"^from distcent\.kernels\.(\w+) import", re.MULTILINE)
+_DIGEST_BYTES = hashlib.sha256().digest_size
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, serial and without the GIL, so that Dask does the threading."""
+    return _compiled(function)
+
+
+def inner(function: Function) -> Function:
+    """A kernel that creates and returns no array, and so can skip reference counting."""
+    return _compiled(function, _nrt=False)
+
+
+def _compiled(function: Function, **options: bool) -> Function:
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        with suppress(RuntimeError):  # nowhere to write: compile in each process instead
+            function_cache = FunctionCache(function)
+            function_cache._cache_file = _CacheFiles(function, Path(function_cache.cache_path))
+            dispatcher._cache = function_cache
+    return cast(Function, dispatcher)
+
+
+@cache
+def _source_digest(path: Path) -> str:
+    """Covers a module and every kernel module that it imports, however indirectly."""
+    text = path.read_text(encoding="utf-8")
+    imported = (Path(__file__).with_name(f"{name}.py") for name in _KERNEL_IMPORT.findall(text))
+    return hashlib.sha256("".join([text, *map(_source_digest, imported)]).encode()).hexdigest()
+
+
+class _CacheFiles:
+    """Stands in for numba's `IndexDataCacheFile`."""
+
+    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
+        source = Path(function.__code__.co_filename)
+        self._folder = folder
+        self._name = f"{source.stem}.{function.__name__}"
+        self._revision = _source_digest(source)[:16]
+
+    def _path(self, key: Any) -> Path:
+        signature, processor, _ = key
+        identity = repr((signature, processor, numba.__version__, sys.version))
+        variant = hashlib.sha256(identity.encode()).hexdigest()[:24]
+        return self._folder / f"{self._name}.{self._revision}.{variant}.nbc"
+
+    def load(self, key: Any) -> Any:
+        try:
+            content = self._path(key).read_bytes()
+        except OSError:
+            return None
+        digest, payload = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
+        return pickle.loads(payload) if hashlib.sha256(payload).digest() == digest else None
+
+    def save(self, key: Any, data: Any) -> None:
+        payload = dumps(data)
+        with suppress(OSError):  # a full disk costs a compilation next time, nothing more
+            handle, draft = tempfile.mkstemp(dir=self._folder, prefix=f"{self._name}.")
+            with os.fdopen(handle, "wb") as file:
+                file.write(hashlib.sha256(payload).digest() + payload)
+            Path(draft).chmod(0o644)
+            Path(draft).replace(self._path(key))
+            self.flush()
+
+    def flush(self) -> None:
+        """Delete what was compiled from other revisions of the source."""
+        for path in self._folder.glob(f"{self._name}.*.nbc"):
+            if self._revision not in path.name:
+                path.unlink(missing_ok=True)

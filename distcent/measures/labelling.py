@@ -1,0 +1,53 @@
+"""Between the user's labels and node positions, and what a result says of itself."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from distcent import __version__
+from distcent.errors import InputError
+from distcent.network import EvolvingNetwork
+
+
+def node_positions(network: EvolvingNetwork, labels: Iterable[Hashable]) -> np.ndarray:
+    """Where the labels stand in the network, in the order given, without repeats.
+
+    A label that matches none exactly may match by its text, since a command line has no other
+    way to name the integer 7.
+    """
+    wanted = [labels] if isinstance(labels, str) or not isinstance(labels, Iterable) else [*labels]
+    if not wanted:
+        raise InputError("The list of nodes is empty. Name at least one, or leave it out for all.")
+    exact = {label: position for position, label in enumerate(network.labels)}
+    unmatched = any(label not in exact for label in wanted)
+    by_text = {str(label): position for label, position in exact.items()} if unmatched else {}
+    positions = [exact.get(label, by_text.get(str(label))) for label in wanted]
+    if None in positions:
+        examples = ", ".join(repr(label) for label in network.labels[:3].tolist())
+        raise InputError(
+            f"The network has no node {wanted[positions.index(None)]!r}. Name nodes exactly as "
+            f"they are written, such as {examples}, and check that they are in the time range."
+        )
+    return np.array(list(dict.fromkeys(positions)), np.int64)
+
+
+def ranking(labels: pd.Index, order_by: np.ndarray, **columns: np.ndarray) -> pd.DataFrame:
+    """A table of nodes, best first; ties keep the order of the labels."""
+    order = np.argsort(-order_by, kind="stable")
+    ordered = {name: values[order] for name, values in columns.items()}
+    index = labels[order].rename("node")
+    return pd.DataFrame({"rank": np.arange(1, len(order) + 1), **ordered}, index=index)
+
+
+def describe(result: pd.DataFrame, network: EvolvingNetwork, **attrs: Any) -> pd.DataFrame:
+    """Record in ``result.attrs`` how it was made. Entries that are None are left out."""
+    given = {name: value for name, value in attrs.items() if value is not None}
+    result.attrs = given | {
+        "window": network.window,
+        "directed": network.directed,
+        "weighted": network.weighted,
+        "version": __version__,
+    }
+    return result
