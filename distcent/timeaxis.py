@@ -34,5 +34,7 @@ class TimeAxis:
         if self.times is None:
             return np.asarray(later - earlier, dtype=np.float64)
         # Subtract first: nanosecond counts do not survive conversion to float64.
-        gap = np.asarray(self.times[later] - self.times[earlier], dtype=np.float64)
+        first, last = self.times[earlier], self.times[later]
+        rough = np.subtract(last, first, dtype=np.float64)
+        gap = np.where(np.abs(rough) < 2.0**62, np.subtract(last, first), rough)  # past 146 years
         return gap / NANOSECONDS if self.dated else gap

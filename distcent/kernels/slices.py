@@ -1,6 +1,6 @@
 """The array form of a run of time slices."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -63,26 +63,96 @@ def slices_from_edges(
     Self-loops and zero weights are dropped. Repeats count once, or add up when weighted.
     """
     kept = source != target if weight is None else (source != target) & (weight > 0)
-    number, source, target = number[kept], source[kept], target[kept]
+    if not kept.all():
+        number, source, target = number[kept], source[kept], target[kept]
+        weight = None if weight is None else weight[kept]
     if not directed:
         source, target = np.minimum(source, target), np.maximum(source, target)
-    pair = source.astype(np.int64) << 32 | target
-    # Sorting by weight too makes the rounding of a sum independent of the order of the rows.
-    order = np.lexsort((pair, number) if weight is None else (weight[kept], pair, number))
-    number, pair = number[order].astype(np.int64), pair[order]
-    is_new = np.ones(len(pair), bool)
-    is_new[1:] = (number[1:] != number[:-1]) | (pair[1:] != pair[:-1])
-    starts = np.flatnonzero(is_new)
-    if weight is None or not len(starts):
-        total = np.ones(len(starts))
-    else:
-        total = np.add.reduceat(weight[kept][order].astype(np.float64), starts)
-    number, pair = number[starts], pair[starts]
-    firsts = np.flatnonzero(np.diff(number, prepend=-1))
-    return Slices(
-        number[firsts],
-        np.append(firsts, len(number)),
-        (pair >> 32).astype(np.int32),
-        (pair & 0xFFFFFFFF).astype(np.int32),
-        total,
-    )
+    number = number.astype(np.int64, copy=False)
+    source, target = source.astype(np.int32), target.astype(np.int32)
+    weight = None if weight is None else weight.astype(np.float64)
+    if not (number[1:] > number[:-1]).all():
+        number, source, target, weight = _sorted(number, source, target, weight)
+        is_new = _changes(number) | _changes(source) | _changes(target)
+        if not is_new.all():
+            starts = np.flatnonzero(is_new)
+            number, source, target = number[starts], source[starts], target[starts]
+            weight = None if weight is None else np.add.reduceat(weight, starts)
+    offset = np.flatnonzero(np.append(_changes(number), True))
+    weight = np.ones(len(source)) if weight is None else weight
+    return Slices(number[offset[:-1]], offset, source, target, weight)
+
+
+def _sorted(
+    number: np.ndarray, source: np.ndarray, target: np.ndarray, weight: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None]:
+    """By weight too, which makes the rounding of a sum independent of the order of the rows."""
+    low, bits = int(number.min()), int(max(source.max(), target.max())).bit_length()
+    key, others = number, [target, source]
+    if (int(number.max()) - low).bit_length() + 2 * bits < 64:
+        key, others = number - low, []
+        for node in (source, target):
+            key <<= bits
+            key |= node
+        if weight is None:  # sorting values is several times faster than finding their order
+            key.sort()
+            mask = (1 << bits) - 1
+            target = (key & mask).astype(np.int32)
+            key >>= bits
+            source = (key & mask).astype(np.int32)
+            key >>= bits
+            key += low
+            return key, source, target, None
+    order = np.argsort(key)
+    is_new = _changes(key[order])
+    tied = np.flatnonzero(~(is_new & np.append(is_new[1:], True)))
+    rows = order[tied]
+    keys = [*([] if weight is None else [weight]), *others, key]
+    order[tied] = rows[np.lexsort([each[rows] for each in keys])]
+    return number[order], source[order], target[order], None if weight is None else weight[order]
+
+
+def _changes(values: np.ndarray) -> np.ndarray:
+    changes = np.ones(len(values), bool)
+    np.not_equal(values[1:], values[:-1], out=changes[1:])
+    return changes
+
+
+def distinct(values: np.ndarray) -> np.ndarray:
+    """The distinct values in order, as a new array. `np.unique` hashes, which is far slower."""
+    if not (values[1:] >= values[:-1]).all():
+        values = np.sort(values)
+    return values[_changes(values)]
+
+
+def whole_slices(pieces: Iterable[Slices], most_edges: int) -> Iterator[Slices]:
+    """Runs of whole slices, from pieces in order that may begin or end inside a slice."""
+    number, size = None, 0
+    held: list[np.ndarray] = []
+
+    def hold(part: Slices) -> None:
+        nonlocal size
+        for room, values in zip(held, part[2:], strict=True):
+            room[size : size + len(values)] = values
+        size += len(part.source)
+
+    def release() -> Slices:
+        return Slices(np.array([number]), np.array([0, size]), *(room[:size] for room in held))
+
+    for piece in pieces:
+        if not len(piece.number):
+            continue
+        first, last = int(piece.number[0]), int(piece.number[-1])
+        if first == number:
+            hold(piece.between(first, first + 1))
+            if first == last:
+                continue
+            first += 1
+        if size:
+            yield release()
+        yield piece.between(first, last)
+        # Memory is taken only as it is filled, and a huge slice is never copied twice.
+        number, size, held = last, 0, [np.empty(most_edges, array.dtype) for array in piece[2:]]
+        hold(piece.between(last, last + 1))
+    if size:
+        yield release()

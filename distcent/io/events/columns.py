@@ -1,0 +1,267 @@
+"""Decide which columns hold the source, target and time: as told, by name, or from the values."""
+
+import re
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from itertools import pairwise
+from numbers import Integral
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from distcent.errors import InputError
+from distcent.io.events import names
+from distcent.io.events.numbers import plain_integers
+from distcent.io.events.options import EventOptions
+from distcent.io.events.rows import SPACES
+from distcent.io.events.table import Table, first_rows, matches, shown, to_numpy
+from distcent.io.events.times import kind_of
+
+_CLEARLY = 4  # times better than the next best, for a reading to be the only plausible one
+_UNIX = r"(?:[3-9]\d{8}|[1-3]\d{9})(?:\d{3}){0,3}(?:[.,]\d+)?"  # 1979 to 2096, in s to ns
+
+
+class Columns(NamedTuple):
+    """Positions from 0."""
+
+    source: int
+    target: int
+    time: tuple[int, ...]  # a date may have its clock in the next columns
+    weight: int | None
+    duration: int | None
+
+    def describe(self, table: Table) -> str:
+        def title(position: int) -> str:
+            name = table.header[position] if table.header else ""
+            return f"{position + 1}" + (f" ({shown(name)})" if name != "" else "")
+
+        return ", ".join(
+            f"{role} = column {' + '.join(map(title, at if isinstance(at, tuple) else [at]))}"
+            for role, at in self._asdict().items()
+            if at is not None
+        )
+
+
+def choose_columns(table: Table, options: EventOptions) -> Columns:
+    given = {
+        role: _position(table, role, value)
+        for role, value in options.items()
+        if role in Columns._fields and value is not None
+    }
+    for first, second in pairwise(sorted(given, key=lambda role: given[role])):
+        if given[first] == given[second] and {first, second} != {"weight", "duration"}:
+            raise InputError(
+                f"--{first} and --{second} are both column {given[first] + 1} of {table.name}. "
+                f"Give each its own column.{first_rows(table)}"
+            )
+    search = _Search(table, given, formatted=options.get("time_format") is not None)
+    source, target, time = search.run()
+    return Columns(source, target, time, given.get("weight"), given.get("duration"))
+
+
+def _position(table: Table, role: str, wanted: object) -> int:
+    """An exact name wins over a position, and a position over a name in another letter case."""
+    header, width = list(table.header or ()), len(table.sample)
+    found = [at for at, name in enumerate(header) if name == wanted]
+    text = str(wanted).strip()
+    if not found and (isinstance(wanted, Integral) or re.fullmatch(r"[0-9]{1,9}", text)):
+        found = [int(text) - 1] if text.isdecimal() and 1 <= int(text) <= width else []
+    elif not found:
+        found = [at for at, name in enumerate(header) if str(name).casefold() == text.casefold()]
+    if len(found) == 1:
+        return found[0]
+    choices = f"one of {', '.join(shown(name) for name in header[:20])}, or " if header else ""
+    raise InputError(
+        f"{table.name} has {'more than one' if found else 'no'} column {shown(wanted)} for "
+        f"--{role}. Give {choices}a position from 1 to {width}.{first_rows(table)}"
+    )
+
+
+class _Values:
+    """What the first cells of a column suggest."""
+
+    def __init__(self, text: pa.Array) -> None:
+        self.text = text
+
+    @cached_property
+    def kind(self) -> str | None:
+        return kind_of(self.text)
+
+    def mostly(self, pattern: str) -> bool:
+        return len(self.text) > 0 and matches(self.text[:500], pattern).mean() > 0.5
+
+    @cached_property
+    def distinct(self) -> pa.Array:
+        return pc.unique(self.text)
+
+    @cached_property
+    def surely_time(self) -> bool:
+        return self.kind == "date" or self.mostly(_UNIX)
+
+    @cached_property
+    def could_be_nodes(self) -> bool:
+        return self.kind not in ("date", "clock") and not self.mostly(r"|-?\d+[.,]\d*[1-9]\d*")
+
+    @cached_property
+    def is_sorted(self) -> bool:
+        plain = self.text.filter(matches(self.text, r"-?\d+(?:\.\d+)?"))
+        steps = np.diff(to_numpy(plain.cast(pa.float64())))
+        return bool((steps >= 0).all() and steps.any())
+
+    @cached_property
+    def counts_rows(self) -> bool:
+        values = plain_integers(self.text)
+        return values is not None and values[0] <= 1 and bool((np.diff(values) == 1).all())
+
+    def overlap(self, other: "_Values") -> float:
+        """The share of their labels that two columns have in common."""
+        shared = pc.sum(pc.is_in(self.distinct, other.distinct)).as_py() or 0
+        return shared / max(len(self.distinct) + len(other.distinct) - shared, 1)
+
+    def describes(self, other: "_Values") -> bool:
+        """Whether this is an attribute of the other column's nodes, such as a role."""
+        pairs = pc.unique(pc.binary_join_element_wise(self.text, other.text, "\n"))
+        return len(self.distinct) < len(pairs) == len(other.distinct)
+
+
+class _Search:
+    def __init__(self, table: Table, given: dict[str, int], *, formatted: bool) -> None:
+        self._table, self._given, self._formatted = table, given, formatted
+        self._header: Sequence[Hashable] = table.header or [""] * len(table.sample)
+        self._values = [_Values(text) for text in table.sample]
+        self._found = dict(given)
+
+    def run(self) -> tuple[int, int, tuple[int, ...]]:
+        found = self._found
+        self._by_name()
+        if "time" not in found:
+            sure = [at for at in self._free() if self._values[at].surely_time]
+            if len(sure) == 1:
+                found["time"] = sure[0]
+        if "source" not in found or "target" not in found:
+            found["source"], found["target"] = self._endpoints()
+        if "time" not in found:
+            found["time"] = self._time()
+        return found["source"], found["target"], self._with_clock(found["time"])
+
+    def _by_name(self) -> None:
+        sources, targets = names.endpoints(self._header)
+        times = names.times(self._header)
+        if any(re.match(r"% *(sym|asym|bip)\b", line) for line in self._table.preamble[:1]):
+            sources, targets, times = [0], [1], [3]  # KONECT's third column is always a weight
+            if len(self._values) < 4 and "time" not in self._given:
+                raise self._refusal("is a KONECT file with no fourth column, for times", "time")
+        if len(times) > 1:  # a date beside its clock is one time
+            times = [at for at in times if not any(at in self._with_clock(t)[1:] for t in times)]
+            times = [at for at in times if self._values[at].kind] or times
+        for role, named in {"source": sources, "target": targets, "time": times}.items():
+            named = [at for at in named if at not in self._found.values()]
+            if role in self._found or not named:
+                continue
+            if len(named) > 1:
+                raise self._refusal(f"could have its {role} in column {_either(named)}", role)
+            self._found[role] = named[0]
+
+    def _with_clock(self, time: int) -> tuple[int, ...]:
+        values, spaced = self._values, self._table.separator == SPACES
+        clock = time + 1
+        if clock >= len(values) or clock in self._given.values() or values[time].kind != "date":
+            return (time,)
+        if not values[clock].mostly(r"\d\d?:\d\d.*") or values[time].mostly(r".*:.*|\d{8} \d+"):
+            return (time,)
+        name = self._header[clock]
+        if not spaced and ("time" in self._given or (name != "" and not names.times([name]))):
+            return (time,)
+        last = clock
+        while last + 1 < len(values) and values[last + 1].mostly(r"(?i)[ap]m|[+-]\d\d:?\d\d|utc"):
+            last += 1
+        return tuple(range(time, last + 1))
+
+    def _free(self) -> list[int]:
+        """The columns that may yet have a role."""
+        taken = {*self._found.values(), *names.amounts(self._header)}
+        if "time" in self._found:
+            taken.update(self._with_clock(self._found["time"]))
+        free = [at for at, values in enumerate(self._values) if at not in taken]
+        free = [at for at in free if not self._values[at].mostly("")]
+        needed = len({"source", "target", "time"} - set(self._found))
+        if len(free) > needed and free[0] == 0 and self._values[0].counts_rows:
+            # With no header and no other sign of the time, the count may be the time itself.
+            rest = [self._values[at] for at in free[1:]]
+            if self._table.header or "time" in self._found or any(v.surely_time for v in rest):
+                return free[1:]
+        return free
+
+    def _endpoints(self) -> tuple[int, int]:
+        values, found = self._values, self._found
+        free = [at for at in self._free() if values[at].could_be_nodes]
+        if "source" in found:
+            pairs = [(found["source"], at) for at in free]
+        elif "target" in found:
+            pairs = [(at, found["target"]) for at in free]
+        else:
+            pairs = list(pairwise(free))
+        if "time" not in found and not self._formatted:  # one must be left for the time
+            timely = {at for at in self._free() if values[at].kind}
+            pairs = [pair for pair in pairs if timely - set(pair)]
+        if len(pairs) > 1:
+            pairs = self._plausible(pairs[:50])
+        if len(pairs) == 1:
+            return pairs[0]
+        missing = [role for role in ("source", "target", "time") if role not in found]
+        if not pairs:
+            raise self._refusal(
+                "has no columns that look like its " + " and ".join(missing), *missing
+            )
+        choices = " or ".join(f"{source + 1} and {target + 1}" for source, target in pairs[:4])
+        raise self._refusal(f"could have its nodes in columns {choices}", *missing)
+
+    def _plausible(self, pairs: list[tuple[int, int]]) -> list[tuple[int, int]]:
+        """Sources and targets are drawn from the same labels, and a log is in order of time."""
+        values = self._values
+        overlap = {pair: values[pair[0]].overlap(values[pair[1]]) for pair in pairs}
+        for pair in pairs:
+            if any(
+                overlap[other] > 0
+                and all(values[a].describes(values[b]) for a, b in zip(pair, other, strict=True))
+                for other in overlap
+            ) or all(len(values[at].distinct) == 1 for at in pair):
+                del overlap[pair]
+        best = max(overlap.values(), default=0)
+        likely = [pair for pair in overlap if _CLEARLY * overlap[pair] >= best]
+        if "time" in self._found or pairs != [(0, 1), (1, 2)]:
+            return likely or pairs
+        # Three columns of numbers: the time comes last, unless it clearly comes first.
+        first, last = values[0].is_sorted, values[2].is_sorted
+        if last and not first:
+            return pairs[:1] if (0, 1) in likely or best < 0.5 else pairs
+        if likely == [(1, 2)] and not first and best < 0.5:
+            return pairs
+        return likely or pairs
+
+    def _time(self) -> int:
+        free = self._free()
+        timely = [at for at in free if self._values[at].kind] or (free if self._formatted else [])
+        timely = [at for at in timely if self._values[at].surely_time] or timely
+        timely = [at for at in timely if len(self._values[at].distinct) > 1] or timely
+        if not timely:
+            raise self._refusal("has no column that looks like a time", "time")
+        if len(timely) > 1:
+            raise self._refusal(f"could have its time in column {_either(timely)}", "time")
+        (time,) = timely
+        if len(free) > 1 and self._header[time] != "" and not self._values[time].surely_time:
+            raise self._refusal("has no column named like a time", "time")
+        return time
+
+    def _refusal(self, fault: str, *roles: str) -> InputError:
+        flags = ", ".join(f"--{role}" for role in roles)
+        return InputError(
+            f"{self._table.name} {fault}. Say which with {flags}, by name or by position from 1."
+            + first_rows(self._table)
+        )
+
+
+def _either(positions: list[int]) -> str:
+    return " or ".join(str(position + 1) for position in positions[:6])

@@ -1,0 +1,73 @@
+"""The names that people give to the columns of an event file."""
+
+import re
+import unicodedata
+from collections.abc import Hashable, Sequence
+
+_SOURCE = "source|src|from|sender|caller|origin|ego|tail|giver|rater|i|u|von|quelle"
+_TARGET = (
+    "target|tgt|trg|dst|dest|destination|to|receiver|recipient|callee|alter|head|ratee|j|v|ziel"
+)
+_ENTITY = "(?:node|vertex|user|person|account|id|name|label|number|address|addr|ip|email)*"
+_TIME = (
+    "(?:unix|epoch|posix|event|start)?(?:time|timestamps?|datetime|date|t|ts)(?:utc|s|sec|ms)?"
+    "|unix|epoch|start|onset|when|timeset|zeit|datum|fecha"
+)
+_TIME_WORDS = {"time", "timestamp", "datetime", "date", "ts", "at"}
+_NOT_THE_TIME = {"end", "stop", "finish", "duration", "zone", "elapsed", "total", "birth"}
+_PERIODS = "day|week|month|year|hour|minute|seconds?|step|timestep|period|round|wave|slice|snapshot"
+
+
+def words(name: Hashable) -> list[str]:
+    """``StartTime (UTC)`` gives ``start`` and ``time``."""
+    text = re.sub(r"[(\[].*", "", unicodedata.normalize("NFKC", str(name))[:100])
+    return re.findall(r"[^\W_]+", re.sub(r"([a-z])([A-Z])", r"\1 \2", text).casefold())
+
+
+def _named(header: Sequence[Hashable], pattern: str) -> list[int]:
+    return [at for at, name in enumerate(header) if re.fullmatch(pattern, "".join(words(name)))]
+
+
+def endpoints(header: Sequence[Hashable]) -> tuple[list[int], list[int]]:
+    """The columns named like a source, and those named like a target."""
+    for first, second in [("source", "target"), (_SOURCE, _TARGET)]:
+        sources, targets = (
+            _named(header, f"{_ENTITY}(?:{end}){_ENTITY}") for end in (first, second)
+        )
+        if sources and targets:
+            break
+    if sources or targets:
+        return sources, targets
+    keys = {"".join(words(name)): at for at, name in enumerate(header) if not _time_rank(name)}
+    for key, position in keys.items():  # id1 and id2, user_a and user_b
+        partner = key[:-1] + {"1": "2", "a": "b", "i": "j"}.get(key[-1:], "?")
+        if partner in keys:
+            sources.append(position)
+            targets.append(keys[partner])
+    return sources, targets
+
+
+def times(header: Sequence[Hashable]) -> list[int]:
+    """The columns named like a time; failing those, the ones named like a period."""
+    ranks = [_time_rank(name) for name in header]
+    best = max(ranks, default=0)
+    return [position for position, rank in enumerate(ranks) if rank == best > 0]
+
+
+def _time_rank(name: Hashable) -> int:
+    parts = words(name)
+    if re.fullmatch(_TIME, "".join(parts)) or (
+        _TIME_WORDS.intersection(parts) and not _NOT_THE_TIME.intersection(parts)
+    ):
+        return 2
+    return int(bool(re.fullmatch(_PERIODS, "".join(parts))))
+
+
+def amounts(header: Sequence[Hashable]) -> list[int]:
+    """The columns named like something that is neither a node nor a time."""
+    return _named(header, "w|weights?|duration.*|count|amount|value|rating|score|length|size|sign")
+
+
+def known(header: Sequence[Hashable]) -> int:
+    """How many of source, target and time a row names."""
+    return sum(map(bool, (*endpoints(header), times(header))))

@@ -1,0 +1,39 @@
+"""The options that every way of reading events takes."""
+
+from collections.abc import Callable, Hashable, Iterable
+from datetime import date, timedelta
+from typing import TypedDict
+
+import numpy as np
+
+Moment = str | float | date | np.datetime64
+Span = str | float | timedelta | np.timedelta64
+Report = Callable[[str, float], None]  # what is being done, and the share of it that is done
+
+
+class EventOptions(TypedDict, total=False):
+    """What the columns mean and how time is cut. `read_events` describes each."""
+
+    source: Hashable
+    target: Hashable
+    time: Hashable
+    weight: Hashable
+    duration: Hashable
+    time_format: str | None
+    decimal: str | None
+    window: Span | None
+    start: Moment | None
+    end: Moment | None
+    directed: bool
+    nodes: Iterable[Hashable] | None
+    skip_bad_rows: bool
+    progress: bool | Report
+
+
+class FileOptions(EventOptions, total=False):
+    """The same, and how a file is laid out."""
+
+    encoding: str | None
+    separator: str | None
+    header: bool | None
+    sheet: str | None

@@ -1,0 +1,196 @@
+"""From tables to batches of events, stopping at or counting the rows that cannot be read."""
+
+import logging
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from distcent.errors import InputError
+from distcent.io.events.columns import Columns, choose_columns
+from distcent.io.events.nodes import MISSING, NodeCoder
+from distcent.io.events.numbers import NumberReader
+from distcent.io.events.options import EventOptions, Report
+from distcent.io.events.readings import Undecided
+from distcent.io.events.table import Batch, Column, Parsed, Table, first_rows, shown, trimmed
+from distcent.io.events.times import TimeReader, ends, parse_amounts, parse_durations
+
+log = logging.getLogger(__name__)
+
+Tables = Callable[[], Iterable[Table]]  # opens them one at a time, as there may be thousands
+
+
+class Events(NamedTuple):
+    time: np.ndarray
+    source: np.ndarray  # codes from a NodeCoder
+    target: np.ndarray
+    weight: np.ndarray | None
+    stop: np.ndarray | None
+
+    def where(self, kept: np.ndarray) -> "Events":
+        if kept.all():
+            return self
+        return Events._make(None if values is None else values[kept] for values in self)
+
+
+class Parser:
+    def __init__(self, tables: Tables, options: EventOptions, coder: NodeCoder) -> None:
+        self._tables, self._options, self._coder = tables, options, coder
+        self._chosen: dict[tuple[object, ...], Columns] = {}
+        self.dropped: Counter[str] = Counter()
+        self.first_fault = ""
+        self._negative_durations = 0
+        table = next((table for table in tables() if _has_rows(table)), None)
+        if table is None:
+            raise InputError("There are no events: the input is empty, or has only a header.")
+        time = self._columns(table).time
+        self._numbers = {
+            role: NumberReader(
+                options.get("decimal"),
+                partial(self._scan, role),
+                commas_likely=table.separator == ";",
+            )
+            for role in ("time", "weight", "duration")
+        }
+        self.times = TimeReader(
+            options.get("time_format"),
+            _joined([table.sample[position] for position in time]),
+            partial(self._scan, "time"),
+            self._numbers["time"],
+        )
+        self.time_title = str(table.header[time[0]]).casefold() if table.header else ""
+
+    def events(self, report: Report, n_tables: int) -> Iterator[Events]:
+        for number, table in enumerate(filter(_has_rows, self._tables())):
+            columns = self._columns(table)
+            positions = [at for at in (*columns[:2], *columns[3:], *columns.time) if at is not None]
+            for batch in table.batches(positions):
+                yield self._parse(
+                    table, columns, batch, dict(zip(positions, batch.columns, strict=True))
+                )
+                report("Reading events", (number + batch.done) / n_tables)
+        for choice in self.times.found:
+            log.info(f"Times are read {choice}, as only that fits the whole column.")
+        if self.first_fault:
+            log.warning(f"Skipped {self.dropped['bad rows']:,} bad row(s). {self.first_fault}.")
+        if self._negative_durations:
+            log.warning(
+                f"{self._negative_durations:,} duration(s) are negative. Each of these events "
+                "counts only in the window where it starts."
+            )
+
+    def _columns(self, table: Table) -> Columns:
+        """Files laid out alike are read alike, however few rows some of them have."""
+        key = (table.separator, len(table.sample), *(table.header or ()))
+        if key not in self._chosen:
+            self._chosen[key] = columns = choose_columns(table, self._options)
+            header = "" if table.header else ", no header"
+            log.info(f"Reading {table.name} ({table.form}{header}): {columns.describe(table)}.")
+            _note_conventions(table, self._options)
+        return self._chosen[key]
+
+    def _scan(self, role: str) -> Iterator[pa.Array]:
+        for table in filter(_has_rows, self._tables()):
+            at = getattr(self._columns(table), role)
+            for batch in table.batches(at if role == "time" else [at]):
+                yield trimmed(_joined(batch.columns))
+
+    def _parse(
+        self, table: Table, columns: Columns, batch: Batch, cells: dict[int, Column]
+    ) -> Events:
+        faults: list[tuple[int, str]] = list(batch.malformed[:1])
+        good = np.ones(len(batch.lines), bool)
+
+        def fault(role: str, column: Column, row: int, what: str) -> tuple[int, str]:
+            cell = trimmed(
+                column[row : row + 1]
+                if isinstance(column, pa.Array)
+                else column.iloc[row : row + 1]
+            )[0].as_py()
+            return batch.lines[row], f"the {role} {shown(cell)} {what}"
+
+        def read(
+            role: str, column: Column, parse: Callable[[Column], Parsed], what: str
+        ) -> np.ndarray:
+            try:
+                values, ok = parse(column)
+            except Undecided as doubt:
+                place = _place(table, *fault(role, column, doubt.position, doubt.fault))
+                raise InputError(place + first_rows(table)) from None
+            if not ok.all():
+                faults.append(fault(role, column, int(ok.argmin()), f"is not {what}"))
+                good[~ok] = False
+            return values
+
+        source = read("source", cells[columns.source], self._labels, "a label")
+        target = read("target", cells[columns.target], self._labels, "a label")
+        when = _joined([cells[position] for position in columns.time])
+        time = read("time", when, self.times.parse, self.times.expected)
+        weight = stop = None
+        if columns.weight is not None:
+            what = "a finite number that is not negative"
+            weight = read("weight", cells[columns.weight], self._weights, what)
+        if columns.duration is not None:
+            what = "a number or h:mm:ss of a usable size"
+            stop = read("duration", cells[columns.duration], partial(self._ends, time), what)
+        if faults:
+            place = _place(table, *min(faults, key=lambda fault: fault[0]))
+            if not self._options.get("skip_bad_rows"):
+                raise InputError(f"{place}. Correct it, or drop such rows with --skip-bad-rows.")
+            self.first_fault = self.first_fault or f"The first is {place}"
+        self.dropped["bad rows"] += len(batch.malformed) + len(good) - int(good.sum())
+        self.dropped["comment lines"] += batch.comments
+        return Events(time, source, target, weight, stop).where(good)
+
+    def _labels(self, column: Column) -> Parsed:
+        codes = self._coder.encode(column)
+        return Parsed(codes, codes != MISSING)
+
+    def _weights(self, column: Column) -> Parsed:
+        values, ok = parse_amounts(column, self._numbers["weight"])
+        return Parsed(values.astype(np.float64), ok & (values >= 0))
+
+    def _ends(self, time: np.ndarray, column: Column) -> Parsed:
+        durations = parse_durations(column, self._numbers["duration"])
+        self._negative_durations += int((durations.ok & (durations.values < 0)).sum())
+        return ends(time, durations, dated=self.times.dated)
+
+
+def _has_rows(table: Table) -> bool:
+    if table.sample and len(table.sample[0]):
+        return True
+    return bool(table.sample) and any(
+        batch.lines or batch.malformed for batch in table.batches([0])
+    )
+
+
+def _joined(columns: list[Column]) -> Column:
+    if len(columns) == 1:
+        return columns[0]
+    return pc.binary_join_element_wise(*map(trimmed, columns), " ")
+
+
+def _place(table: Table, line: int, fault: str) -> str:
+    return f"{table.name}, {table.row_word} {line}: {fault}"
+
+
+def _note_conventions(table: Table, options: EventOptions) -> None:
+    """Pass on what KONECT's first line and Gephi's Type column say about the network."""
+    declared = re.match(r"% *(sym|bip)\b", table.preamble[0]) if table.preamble else None
+    kinds = [
+        cells[0].as_py().casefold()
+        for name, cells in zip(table.header or (), table.sample, strict=False)
+        if str(name).casefold() == "type" and len(cells)
+    ]
+    if declared and declared[1] == "bip":
+        log.warning(
+            f"{table.name} says that it is bipartite. A source and a target with the same label "
+            "are read as one node; if they are not, give the targets a prefix."
+        )
+    elif (declared or "undirected" in kinds) and options.get("directed", True):
+        log.warning(f"{table.name} says that its edges have no direction. Consider --undirected.")

@@ -1,0 +1,224 @@
+"""From events to slices. Reading into memory and streaming to a store differ only in spilling."""
+
+import logging
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from distcent.errors import InputError
+from distcent.io.events import spool
+from distcent.io.events.nodes import NodeCoder
+from distcent.io.events.numbers import EXACT
+from distcent.io.events.options import EventOptions, Report
+from distcent.io.events.parsing import Events, Parser, Tables
+from distcent.io.events.spool import Arrays, Buckets, Edges, Spool, concatenate
+from distcent.io.events.windows import Timeline
+from distcent.io.labels import fixed_nodes
+from distcent.kernels.slices import Slices, distinct, slices_from_edges, whole_slices
+from distcent.timeaxis import TimeAxis
+
+log = logging.getLogger(__name__)
+
+# How many edges durations may spread the events into: so many, and so many more for each event.
+FREE_SPREAD = 10**7
+MAX_SPREAD = 1000
+
+
+class Pipeline:
+    """Reads every row when made. `runs` then gives the slices, and completes ``dropped``."""
+
+    def __init__(
+        self,
+        tables: Tables,
+        n_tables: int,
+        options: EventOptions,
+        report: Report,
+        stack: ExitStack,
+        *,
+        typed: bool = False,
+        scratch: Path | None = None,
+    ) -> None:
+        self.directed = bool(options.get("directed", True))
+        self.weighted = options.get("weight") is not None
+        self._report = report
+        nodes = options.get("nodes")
+        nodes = None if nodes is None else fixed_nodes(nodes)
+        coder = NodeCoder(typed=typed)
+        parser = Parser(tables, options, coder)
+        timeline = Timeline(options, parser.times, parser.time_title)
+        self._events = Spool(scratch, stack)
+        self._collect(parser, timeline, coder, n_tables)
+        self.labels, self._position = coder.finish(nodes)
+        self._total = self._count_edges()
+        self._buckets = None
+        if scratch is not None and self._total > spool.SPILL_ROWS:
+            self._buckets = Buckets(self._edges, self._total, Spool(scratch, stack), report)
+        else:
+            self._all = concatenate(list(self._edges()))
+        self._events.clear()
+        self.axis = self._grid.axis if self._grid else self._distinct_times(parser.times.dated)
+
+    def _collect(self, parser: Parser, timeline: Timeline, coder: NodeCoder, n_tables: int) -> None:
+        first, last, stop = math.inf, -math.inf, -math.inf
+        self._fractional, dropped = False, parser.dropped
+        for events in parser.events(self._report, n_tables):
+            if rows := len(events.time):
+                events = events.where(timeline.select(events.time, events.stop))
+                dropped["outside the time range"] += rows - len(events.time)
+            if not len(events.time):
+                continue
+            ends = events.time if events.stop is None else events.stop
+            first, last = min(first, events.time.min().item()), max(last, events.time.max().item())
+            stop = max(stop, ends.max().item())
+            self._fractional |= ends.dtype.kind == "f"
+            coder.use(events.source)
+            coder.use(events.target)
+            self._events.append(events, len(events.time))
+        if not self._events.rows:
+            if dropped["outside the time range"]:
+                raise InputError(
+                    f"There are no events between --start and --end: the times run "
+                    f"{timeline.span()}. Widen the range."
+                )
+            raise InputError(f"There are no events that can be read. {parser.first_fault}")
+        if self._fractional and max(-first, stop) >= EXACT:
+            raise InputError(
+                f"The times ({timeline.span()}) are too large to keep exactly unless they are all "
+                "written as whole numbers. Write them so, or subtract a constant from them."
+            )
+        self._grid = timeline.grid(first, last, stop, fractional=self._fractional)
+        self.dropped = dropped
+
+    def _batches(self) -> Iterator[Events]:
+        for group in range(len(self._events)):
+            yield Events._make(self._events.read(group))
+
+    def _spans(self, events: Events) -> tuple[np.ndarray, np.ndarray | None]:
+        """Each event's first key and, with durations, the number of windows that it overlaps."""
+        if self._grid is None:
+            return _sortable(events.time + 0.0) if self._fractional else events.time, None
+        first = self._grid.numbers(events.time)
+        if events.stop is None:
+            return first, None
+        return first, np.maximum(self._grid.numbers(events.stop, closing=True) - first, 0) + 1
+
+    def _count_edges(self) -> int:
+        """Count the rows that give no edge, and return how many entries there will be to sort."""
+        total = 0
+        for events in self._batches():
+            loops = self._position[events.source] == self._position[events.target]
+            self.dropped["self-loops"] += int(np.count_nonzero(loops))
+            if events.weight is not None:
+                self.dropped["zero weights"] += int(np.count_nonzero((events.weight == 0) & ~loops))
+            lengths = None if events.stop is None else self._spans(events)[1]
+            total += len(loops) if lengths is None else int(lengths.sum())
+        self.dropped = +self.dropped
+        if self.dropped:
+            counts = ", ".join(f"{reason}: {count:,}" for reason, count in self.dropped.items())
+            log.info(f"Rows left out ({counts}).")
+        if total > FREE_SPREAD + MAX_SPREAD * self._events.rows:
+            raise InputError(
+                f"The durations spread {self._events.rows:,} events into {total:,} edges, past "
+                f"the limit of {MAX_SPREAD:,} windows an event. Widen --window, or check that "
+                "--duration names lengths of time and not end times."
+            )
+        return total
+
+    def _edges(self) -> Iterator[Edges]:
+        """An entry for every event in every window, in pieces of bounded size and in no order."""
+        for events in self._batches():
+            source, target = self._position[events.source], self._position[events.target]
+            if not self.directed:
+                source, target = np.minimum(source, target), np.maximum(source, target)
+            key, lengths = self._spans(events)
+            if lengths is None:
+                yield Edges(key, source, target, events.weight)
+                continue
+            starts = np.concatenate([[0], np.cumsum(lengths)])
+            for low in range(0, starts[-1], spool.SPILL_ROWS):
+                entry = np.arange(low, min(low + spool.SPILL_ROWS, starts[-1]))
+                row = np.searchsorted(starts, entry, "right") - 1
+                weight = None if events.weight is None else events.weight[row]
+                yield Edges(key[row] + entry - starts[row], source[row], target[row], weight)
+
+    def _distinct_times(self, dated: bool) -> TimeAxis:
+        if self._buckets is None:
+            keys = distinct(Edges._make(self._all).key)
+        else:
+            keys, count = np.empty(self._total, np.int64), 0  # only what is filled takes memory
+            for bucket in range(len(self._buckets)):
+                parts = [
+                    distinct(key) for key, *_ in self._buckets.parts(bucket, 1) if key is not None
+                ]
+                found = distinct(np.concatenate([keys[max(count - 1, 0) : count], *parts]))
+                start = max(count - 1, 0)
+                count = start + len(found)
+                keys[start:count] = found
+            keys = keys[:count]
+        if self._fractional:
+            for low in range(0, len(keys), spool.SPILL_ROWS):
+                part = keys[low : low + spool.SPILL_ROWS]
+                part[:] = _sortable(part)
+        return TimeAxis(
+            len(keys), times=keys.view(np.float64) if self._fractional else keys, dated=dated
+        )
+
+    def runs(self) -> Iterator[Slices]:
+        edges = single = 0
+        for run in whole_slices(self._pieces(), self._total) if self._buckets else self._pieces():
+            if self.weighted and not np.isfinite(run.weight).all():
+                raise InputError("The weights of an edge add up past 1.8e308. Scale them down.")
+            edges += len(run.source)
+            single += np.count_nonzero(np.diff(run.offset) == 1)
+            yield run
+        if not edges:
+            raise InputError(
+                "There are no edges: every event is a self-loop or has no weight. Check --source, "
+                "--target and --weight."
+            )
+        if self._grid is None and 2 * single > self.axis.count:
+            log.warning(
+                f"With no --window each of the {self.axis.count:,} distinct times is a slice, and "
+                "most slices hold one event. A window such as --window 1h would group them."
+            )
+
+    def _pieces(self) -> Iterator[Slices]:
+        if self._buckets is None:
+            yield self._numbered(self._sorted(self._all))
+            return
+        for bucket in range(len(self._buckets)):
+            held: list[Arrays] = []
+            rows = 0
+            for part in self._buckets.parts(bucket):
+                held.append(part)
+                rows += len(Edges._make(part).key)
+                if rows > 2 * spool.SPILL_ROWS and not self.weighted:  # one edge, over and over
+                    run = self._sorted(concatenate(held))
+                    held, rows = [(run.edge_numbers(), run.source, run.target, None)], 0
+            if held:
+                yield self._numbered(self._sorted(concatenate(held)))
+            self._report("Writing the store", (bucket + 1) / len(self._buckets))
+
+    def _sorted(self, arrays: Arrays) -> Slices:
+        with np.errstate(over="ignore"):
+            return slices_from_edges(*Edges._make(arrays), directed=True)
+
+    def _numbered(self, run: Slices) -> Slices:
+        """With no window, replace each time by its place among the distinct times."""
+        times = self.axis.times
+        if times is None or not len(run.number):
+            return run
+        found = _sortable(run.number).view(np.float64) if self._fractional else run.number
+        low, high = np.searchsorted(times, found[[0, -1]])
+        if high - low + 1 == len(found):
+            return run._replace(number=np.arange(low, high + 1))
+        return run._replace(number=low + np.searchsorted(times[low : high + 1], found))
+
+
+def _sortable(values: np.ndarray) -> np.ndarray:
+    """The bits of floats as integers in the same order; applied again, the bits come back."""
+    bits = values.view(np.int64)
+    return bits ^ ((bits >> 63) & np.iinfo(np.int64).max)

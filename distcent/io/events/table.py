@@ -1,0 +1,108 @@
+"""What every kind of input is turned into: columns of cells, a batch of rows at a time."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+Column = pa.Array | pd.Series  # a Series only from a data frame, whose labels keep their type
+PADDING = " \t\n\v\f\0\xa0\u2009\u202f\u3000"
+
+
+class Batch(NamedTuple):
+    columns: list[Column]
+    lines: Sequence[int]  # where each row stands in its table, from 1
+    done: float  # the share of the table that has been read
+    malformed: Sequence[tuple[int, str]] = ()  # rows that are not in `columns`: line and fault
+    comments: int = 0
+
+
+class Table(Protocol):
+    name: str
+    row_word: str  # "line" or "row", for messages
+    form: str  # how it is laid out, in words
+    header: Sequence[Hashable] | None
+    sample: list[pa.Array]  # the text of the first rows, by column
+    separator: str | None
+    preamble: Sequence[str]  # the lines above the first row
+
+    def batches(self, columns: Sequence[int]) -> Iterator[Batch]:
+        """The given columns of every row. It can be called again."""
+
+
+class Parsed(NamedTuple):
+    """A column's values, which mean nothing where ``ok`` is false."""
+
+    values: np.ndarray
+    ok: np.ndarray
+
+
+def as_arrow(column: Column) -> pa.Array:
+    if isinstance(column, pd.Series):
+        try:
+            # Arrow would drop the zones of mixed Timestamps, and the clocks of mixed dates.
+            column = pa.array(_texts(column) if column.dtype == object else column)
+        except pa.ArrowException:
+            column = pa.array(_texts(column))
+    if isinstance(column, pa.ChunkedArray):
+        column = column.combine_chunks()
+    return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+
+
+def _texts(column: pd.Series) -> pa.Array:
+    texts = (str(value).encode(errors="backslashreplace") for value in column)
+    return pa.array(texts, pa.string(), size=len(column))
+
+
+def as_text(column: Column) -> pa.Array:
+    """Cells as text, with the empty string for missing ones."""
+    column = as_arrow(column)
+    if column.type != pa.string():
+        try:
+            column = column.cast(pa.string())
+        except pa.ArrowException:
+            column = _texts(pd.Series(column.to_pylist(), dtype=object))
+    return column.fill_null("") if column.null_count else column
+
+
+def trimmed(column: Column) -> pa.Array:
+    return pc.utf8_trim(as_text(column), PADDING)
+
+
+def matches(text: pa.Array, pattern: str) -> np.ndarray:
+    """Which cells match the whole of a regular expression."""
+    return to_numpy(pc.match_substring_regex(text, f"^(?:{pattern})$"))
+
+
+def to_numpy(array: pa.Array) -> np.ndarray:
+    return array.to_numpy(zero_copy_only=False)
+
+
+def text_bytes(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """The bytes of all the cells, end to end, and the offset of each cell in them."""
+    _, offset_buffer, data = text.buffers()
+    offsets = np.frombuffer(offset_buffer, np.int32, len(text) + 1, 4 * text.offset)
+    content = np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]]
+    return content, offsets - offsets[0] if offsets[0] else offsets
+
+
+def shown(text: object, limit: int = 40) -> str:
+    """A user's text, quoted and short, with control characters spelled out."""
+    text = str(text)
+    return repr(text if len(text) <= limit else text[: limit - 1] + "…")
+
+
+def first_rows(table: Table, count: int = 5) -> str:
+    """The top of a table under its column numbers, for a message."""
+    columns = [
+        [str(position + 1)]
+        + ([shown(table.header[position], 24)[1:-1]] if table.header else [])
+        + [shown(cell, 24)[1:-1] for cell in cells[:count].to_pylist()]
+        for position, cells in enumerate(table.sample[:12])
+    ]
+    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
+    rows = ("  " + "  ".join(row).rstrip() for row in zip(*padded, strict=True))
+    return "\nThe first rows, under their column numbers:\n" + "\n".join(rows)

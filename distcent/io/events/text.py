@@ -1,0 +1,135 @@
+"""A delimited text file as a table."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from distcent.io.events.decoding import MAX_LINE, Block, Decoder
+from distcent.io.events.files import File
+from distcent.io.events.layout import SEPARATORS, Layout, find_layout
+from distcent.io.events.options import FileOptions
+from distcent.io.events.rows import SPACES, split_rows
+from distcent.io.events.table import PADDING, Batch, shown, text_bytes, trimmed
+
+BLOCK = 2**22  # bytes
+_SAMPLE = 2**19
+
+
+def open_text(file: File, options: FileOptions) -> "TextTable | None":
+    """None if the file has no rows."""
+    decoder = Decoder(file, options.get("encoding"))
+    for block in decoder.blocks(_SAMPLE):
+        if block.content.isspace():
+            continue
+        lines = block.content.decode().split("\n")
+        layout = find_layout(file.name, lines, options.get("separator"), options.get("header"))
+        if layout is not None:
+            preamble = lines[: layout.skip]
+            layout = replace(layout, skip=layout.skip + block.line - 1)
+            return TextTable(file.name, decoder, layout, preamble, block)
+    return None
+
+
+class TextTable:
+    row_word = "line"
+
+    def __init__(
+        self, name: str, decoder: Decoder, layout: Layout, preamble: Sequence[str], top: Block
+    ) -> None:
+        self.name, self.preamble = name, preamble
+        self._decoder, self._layout = decoder, layout
+        self.header = layout.header
+        self.separator: str | None = layout.separator
+        first = self._batch(top, range(layout.width))
+        self.sample = [trimmed(column) for column in first.columns]
+        self.form = f"{SEPARATORS.get(layout.separator, repr(layout.separator))}-separated"
+        if decoder.encoding:
+            self.form += f" {decoder.encoding}"
+
+    def batches(self, columns: Sequence[int]) -> Iterator[Batch]:
+        for block in self._decoder.blocks(BLOCK):
+            yield self._batch(block, columns)
+
+    def _batch(self, block: Block, columns: Sequence[int]) -> Batch:
+        above = min(self._layout.skip + 1 - block.line, block.n_lines)
+        if above > 0:
+            content = block.content.split(b"\n", above)[-1]
+            block = Block(content, block.line + above, block.n_lines - above, block.done)
+        if block.content.isspace():
+            block = block._replace(content=b"")
+        return self._regular(block, columns) or self._irregular(block, columns)
+
+    def _regular(self, block: Block, columns: Sequence[int]) -> Batch | None:
+        """Let Arrow parse a block that has one plain row on every line."""
+        content, separator = block.content, self._layout.separator
+        if separator == SPACES and b"\t" in content and b'"' not in content:
+            content = content.replace(b"\t", b" ")
+        if not content or not _is_plain(content, separator):
+            return None
+        names = [str(position) for position in range(self._layout.width)]
+        wanted = names if separator == SPACES else [names[position] for position in columns]
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(content),
+                pyarrow.csv.ReadOptions(
+                    column_names=names, use_threads=False, block_size=len(content) + MAX_LINE
+                ),
+                pyarrow.csv.ParseOptions(delimiter=separator),
+                pyarrow.csv.ConvertOptions(
+                    check_utf8=False,
+                    column_types=dict.fromkeys(wanted, pa.string()),
+                    include_columns=list(dict.fromkeys(wanted)),
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        if table.num_rows != block.n_lines:
+            return None
+        cells = {name: table[name].chunk(0) for name in table.column_names}
+        # An empty cell may be a blank row, or two spaces that are one separator.
+        for column in cells.values():
+            offsets = text_bytes(column)[1]
+            if (offsets[1:] == offsets[:-1]).any():
+                return None
+        lines = range(block.line, block.line + block.n_lines)
+        return Batch([cells[names[position]] for position in columns], lines, block.done)
+
+    def _irregular(self, block: Block, columns: Sequence[int]) -> Batch:
+        layout, width = self._layout, self._layout.width
+        text = block.content.decode()
+        marked = "#" in text or "%" in text
+        lines = text.split("\n")
+        kept: list[str] = []  # one flat list: a list for each row would keep the collector busy
+        numbers, malformed, comments = [], [], 0
+        for position, cells in split_rows(lines, layout.separator):
+            if marked and layout.is_comment(lines[position], cells):
+                comments += 1
+            elif cells and len(cells) >= width and not "".join(cells[width:]).strip(PADDING):
+                kept += cells[:width]
+                numbers.append(block.line + position)
+            else:
+                fault = "a quote is not closed"
+                if cells:
+                    fault = f"there are {len(cells)} cells and not {width}"
+                malformed.append((block.line + position, f"{fault} in {shown(lines[position])}"))
+        arrays = [pa.array(kept[position::width], pa.string()) for position in columns]
+        return Batch(arrays, numbers, block.done, malformed, comments)
+
+
+def _is_plain(content: bytes, separator: str) -> bool:
+    """No comments, and quotes only around whole cells, so that Arrow and `split_rows` agree."""
+    if (b"#" in content or b"%" in content) and _search(content, r"(?m)^[ \t]*[#%]"):
+        return False
+    if b'"' not in content:
+        return True
+    mark = re.escape(separator)
+    cell = rf'(?:"(?:[^"\n]|"")*"|[^"\n\t{mark}]*)'
+    return _search(content, rf"\A(?:{cell}(?:{mark}{cell})*\n)*\z")
+
+
+def _search(content: bytes, pattern: str) -> bool:
+    return pc.match_substring_regex(pa.array([content], pa.binary()), pattern)[0].as_py()

@@ -1,0 +1,192 @@
+"""Read the time and duration columns."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from distcent.errors import InputError
+from distcent.io.events import dates
+from distcent.io.events.numbers import CLOCK, NUMBER, NumberReader, parse_clocks
+from distcent.io.events.readings import Readings, Scan, Undecided
+from distcent.io.events.table import Column, Parsed, as_arrow, matches, shown, trimmed
+from distcent.timeaxis import NANOSECONDS
+
+TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+LARGEST = 9.2e18  # of a time's size, so that it fits in int64
+_EXCEL_1970 = 25569  # a spreadsheet's number for that year's first day
+_GEPHI = r"<\[([^,;]*)\]>"
+
+
+def kind_of(sample: pa.Array) -> str | None:
+    """What most of a column's cells are: "date", "number", "clock" or None."""
+    text = _unwrapped(sample[:500])
+    text = text.filter(pc.not_equal(text, ""))
+    if not len(text):
+        return None
+    if matches(text, dates.COMPACT).mean() >= 0.9:
+        return "date"
+    shares = {"number": matches(text, r"[+-]?\d+(?:\.\d+)?").mean()}
+    if shares["number"] <= 0.5:
+        written = dates.look_like_dates(text)
+        shares = {
+            "date": written.mean(),
+            "number": (matches(text, NUMBER) & ~written).mean(),
+            "clock": matches(text, CLOCK).mean(),
+        }
+    kind = max(shares, key=lambda kind: shares[kind])
+    return kind if shares[kind] >= 0.5 else None
+
+
+def _unwrapped(text: pa.Array) -> pa.Array:
+    """Gephi writes an edge's one time as <[2004.0]>."""
+    if len(text) and pc.any(pc.starts_with(text, "<[")).as_py():
+        return pc.replace_substring_regex(text, f"^{_GEPHI}$", r"\1")
+    return text
+
+
+class TimeReader:
+    """Gives nanoseconds since 1970 UTC if ``dated``, else numbers in the column's own unit."""
+
+    def __init__(
+        self, time_format: str | None, sample: pa.Array, scan: Scan, numbers: NumberReader
+    ) -> None:
+        words = [*TICKS_PER_SECOND, *dates.ORDERS, "excel"]
+        if time_format is not None and time_format not in words and "%" not in time_format:
+            raise InputError(
+                f"--time-format {shown(time_format)} is not known. Give one of {', '.join(words)}, "
+                "or a pattern such as '%d/%m/%Y %H:%M'."
+            )
+        self.unit = time_format if time_format in TICKS_PER_SECOND else None
+        self._format, self._numbers, self._scan = time_format, numbers, scan
+        self._kind = "number" if self.unit else "date" if time_format else kind_of(sample)
+        self.dated = self._kind == "date"
+        self._orders = Readings(
+            {order: partial(dates.parse_dates, order=order) for order in list(dates.ORDERS)[:2]},
+            scan,
+            "Give --time-format day-first or month-first, or a pattern such as '%m/%d/%Y %H:%M'.",
+        )
+        self._short_years_checked = False
+
+    @property
+    def expected(self) -> str:
+        """What a cell should have been, to follow "is not"."""
+        if self._format and self.dated:
+            return f"a date that fits --time-format {shown(self._format)}"
+        if self.dated:
+            return (
+                f"a date from {dates.FIRST_YEAR} to {dates.LAST_YEAR} in a known form (for "
+                "another form, give --time-format)"
+            )
+        if self._kind is None:
+            return "a number or a known form of date (for another form, give --time-format)"
+        return "a time of day" if self._kind == "clock" else "a number below 9.2e18"
+
+    @property
+    def found(self) -> list[str]:
+        """The choices that the column's cells have forced."""
+        readings = (self._orders, self._numbers.readings)
+        return [each.chosen for each in readings if each.chosen and "point" not in each.chosen]
+
+    def parse(self, column: Column) -> Parsed:
+        column = as_arrow(column)
+        if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
+            parsed = dates.parse_timestamps(column)
+            return parsed if self.dated else Parsed(parsed.values, parsed.ok & False)
+        if self._kind == "clock":
+            return parse_clocks(column)
+        if self.dated and self._format != "excel":
+            return self._written(_unwrapped(trimmed(column)))
+        if column.type == pa.string() and len(column) and column[0].as_py()[:2] == "<[":
+            column = _unwrapped(column)
+        values, ok = parse_amounts(column, self._numbers)
+        if self._format == "excel":  # days, good to about a millisecond
+            ok = ok & (values > 60) & (values < 132_000)
+            milliseconds = np.rint((np.where(ok, values, 0) - _EXCEL_1970) * 86400e3)
+            return Parsed(milliseconds.astype(np.int64) * 10**6, ok)
+        if values.min(initial=0) <= -LARGEST or values.max(initial=0) >= LARGEST:
+            ok = ok & (np.abs(values.astype(np.float64)) < LARGEST)
+        return Parsed(values, ok)
+
+    def _written(self, text: pa.Array) -> Parsed:
+        if self._format in dates.ORDERS:
+            return dates.parse_dates(text, self._format)
+        if self._format:
+            return dates.parse_with_format(text, self._format)
+        if parsed := dates.parse_iso(text):
+            return parsed
+        parsed = self._orders.parse(text)
+        if not self._short_years_checked:
+            self._check_short_years(text)
+        return parsed
+
+    def _check_short_years(self, text: pa.Array) -> None:
+        """24/03/15 may begin with its year. It is read so only if that cannot be ruled out."""
+        short = matches(text, r"\d\d[-/.]\d\d[-/.]\d\d(?:\D.*)?")
+        if not short.any():
+            return
+        self._short_years_checked = True
+        spans = []
+        for order in (self._orders.chosen or "day-first", "year-first"):
+            low, high, count = LARGEST, -LARGEST, 0
+            for values in self._all_dates(order):
+                low, high = values.min(initial=int(low)), values.max(initial=int(high))
+                count += len(values)
+            spans.append((-count, float(high) - float(low)))
+        if spans[1] <= spans[0]:
+            raise Undecided(
+                int(short.argmax()),
+                "is ambiguous: the year could come first or last. Give --time-format year-first, "
+                "day-first or month-first.",
+            )
+
+    def _all_dates(self, order: str) -> Iterator[np.ndarray]:
+        for text in self._scan():
+            values, ok = dates.parse_dates(text, order)
+            yield values[ok]
+
+    def moment(self, text: str) -> int | None:
+        """One date in nanoseconds, written as ISO 8601 or as the column's dates are."""
+        cell = pa.array([text.strip()], pa.string())
+        orders = [self._format if self._format in dates.ORDERS else None]
+        parsed = [dates.parse_dates(cell, order) for order in filter(None, orders)]
+        if self._format and "%" in self._format:
+            parsed = [dates.parse_with_format(cell, self._format)]
+        if not any(each.ok[0] for each in parsed):
+            parsed = [dates.parse_dates(cell, order) for order in list(dates.ORDERS)[:2]]
+        values = {int(each.values[0]) for each in parsed if each.ok[0]}
+        return values.pop() if len(values) == 1 else None
+
+
+def parse_amounts(column: Column, numbers: NumberReader) -> Parsed:
+    """Numbers as they stand, and spans of time in seconds."""
+    column = as_arrow(column)
+    if pa.types.is_duration(column.type):
+        ticks, ok = numbers.parse(column.cast(pa.int64()))
+        whole, rest = np.divmod(ticks, TICKS_PER_SECOND[column.type.unit])
+        return Parsed(ticks / TICKS_PER_SECOND[column.type.unit] if rest.any() else whole, ok)
+    return numbers.parse(column)
+
+
+def parse_durations(column: Column, numbers: NumberReader) -> Parsed:
+    """Numbers, or h:mm:ss. Minutes and seconds alone would read as hours and minutes."""
+    values, ok = parse_amounts(column, numbers)
+    if ok.all():
+        return Parsed(values, ok)
+    clocks = matches(trimmed(column), r"\d+:\d\d:[\d.]+")
+    seconds, valid = parse_clocks(column)
+    return Parsed(np.where(ok, values, seconds), ok | (clocks & valid))
+
+
+def ends(time: np.ndarray, duration: Parsed, *, dated: bool) -> Parsed:
+    """When each event stops. One with no positive duration stops as it starts."""
+    length = np.maximum(duration.values, 0)
+    scale = NANOSECONDS if dated else 1
+    ok = duration.ok & (length < (LARGEST - np.maximum(time, 0)) / scale)
+    length = np.where(ok, length, 0) * scale
+    return Parsed(
+        time + (np.rint(length).astype(np.int64) if dated and length.dtype.kind == "f" else length),
+        ok,
+    )
