@@ -12,13 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from distcent.errors import InputError, ResourceError
+from distcent.io.atomic import scratch_beside, sync
 from distcent.runtime.pieces import decode, encode, is_intact
 
 logger = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
 _MANIFEST = "distcent-checkpoint.json"
-_UNFINISHED = re.compile(r"\.distcent-[0-9a-f]{32}\.tmp")
+_PIECES = "pieces"
 
 
 def _digest(value: Any) -> str:
@@ -47,10 +48,11 @@ class Checkpoint:
 
     def create(self) -> None:
         self._created = True
+        try:
+            (self._folder / _PIECES).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise self._unusable(error) from error
         self._write_manifest()
-        for file in self._folder.iterdir():
-            if _UNFINISHED.fullmatch(file.name):
-                file.unlink(missing_ok=True)
 
     def remember(self, name: str, value: Any) -> Any:
         if name not in self._remembered:
@@ -88,7 +90,7 @@ class Checkpoint:
     def _piece(self, name: str) -> Path:
         readable = re.sub(r"[^A-Za-z0-9]+", "-", name)[:48].strip("-")
         unique = hashlib.sha256(self._label(name).encode()).hexdigest()[:16]
-        return self._folder / f"{readable}.{unique}.piece"
+        return self._folder / _PIECES / f"{readable}.{unique}"
 
     def _read_manifest(self) -> None:
         file = self._folder / _MANIFEST
@@ -100,9 +102,7 @@ class Checkpoint:
         except FileNotFoundError:
             return
         except OSError as error:
-            raise InputError(
-                f"Cannot use {self._folder} as a checkpoint: {error.strerror}. Name another folder."
-            ) from error
+            raise self._unusable(error) from error
         except (ValueError, KeyError, TypeError):
             logger.warning("%s is damaged, so the job starts from the beginning.", file)
             return
@@ -139,19 +139,14 @@ class Checkpoint:
         self._write(self._folder / _MANIFEST, [json.dumps(manifest).encode()])
 
     def _write(self, file: Path, chunks: Iterable[bytes | memoryview]) -> None:
-        aside = self._folder / f".distcent-{uuid.uuid4().hex}.tmp"
-        try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            with aside.open("xb") as stream:
+        with scratch_beside(self._folder / _PIECES) as scratch:
+            aside = scratch / file.name
+            with aside.open("wb") as stream:
                 stream.writelines(chunks)
-                stream.flush()
-                os.fsync(stream.fileno())
+            sync(aside)
             aside.replace(file)
-        except OSError as error:
-            raise ResourceError(
-                f"Cannot write to the checkpoint {self._folder}: {error.strerror}. What it holds "
-                "is intact; make room there, or name another folder, and run the command again."
-            ) from error
-        finally:
-            with suppress(OSError):
-                aside.unlink()
+
+    def _unusable(self, error: OSError) -> InputError:
+        return InputError(
+            f"Cannot use {self._folder} as a checkpoint: {error.strerror}. Name another folder."
+        )

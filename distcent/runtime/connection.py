@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import pkgutil
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -11,10 +12,10 @@ from typing import Any
 
 import dask
 from dask.utils import parse_timedelta
-from distributed import Client, LocalCluster
+from distributed import Client
 
+from distcent import __version__
 from distcent.errors import ClusterError, InputError
-from distcent.runtime.local import LOOPBACK, LocalWorkers
 from distcent.runtime.progress import Tracker
 from distcent.runtime.resources import Resources, local_memory
 
@@ -63,12 +64,12 @@ class Connection:
 
     def watch(self) -> None:
         """Raise if the scheduler is lost, and report a wait if nothing can run."""
-        workers = self._workers()
-        if any(worker["status"] == "running" for worker in workers):
+        if self._ask("ncores_running"):
             self._warned = False
             self._tracker.working()
             return
-        reason = "waiting for workers" + " that have paused for lack of memory" * bool(workers)
+        paused = any(worker["status"] == "paused" for worker in self._workers())
+        reason = "waiting for workers" + " that have paused for lack of memory" * paused
         if not self._warned:
             self._warned = True
             logger.warning("No worker of %s can run tasks; %s.", self._address, reason)
@@ -86,24 +87,47 @@ class Connection:
             min(worker["memory_limit"] or local_memory() for worker in workers),
         )
 
+    def check_installation(self) -> None:
+        """Refuse a cluster whose Python has no distcent, or another version of it."""
+        probe = pkgutil.resolve_name, "distcent:__version__"
+        with self._scheduler_needed():
+            found = self.client.run(*probe, on_error="return")
+            try:
+                found[self._address] = self.client.run_on_scheduler(*probe)
+            except ImportError as error:
+                found[self._address] = error
+        for address, version in found.items():
+            if isinstance(version, ImportError | str) and version != __version__:
+                has = f"distcent {version}" if isinstance(version, str) else "no distcent"
+                raise ClusterError(
+                    f"The Python at {address} has {has}. Start the scheduler and the workers "
+                    f"from an environment with distcent {__version__}."
+                )
+
     def _workers(self) -> list[dict[str, Any]]:
+        return list(self._ask("identity", n_workers=-1)["workers"].values())
+
+    def _ask(self, question: str, **details: Any) -> Any:
         self._tend()
+        with self._scheduler_needed():
+            handler = getattr(self.client.scheduler, question)
+            return self.client.sync(handler, callback_timeout=_ANSWER_SECONDS, **details)
+
+    @contextmanager
+    def _scheduler_needed(self) -> Iterator[None]:
         try:
             if self.client.status != "running":
-                raise OSError(f"the client is {self.client.status}")
-            identity = self.client.sync(
-                self.client.scheduler.identity, n_workers=-1, callback_timeout=_ANSWER_SECONDS
-            )
-        except (OSError, RuntimeError, AttributeError) as error:
+                raise OSError("the connection is closed")
+            yield
+        except (OSError, RuntimeError) as error:
             raise ClusterError(
-                f"Lost the scheduler at {self._address} ({error or 'no answer'}). Start it again "
-                "and repeat the command; with --checkpoint, finished work is kept."
+                f"Lost the scheduler at {self._address} ({str(error) or 'no answer'}). Start it "
+                "again and repeat the command; with --checkpoint, finished work is kept."
             ) from error
-        return list(identity["workers"].values())
 
 
-def open_client(target: Any, stack: ExitStack) -> Client:
-    """Connect to an address or a cluster object, without becoming the caller's default client."""
+def open_client(target: str, stack: ExitStack) -> Client:
+    """Connect without becoming the caller's default client."""
     try:
         client = Client(target, set_as_default=False)
     except (OSError, RuntimeError) as error:
@@ -139,26 +163,3 @@ def read_scheduler_file(file: str | os.PathLike[str], tracker: Tracker) -> str:
                 ) from error
         tracker.waiting("waiting for the scheduler")
         time.sleep(_LOOK_SECONDS)
-
-
-def serve_local_workers(workers: LocalWorkers, tracker: Tracker, stack: ExitStack) -> Connection:
-    """Start a scheduler in this process, on loopback."""
-    stack.enter_context(quiet_dask())
-    settings = {
-        "distributed.scheduler.http.routes": [],
-        "distributed.scheduler.work-stealing-interval": "100ms",
-        "distributed.worker.profile.enabled": False,
-        "temporary-directory": workers.scratch,
-    }
-    with dask.config.set(settings):
-        cluster = LocalCluster(
-            n_workers=0,
-            host=LOOPBACK,
-            dashboard_address=f"{LOOPBACK}:0",
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=False,
-        )
-    stack.callback(cluster.close)
-    stack.callback(workers.stop)  # first, so that the scheduler has nobody to wait for
-    workers.join(cluster.scheduler_address)
-    return Connection(open_client(cluster.scheduler_address, stack), tracker, workers.tend)

@@ -18,7 +18,7 @@ import dask
 import psutil
 
 from distcent.errors import ClusterError, ResourceError
-from distcent.runtime.resources import Resources
+from distcent.runtime.clusterfile import LocalSetup
 
 LOOPBACK = "127.0.0.1"
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
@@ -34,26 +34,27 @@ _FAILED_STARTS = 3  # for each worker, before the cluster is given up
 class LocalWorkers:
     """Starts one-thread workers, and replaces those that die or outgrow their memory limit."""
 
-    def __init__(self, resources: Resources, stack: ExitStack) -> None:
-        self._resources = resources
+    def __init__(self, setup: LocalSetup, stack: ExitStack) -> None:
+        self.resources = setup.resources
         try:
             scratch = tempfile.TemporaryDirectory(
                 prefix="distcent-",
-                dir=dask.config.get("temporary-directory", None),
+                dir=setup.local_directory or dask.config.get("temporary-directory", None),
                 ignore_cleanup_errors=True,
             )
         except OSError as error:
             raise ResourceError(
-                f"The workers have no scratch space ({error}). Set TMPDIR to a writable folder."
+                f"The workers have no scratch space ({error}). Set TMPDIR, or local_directory "
+                "in a cluster file, to a writable folder."
             ) from error
-        self.scratch = stack.enter_context(scratch)
-        self._log = Path(self.scratch, "workers.log")
+        self._scratch = stack.enter_context(scratch)
+        self._log = Path(self._scratch, "workers.log")
         self._address = ""
         self._names = count()
         self._failures = 0
         self._processes: list[subprocess.Popen[bytes]] = []
         stack.callback(self.stop)
-        for _ in range(resources.workers):
+        for _ in range(self.resources.workers):
             self._processes.append(self._spawn())
 
     def join(self, address: str) -> None:
@@ -65,7 +66,7 @@ class LocalWorkers:
     def tend(self) -> None:
         for slot, process in enumerate(self._processes):
             with suppress(psutil.Error):
-                if psutil.Process(process.pid).memory_info().rss > self._resources.memory_limit:
+                if psutil.Process(process.pid).memory_info().rss > self.resources.memory_limit:
                     process.kill()
             if process.poll() is not None:
                 self._failures += process.returncode > 0
@@ -81,7 +82,7 @@ class LocalWorkers:
             _reap(self._processes.pop())
 
     def _check_failures(self) -> None:
-        if self._failures >= _FAILED_STARTS * self._resources.workers:
+        if self._failures >= _FAILED_STARTS * self.resources.workers:
             last_words = self._log.read_text(errors="replace").strip().splitlines()[-1:]
             raise ClusterError(f"The worker processes keep failing. {''.join(last_words)}")
 
@@ -89,7 +90,7 @@ class LocalWorkers:
         path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
         with self._log.open("ab") as log:
             return subprocess.Popen(
-                [sys.executable, "-P", "-m", "distcent.runtime.worker"],
+                [sys.executable, "-P", "-m", "distcent.runtime.worker", self._scratch],
                 env=os.environ | ONE_THREAD | {"PYTHONPATH": path},
                 stdin=subprocess.PIPE,
                 stdout=log,
@@ -105,12 +106,12 @@ class LocalWorkers:
             "host": LOOPBACK,
             "dashboard_address": f"{LOOPBACK}:0",
             "nthreads": 1,
-            "memory_limit": self._resources.memory_limit,
-            "local_directory": self.scratch,
+            "memory_limit": self.resources.memory_limit,
+            "local_directory": self._scratch,
         }
         with dask.config.set(_WORKER_CONFIG):
             config = {"distributed": dask.config.get("distributed")}
-            orders = json.dumps({"options": options, "config": config, "scratch": self.scratch})
+            orders = json.dumps({"options": options, "config": config})
         assert process.stdin
         with suppress(BrokenPipeError):  # `tend` will find it dead
             process.stdin.write(orders.encode() + b"\n")

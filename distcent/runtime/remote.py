@@ -34,6 +34,7 @@ class ClientExecutor:
 
     def __init__(self, client: Client, watch: Callable[[], None]) -> None:
         self._client = client
+        self._loop: Any = client.loop
         self._watch = watch
         self._token = uuid.uuid4().hex  # so that no other run can be handed these results
         self._serial = count()
@@ -108,7 +109,7 @@ class ClientExecutor:
     def _on_done(self, name: str, fetch: bool, future: Future) -> None:
         if fetch or future.status not in ("finished", "lost"):
             # On the client's own loop, since a lost result takes as long as computing it again.
-            self._client.loop.add_callback(self._gather, name, future)
+            self._loop.add_callback(self._gather, name, future)
         else:
             self._ended.put((name, future.key, None, None))
 
@@ -122,15 +123,7 @@ class ClientExecutor:
 
     def _retry_or_raise(self, name: str, error: BaseException) -> None:
         if isinstance(error, KilledWorker):
-            deaths = self._deaths[error.task]
-            deaths.add(error.last_worker.address)
-            if len(deaths) > _EXTRA_DEATHS:
-                raise ClusterError(
-                    f"{error.allowed_failures + len(deaths)} workers died while running the task "
-                    f"{error.task[1]!r}, most likely for lack of memory or walltime. Give the "
-                    "workers more (--memory-limit), and see their logs."
-                ) from error
-            self._futures[name].retry()
+            self._revive(error)
             self._follow(name)
             return
         self._watch()
@@ -140,3 +133,19 @@ class ClientExecutor:
                 "check it and run the command again."
             ) from error
         raise error
+
+    def _revive(self, error: KilledWorker) -> None:
+        """Start again the task that Dask gave up. Those that failed with it follow."""
+        deaths = self._deaths[error.task]
+        if error.last_worker.address in deaths:
+            return  # the same death, reported through a dependent
+        deaths.add(error.last_worker.address)
+        if len(deaths) > _EXTRA_DEATHS:
+            raise ClusterError(
+                f"{error.allowed_failures + len(deaths)} workers died on the same task, most "
+                "likely for lack of memory or walltime. Give the workers more (--memory-limit), "
+                "and see their logs."
+            ) from error
+        # `Client.retry` fails on a task that is being computed again for its dependents alone.
+        scheduler: Any = self._client.scheduler
+        self._client.sync(scheduler.retry, keys=[error.task])

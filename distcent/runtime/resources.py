@@ -81,8 +81,12 @@ def local_cores() -> int:
     return CPU_COUNT
 
 
+def is_synchronous() -> bool:
+    return dask.config.get("scheduler", None) in ("sync", "synchronous", "single-threaded")
+
+
 def local_threads() -> int:
-    if dask.config.get("scheduler", None) in ("sync", "synchronous", "single-threaded"):
+    if is_synchronous():
         return 1
     return int(dask.config.get("num_workers", None) or local_cores())
 

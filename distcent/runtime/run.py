@@ -13,6 +13,7 @@ import dask
 from distcent.errors import InputError
 from distcent.network import EvolvingNetwork
 from distcent.runtime.checkpoint import Checkpoint, as_json
+from distcent.runtime.clusterfile import BatchSetup, LocalSetup, read_cluster_file
 from distcent.runtime.graph import Execution, Executor
 from distcent.runtime.local import LocalWorkers
 from distcent.runtime.progress import DryRun, Forecast, Reporter, Tracker
@@ -59,7 +60,9 @@ class Run:
         self._stack = ExitStack()
         self._checkpoint: Checkpoint | None = None
         self._connection: Connection | None = None
+        self._setup: LocalSetup | BatchSetup | None = None  # the cluster that `begin` starts
         self._begun = False
+        self._busy = False
 
     def __enter__(self) -> Self:
         with ExitStack() as self._stack:
@@ -106,7 +109,7 @@ class Run:
 
     def begin(self, plan: Plan) -> None:
         """Report the plan, refuse it if it cannot fit, and start the cluster that was asked for."""
-        if self._connection is None and self._count is None:
+        if self._connection is None and self._setup is None:
             self._choose_local(plan)
         resources, reporter = self._resources, self._tracker.reporter
         seconds = resources.seconds_for(plan)
@@ -121,8 +124,8 @@ class Run:
             raise DryRun
         if self._checkpoint:
             self._checkpoint.create()
-        if self._connection is None and self._count is not None:
-            self._start_local()
+        if self._connection is None and self._setup is not None:
+            self._use(self._launch(self._setup))
         self._begun = True
         self._tracker.start(plan, seconds)
 
@@ -139,20 +142,35 @@ class Run:
         self, tasks: Sequence[Task], *, ahead: int | None = None
     ) -> Iterator[tuple[int, Any]]:
         """Like `compute`, but gives ``(position, result)`` as each ends, and holds none."""
+        if self._busy:
+            raise RuntimeError("A run computes one graph at a time.")
         checkpoint = self._checkpoint if self._begun else None
         ahead = ahead or 8 + 4 * self.threads
-        return iter(Execution(tasks, self._executor, ahead, checkpoint, self._tracker))
+        self._busy = True
+        try:
+            yield from Execution(tasks, self._executor, ahead, checkpoint, self._tracker)
+        finally:
+            self._busy = False
 
     def _find_resources(self) -> Resources:
-        if client := self._existing_client():
-            from distcent.runtime.connection import Connection
+        if (file := self._where.get("cluster")) is not None:
+            self._setup = read_cluster_file(file).resized(self._count, self._limit)
+        elif client := self._existing_client():
+            return self._join(client)
+        elif self._count is not None:
+            self._setup = LocalSetup(self._count, self._limit)
+        else:
+            return Resources(1, self._threads.threads, self._limit or local_memory())
+        return self._setup.resources
 
-            self._use(connection := Connection(client, self._tracker))
-            found = connection.wait_for(self._count or 1)
-            return replace(found, memory_limit=min(found.memory_limit, self._limit or sys.maxsize))
-        if self._count is not None:
-            return Resources(self._count, 1, self._limit or local_memory() // self._count)
-        return Resources(1, self._threads.threads, self._limit or local_memory())
+    def _join(self, client: "Client") -> Resources:
+        from distcent.runtime.connection import Connection
+
+        connection = Connection(client, self._tracker)
+        found = connection.wait_for(self._count or 1)
+        connection.check_installation()
+        self._use(connection)
+        return replace(found, memory_limit=min(found.memory_limit, self._limit or sys.maxsize))
 
     def _existing_client(self) -> "Client | None":
         address, file = self._where.get("scheduler"), self._where.get("scheduler_file")
@@ -164,12 +182,13 @@ class Run:
         self._stack.enter_context(quiet_dask())
         if file is not None:
             address = read_scheduler_file(file, self._tracker)
-        return open_client(address, self._stack)
+        return open_client(str(address), self._stack)
 
     def _choose_local(self, plan: Plan) -> None:
         """Choose processes if they may be started and repay it; else as many threads as fit."""
         cores = self._resources.threads
-        processes = Resources(cores, 1, self._limit or local_memory() // cores)
+        setup = LocalSetup(cores, self._limit)
+        processes = setup.resources
         if (
             self._where.get("workers") == "auto"
             and min(cores, plan.tasks) > 1
@@ -177,18 +196,21 @@ class Run:
             and processes.fits(plan)
             and cores * processes.memory_limit <= local_memory()
         ):
-            self._count, self._resources = cores, processes
+            self._setup, self._resources = setup, processes
             return
         while self._resources.threads > 1 and not self._resources.fits(plan):
             self._threads.threads -= 1
             self._resources = replace(self._resources, threads_per_worker=self._threads.threads)
 
-    def _start_local(self) -> None:
-        workers = LocalWorkers(self._resources, self._stack)  # they import while this process does
-        from distcent.runtime.connection import serve_local_workers
+    def _launch(self, setup: LocalSetup | BatchSetup) -> "Connection":
+        if isinstance(setup, BatchSetup):
+            from distcent.runtime.launch import serve_batch_jobs
 
-        self._use(connection := serve_local_workers(workers, self._tracker, self._stack))
-        connection.wait_for(self.workers, "starting workers")
+            return serve_batch_jobs(setup, self._tracker, self._stack)
+        workers = LocalWorkers(setup, self._stack)  # they import Dask while this process does
+        from distcent.runtime.launch import serve_local_workers
+
+        return serve_local_workers(workers, self._tracker, self._stack)
 
     def _use(self, connection: "Connection") -> None:
         from distcent.runtime.remote import ClientExecutor
@@ -199,9 +221,14 @@ class Run:
         self._stack.callback(executor.close)
 
     def _place(self) -> str:
-        if self._connection is None and self._count is None:
+        if self._connection is None and self._setup is None:
             return f"{self.threads} thread{'s' * (self.threads > 1)} of this process"
-        return f"{self.workers} worker process{'es' * (self.workers > 1)}"
+        place = f"{self.workers:,} worker process{'es' * (self.workers > 1)}"
+        if self.threads_per_worker > 1:
+            place += f" of {self.threads_per_worker} threads"
+        if isinstance(self._setup, BatchSetup):
+            place += f" in {self._setup.jobs} {self._setup.kind} job{'s' * (self._setup.jobs > 1)}"
+        return place
 
 
 def _check_options(where: RunOptions) -> None:

@@ -13,7 +13,10 @@ from typing import Any
 from dask.threaded import ContextAwareThreadPoolExecutor
 from threadpoolctl import ThreadpoolController
 
+from distcent.runtime.resources import is_synchronous
 from distcent.runtime.tasks import Call, Task
+
+_INLINE_SECONDS = 0.5  # the caller's thread cannot answer Ctrl-C while it is in a kernel
 
 
 @dataclass(eq=False)
@@ -30,6 +33,7 @@ class _Job:
     order: int
     name: str
     call: Call
+    seconds: float
     inputs: list[_Result]
     result: _Result
     missing: int = 0
@@ -46,7 +50,7 @@ def _blas(scipy_loaded: bool) -> ThreadpoolController:
 
 
 class ThreadExecutor:
-    """An `Executor` that moves no data. With one thread, tasks run in the caller's."""
+    """An `Executor` that moves no data. A short task with no rival runs in the caller's thread."""
 
     def __init__(self, threads: int) -> None:
         self.threads = threads
@@ -65,7 +69,7 @@ class ThreadExecutor:
     def submit(self, tasks: Sequence[Task], fetch: set[str]) -> None:
         for task in tasks:
             inputs = [self._results[used.name] for used in task.inputs]
-            job = _Job(next(self._order), task.name, task.call, inputs, _Result())
+            job = _Job(next(self._order), task.name, task.call, task.seconds, inputs, _Result())
             self._results[task.name] = job.result
             for result in inputs:
                 if not result.done:
@@ -78,7 +82,7 @@ class ThreadExecutor:
         if self._again:
             again, self._again = self._again, []
             return again
-        if not self._running and (self.threads == 1 or len(self._ready) == 1):
+        if self._is_next_inline():
             _, job = heapq.heappop(self._ready)
             job.run()
         else:
@@ -92,6 +96,8 @@ class ThreadExecutor:
             dependent.missing -= 1
             if not dependent.missing:
                 heapq.heappush(self._ready, (dependent.order, dependent))
+        if self._running:
+            self._start_ready()  # no thread idles while the caller deals with this result
         return [(job.name, job.result.value)]
 
     def fetch(self, name: str) -> None:
@@ -110,6 +116,11 @@ class ThreadExecutor:
             self._pool.shutdown(wait=False, cancel_futures=True)
             self._blas_limit.restore_original_limits()
             self._pool = None
+
+    def _is_next_inline(self) -> bool:
+        if self._running or min(self.threads, len(self._ready)) > 1:
+            return False
+        return self._ready[0][1].seconds < _INLINE_SECONDS or is_synchronous()
 
     def _start_ready(self) -> None:
         if self._pool is None:

@@ -13,7 +13,7 @@ from distributed import Worker
 
 
 def _exit_with_parent(scratch: str) -> None:
-    sys.stdin.read()
+    os.read(0, 1)
     shutil.rmtree(scratch, ignore_errors=True)
     os._exit(0)
 
@@ -23,13 +23,16 @@ async def _serve(options: dict[str, Any]) -> None:
         await worker.finished()
 
 
-def main() -> None:
-    orders = json.loads(sys.stdin.readline())
+def main(scratch: str) -> None:
+    line = sys.stdin.readline()
+    if not line:
+        _exit_with_parent(scratch)
+    threading.Thread(target=_exit_with_parent, args=[scratch], daemon=True).start()
+    orders = json.loads(line)
     dask.config.update(dask.config.config, orders["config"])
-    threading.Thread(target=_exit_with_parent, args=[orders["scratch"]], daemon=True).start()
     asyncio.run(_serve(orders["options"]))
     os._exit(0)  # a retired worker does not wait for a kernel that is still running
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1])

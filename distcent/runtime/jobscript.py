@@ -1,0 +1,95 @@
+"""The script of one batch job of workers, built by dask-jobqueue."""
+
+import re
+import shlex
+import signal
+import sys
+import threading
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from distributed import Security
+
+from distcent.errors import InputError
+from distcent.runtime.clusterfile import BatchSetup
+from distcent.runtime.local import LOOPBACK, ONE_THREAD
+
+_ENVIRONMENT = ONE_THREAD | {"DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "False"}
+_RETIREMENT_SECONDS = 300  # before the walltime ends, for a worker to hand over its results
+
+
+def import_jobqueue() -> ModuleType:
+    """Import dask-jobqueue, and take back the Ctrl-C handler, which it replaces with exit(0)."""
+    if "dask_jobqueue" in sys.modules:
+        return sys.modules["dask_jobqueue"]
+    if threading.current_thread() is not threading.main_thread():
+        raise InputError("Import dask_jobqueue in the main thread before using it from another.")
+    handler = signal.getsignal(signal.SIGINT)
+    try:
+        import dask_jobqueue
+    except ImportError as error:
+        raise InputError(
+            "A Slurm or PBS cluster needs dask-jobqueue: pip install dask-jobqueue"
+        ) from error
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    return dask_jobqueue
+
+
+def worker_job(setup: BatchSetup, scheduler: str, name: str) -> Any:
+    """A dask-jobqueue `Job`. That library quotes nothing, so every path is quoted here."""
+    jobqueue = import_jobqueue()
+    job_class = jobqueue.slurm.SLURMJob if setup.kind == "slurm" else jobqueue.pbs.PBSJob
+    minutes, seconds = divmod(setup.walltime, 60)
+    return job_class(
+        shlex.quote(scheduler),
+        name=name,
+        job_name="distcent",
+        queue=setup.queue,
+        account=setup.account,
+        cores=setup.cores,
+        processes=setup.processes,
+        memory=setup.memory,
+        walltime=f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}",
+        interface=setup.interface,
+        python=shlex.quote(setup.python or sys.executable),
+        local_directory=setup.local_directory and shlex.quote(setup.local_directory),
+        worker_extra_args=[shlex.quote(word) for word in _worker_options(setup, scheduler)],
+        job_extra_directives=[*_log_directives(setup), *setup.job_extra_directives],
+        job_directives_skip=setup.job_directives_skip,
+        job_script_prologue=[
+            *setup.job_script_prologue,
+            *(f"export {variable}={value}" for variable, value in _ENVIRONMENT.items()),
+        ],
+    )
+
+
+def _worker_options(setup: BatchSetup, scheduler: str) -> list[str]:
+    margin = min(_RETIREMENT_SECONDS, setup.walltime // 5)
+    options = [
+        f"--lifetime={setup.walltime - margin}s",
+        f"--lifetime-stagger={margin // 4}s",
+        "--no-dashboard",
+        f"--dashboard-address={LOOPBACK}:0",
+    ]
+    if scheduler.startswith("tls://"):
+        files = Security().get_tls_config_for_role("worker")
+        options += ["--protocol=tls"] + [
+            f"--tls-{key.replace('_', '-')}={Path(files[key]).absolute()}"
+            for key in ("ca_file", "cert", "key")
+            if files[key] and "\n" not in files[key]  # a key given as text stays out of scripts
+        ]
+    return options
+
+
+def _log_directives(setup: BatchSetup) -> list[str]:
+    folder = str(Path(setup.log_directory).absolute())
+    if re.search(r'["\\\n\r]', folder):
+        raise InputError(
+            f"A job script cannot name the log folder {folder!r}. Set log_directory to a path "
+            "with no double quote, backslash or line break."
+        )
+    if setup.kind == "slurm":
+        return [f'--output="{folder.replace("%", "%%")}/distcent-%j.log"']
+    return ["-j oe", f'-o "{folder}/"']
