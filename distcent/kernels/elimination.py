@@ -16,12 +16,13 @@ from distcent.kernels.jit import inner
 from distcent.kernels.program import Program
 
 # Outcomes. Any other is the number of operations in the program so far.
-NEEDS_ROOM, NEEDS_RANGE, SINGULAR, TOO_COSTLY = -1, -2, -3, -4
+GRAPH_FULL, PROGRAM_FULL, NEEDS_RANGE, SINGULAR, TOO_COSTLY = -1, -2, -3, -4, -5
 
 _NONE = -1
 _OUT, _IN = 0, 1
 _SAFE_RANGE = 2.0**500  # the product of two weights within it is a normal float64
 _DENSE_FROM_SIZE = 24
+_DENSE_ENTRIES_PER_ARC = 4
 _DENSE_SPEEDUP = 36  # updates of a dense matrix in the time of one update of the graph
 
 
@@ -51,7 +52,7 @@ def allocate_graph(nodes: int, arcs: int, kind: np.dtype) -> Graph:
         *(indices(arcs, 2), indices(arcs, 2), np.empty(arcs, kind), indices(arcs)),
         *(indices(2 * arcs), indices(nodes, 2), indices(nodes, 2), np.empty(nodes, kind)),
         *(indices(nodes), indices(nodes, 2), indices(nodes + 1), indices(2, nodes)),
-        np.empty(8 * arcs, kind),
+        np.empty(_DENSE_ENTRIES_PER_ARC * arcs, kind),
     )
 
 
@@ -173,8 +174,10 @@ def eliminate(
         if remaining >= _DENSE_FROM_SIZE and _DENSE_SPEEDUP * cost**2 >= remaining**2:
             if float(remaining) ** 3 / (3 * _DENSE_SPEEDUP) > budget:
                 return TOO_COSTLY
-            if remaining**2 > len(graph.dense) or ahead + remaining**2 > behind:
-                return NEEDS_ROOM
+            if remaining**2 > len(graph.dense):
+                return GRAPH_FULL
+            if ahead + remaining**2 > behind:
+                return PROGRAM_FULL
             ahead = _eliminate_dense(graph, name, arcs, program, ahead) if in_range else ahead
             if ahead < 0:
                 return ahead
@@ -182,8 +185,10 @@ def eliminate(
         pivot = graph.cheapest[cost]
         _dequeue(graph, pivot)
         outs, ins = _gather_alive(graph, pivot, _OUT), _gather_alive(graph, pivot, _IN)
-        if ahead + outs + ins + 1 > behind or arcs + outs * ins > len(graph.chain):
-            return NEEDS_ROOM
+        if arcs + outs * ins > len(graph.chain):
+            return GRAPH_FULL
+        if ahead + outs + ins + 1 > behind:
+            return PROGRAM_FULL
         if outs * ins > 1:
             budget -= outs * ins
             if budget < 0:

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from distcent.errors import InputError
+from distcent.errors import InputError, ResourceError
 from distcent.kernels.activity import Activity, find_activity
 from distcent.kernels.arithmetic import like
 from distcent.kernels.elimination import (
+    GRAPH_FULL,
     NEEDS_RANGE,
     SINGULAR,
     TOO_COSTLY,
@@ -23,6 +24,9 @@ from distcent.kernels.numbers import PLAIN, WIDE, to_wide
 from distcent.kernels.program import Program
 from distcent.kernels.slices import Slices
 
+_BYTES_PER_ARC = 150  # with its share of the dense matrix and of the operations from that
+_BYTES_PER_OPERATION = 48  # the program is copied when it grows
+
 
 class SingularSliceError(InputError):
     """α is at or past the limit of a slice, to within rounding."""
@@ -35,11 +39,13 @@ def factor(
     directed: bool,
     activity: Activity | None = None,
     updates_per_edge: float = math.inf,
+    memory: float = math.inf,
 ) -> Program:
     """Factor ``I − αA`` for every slice, in plain numbers if they have the range.
 
     A slice whose elimination would take more than ``updates_per_edge`` updates (of some ten
     nanoseconds) for each of its edges is left with no operations, for the caller to iterate.
+    Fill that would take more than about ``memory`` bytes raises `ResourceError`.
     """
     activity = activity or find_activity(slices)
     count = len(slices.number)
@@ -67,10 +73,16 @@ def factor(
         weight = program.weight[:used]
         if outcome == NEEDS_RANGE:
             kind, weight = WIDE, to_wide(weight)
+        elif outcome == GRAPH_FULL and arcs < memory / _BYTES_PER_ARC:
+            arcs = math.ceil(min(4 * arcs, memory / _BYTES_PER_ARC))
+            room = max(room, used + 5 * arcs)
+        elif outcome != GRAPH_FULL and used < memory / _BYTES_PER_OPERATION:
+            room *= 2
         else:
-            # Untouched pages cost nothing, so grow generously and repeat little.
-            arcs *= 4
-            room = max(room, 2 * used + len(graph.dense) * 4)
+            raise ResourceError(
+                f"Slice {slices.number[done]} is too large and well connected to factor in the "
+                "memory that a worker has. Use a shorter --window or a larger --memory-limit."
+            )
         program = Program(
             offset, *(_grown(column[:used], room) for column in (*program[1:3], weight))
         )
