@@ -56,6 +56,19 @@ def sync(path: Path) -> None:
         os.fsync(file.fileno())
 
 
+@contextmanager
+def whole_file(destination: Path) -> Iterator[Path]:
+    """A path to write to, which becomes ``destination`` if the block completes."""
+    destination = destination.resolve()
+    with scratch_beside(destination) as scratch:
+        partial = scratch / destination.name
+        yield partial
+        sync(partial)
+        if destination.exists():
+            shutil.copymode(destination, partial)
+        partial.replace(destination)
+
+
 def replace_folder(new: Path, destination: Path) -> None:
     """Rename ``new``, which is in a scratch folder, to ``destination``; what was there goes."""
     old = new.with_name("replaced")

@@ -1,0 +1,142 @@
+"""What each command does. Each imports only the parts of the library that it uses."""
+
+import logging
+import sys
+from argparse import Namespace
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import distcent
+from distcent.cli import options as o
+from distcent.cli.display import show_facts, standard_output
+from distcent.cli.options import given
+from distcent.cli.outputs import check_outputs, deliver, writes_store
+from distcent.errors import InputError
+from distcent.io.results import iso_times, to_json
+from distcent.io.store import is_store, open_zarr
+from distcent.network import EvolvingNetwork
+from distcent.runtime.progress import DryRun, Reporter
+
+log = logging.getLogger(__name__)
+
+
+def run(arguments: Namespace) -> None:
+    others = {"info": _info, "ingest": _ingest, "generate": _generate}
+    others.get(arguments.command, _measure)(arguments)
+
+
+def _measure(arguments: Namespace) -> None:
+    check_outputs(arguments)
+    network = _load(arguments)
+    measure = getattr(distcent, arguments.command.replace("-", "_"))
+    options = given(arguments, arguments.measure_options)
+    if writes_store(arguments):
+        options |= {"store": arguments.output, **given(arguments, o.OVERWRITE)}
+    with suppress(DryRun):
+        result = measure(network, **options, **_where(arguments))
+        if not writes_store(arguments):
+            deliver(result, network, arguments)
+
+
+def _info(arguments: Namespace) -> None:
+    from distcent.measures.alpha import DEFAULT_ALPHA_FACTOR, _derived_alpha, survey
+    from distcent.runtime.run import Run
+
+    network = _load(arguments)
+    with Run() as local:
+        found = survey(network, local)
+    ends = network._axis.starts(np.array([0, network.n_slices - 1]))
+    first, last = (iso_times(ends) if isinstance(ends, pd.DatetimeIndex) else ends).tolist()
+    facts = {
+        "nodes": network.n_nodes,
+        "slices": network.n_slices,
+        "empty_slices": network.n_slices - len(network._source.index()[0]),
+        "edges": network.n_edges,
+        "directed": network.directed,
+        "weighted": network.weighted,
+        "window": network.window,
+        "first_slice": first,
+        "last_slice": last,
+        "spectral_radius": found.radius,
+        "spectral_radius_slice": found.slice,
+        "alpha_limit": 1 / found.radius if found.radius else None,
+        "alpha": _derived_alpha(found, DEFAULT_ALPHA_FACTOR),
+        "dropped": network.dropped,
+    }
+    with standard_output():
+        if "json" in arguments:
+            print(to_json(facts, indent=2))
+        else:
+            show_facts(facts)
+
+
+def _ingest(arguments: Namespace) -> None:
+    network = distcent.ingest(
+        arguments.events, arguments.store, **given(arguments, o.OVERWRITE), **_reading(arguments)
+    )
+    _report_store(arguments.store, network)
+
+
+def _generate(arguments: Namespace) -> None:
+    options = given(arguments, o.MODEL, o.OVERWRITE)
+    network = distcent.generate(arguments.model, store=arguments.store, **options)
+    _report_store(arguments.store, network)
+
+
+def _report_store(store: str, network: EvolvingNetwork) -> None:
+    sizes = f"{network.n_nodes:,} nodes, {network.n_slices:,} slices, {network.n_edges:,} edges"
+    log.info("Wrote %s: %s.", store, sizes)
+
+
+def _load(arguments: Namespace) -> EvolvingNetwork:
+    stores = [name for name in arguments.input if _names_store(name)]
+    if not stores:
+        return distcent.read_events(arguments.input, **_reading(arguments))
+    if len(arguments.input) > 1:
+        raise InputError(f"{stores[0]} is a store, which must be the only input. Give it alone.")
+    network = open_zarr(stores[0])
+    if unused := given(arguments, o.COLUMNS, o.SLICING, o.LAYOUT):
+        raise InputError(
+            f"{stores[0]} is a store, already read and sliced, so it cannot take "
+            f"{', '.join(map(o.flag, unused))}. Leave that out, or ingest the events again."
+        )
+    return network
+
+
+def _names_store(name: str) -> bool:
+    return name.rstrip("/").endswith(".zarr") or "://" in name or is_store(name)
+
+
+def _reading(arguments: Namespace) -> dict[str, Any]:
+    options = given(arguments, o.COLUMNS, o.SLICING, o.LAYOUT)
+    options["directed"] = not options.pop("undirected", False)
+    if "node_list" in options:
+        options["nodes"] = _read_node_list(options.pop("node_list"))
+    return options | {"progress": "quiet" not in arguments and sys.stderr.isatty()}
+
+
+def _read_node_list(path: Path) -> list[str]:
+    try:
+        lines = path.read_text(encoding="utf-8-sig").split("\n")
+    except (OSError, UnicodeError) as error:
+        raise InputError(
+            f"Cannot read the node list {path} ({getattr(error, 'strerror', 'it is not UTF-8')}). "
+            "Give a UTF-8 text file with one label a line."
+        ) from error
+    return [label for line in lines if (label := line.strip())]
+
+
+def _where(arguments: Namespace) -> dict[str, Any]:
+    return {"workers": "auto", **given(arguments, o.WHERE), "progress": _reporter(arguments)}
+
+
+def _reporter(arguments: Namespace) -> Reporter | bool:
+    if "dry_run" not in arguments:
+        return "quiet" not in arguments
+    from distcent.runtime.terminal import TerminalReporter
+
+    return TerminalReporter(dry_run=True)

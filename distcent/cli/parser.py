@@ -1,0 +1,175 @@
+"""The commands, their help and their examples. Imports nothing numerical, so help is instant."""
+
+import argparse
+from typing import Any, NoReturn
+
+from distcent import __version__
+from distcent.cli import options as o
+from distcent.errors import InputError
+
+_INPUT = "a store (folder or URL), or one or more event files; - is standard input"
+_READING = {
+    "columns of an event file, by name or by position from 1 (default: detected)": o.COLUMNS,
+    "slicing of an event file": o.SLICING,
+    "layout of an event file (default: detected)": o.LAYOUT,
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(
+            allow_abbrev=False,  # a new option would break scripts that abbreviate
+            argument_default=argparse.SUPPRESS,
+            formatter_class=lambda prog: argparse.RawDescriptionHelpFormatter(prog, 2, 28),
+            **settings,
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")
+
+
+def parse(argv: list[str]) -> argparse.Namespace:
+    parser, commands = _build()
+    if not argv:
+        argv = ["--help"]
+    if argv[0] not in commands:
+        return parser.parse_args(argv)  # help, the version or an error
+    command = commands[argv[0]]
+    arguments, unknown = command.parse_known_intermixed_args(argv[1:])
+    if unknown:
+        command.error(_unknown(unknown[0], argv[0], commands))
+    arguments.command = argv[0]
+    return arguments
+
+
+def _unknown(word: str, name: str, commands: dict[str, _Parser]) -> str:
+    from difflib import get_close_matches
+
+    word = word.partition("=")[0]
+    if not word.startswith("-"):
+        return f"there is one argument too many: {word}"
+    if users := [other for other, each in commands.items() if word in each._option_string_actions]:
+        return f"{word} does not apply to {name}, only to {', '.join(users)}"
+    close = get_close_matches(word, commands[name]._option_string_actions, n=1)
+    return f"there is no option {word}" + (f"; the nearest is {close[0]}" if close else "")
+
+
+def _examples(*lines: str) -> str:
+    return "examples:\n" + "\n".join(f"  distcent {line}" for line in lines)
+
+
+def _build() -> tuple[_Parser, dict[str, _Parser]]:
+    parser = _Parser(
+        prog="distcent",
+        description="Rank the nodes and moments of an evolving network by walks that respect time.",
+        epilog=_examples(
+            "info calls.csv --window 1h",
+            "nodal-betweenness calls.csv --window 1h --plot top.png",
+            "broadcast --help",
+        ),
+    )
+    parser.add_argument("--version", action="version", version=f"distcent {__version__}")
+    commands = parser.add_subparsers(
+        title="commands", metavar="COMMAND", required=True, prog="distcent"
+    )
+
+    def add(
+        name: str, summary: str, places: dict[str, str], groups: dict[str, o.Options], *uses: str
+    ) -> None:
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            usage=f"distcent {name} {' '.join(places)} [options]",
+            epilog=_examples(*(f"{name} {use}" for use in uses)),
+        )
+        for place, help in places.items():
+            several = "+" if place in ("INPUT", "EVENTS") else None
+            command.add_argument(place.lower(), metavar=place, help=help, nargs=several)
+        for title, group in {"": o.QUIET, **groups}.items():
+            section = command.add_argument_group(title) if title else command
+            for keyword, settings in group.items():
+                flags = filter(None, [o.SHORT.get(keyword), o.flag(keyword)])
+                section.add_argument(*flags, **settings)
+
+    def add_measure(name: str, summary: str, own: o.Options, more: o.Options, *uses: str) -> None:
+        groups = {
+            "measure": o.ALPHA | own,
+            "output": o.OUTPUT | more,
+            **_READING,
+            "where to run": o.WHERE | o.DRY_RUN,
+        }
+        add(name, summary, {"INPUT": _INPUT}, groups, *uses)
+        commands.choices[name].set_defaults(measure_options=groups["measure"])
+
+    add_measure(
+        "nodal-betweenness",
+        "rank nodes by the share of walks lost without them",
+        o.NODES | o.BETWEENNESS,
+        o.DEGREE_PLOT,
+        "calls.csv --window 30min --undirected",
+        "calls.zarr --nodes Ada,Bo -o two.json",
+        "big.zarr --cluster slurm.yaml --checkpoint saved -o scores.parquet",
+        "huge.zarr --samples 256 --seed 1",
+    )
+    add_measure(
+        "temporal-betweenness",
+        "score each slice by the share of walks lost without it",
+        o.BETWEENNESS,
+        {},
+        "calls.csv --window 1d --plot days.png",
+    )
+    for name, role in (("broadcast", "start"), ("receive", "end")):
+        add_measure(
+            name,
+            f"rank nodes by the walks that {role} at them",
+            o.DECAY | o.CENTRALITY | o.SOLVING,
+            o.DEGREE_PLOT,
+            "calls.csv --window 1h",
+            "calls.zarr --decay 0.1 --plot top.pdf",
+            "calls.zarr --slices 24:48 -o second-day.csv",
+        )
+    add_measure(
+        "trajectory",
+        "follow running broadcast or receive through time",
+        o.TRAJECTORY | o.DECAY | o.NODES,
+        o.OVERWRITE,
+        "calls.csv --window 1h --decay 0.1 --plot leaders.png -o scores.parquet",
+        "calls.zarr --measure receive --decay 0.1 --at 23,47",
+        "big.zarr --measure receive --decay 0.1 -o scores.zarr",
+    )
+    add_measure(
+        "supra",
+        "rank nodes by marginal supra-centrality, blind to time's arrow",
+        o.SUPRA,
+        o.DEGREE_PLOT,
+        "calls.csv --window 30min --undirected",
+    )
+    add(
+        "info",
+        "show size, time span, the limit on alpha, and rows dropped",
+        {"INPUT": _INPUT},
+        {"output": o.JSON, **_READING},
+        "calls.csv --window 1h",
+        "calls.zarr --json",
+    )
+    add(
+        "ingest",
+        "slice event files of any size into a store",
+        {"EVENTS": "one or more event files; - is standard input", "STORE": "the folder to write"},
+        {"output": o.OVERWRITE, **_READING},
+        "calls.csv calls.zarr --window 30min --undirected",
+        "logs/*.csv.gz year.zarr --source from --target to --time sent --window 1d",
+    )
+    add(
+        "generate",
+        "write a seeded synthetic network to a store",
+        {
+            "MODEL": "preferential-attachment, range-dependent, triadic-closure, agenda-setter "
+            "or skewed",
+            "STORE": "the folder to write",
+        },
+        {"model": o.MODEL, "output": o.OVERWRITE},
+        "skewed test.zarr --nodes 10000 --slices 100 --seed 1",
+    )
+    return parser, commands.choices

@@ -1,0 +1,122 @@
+"""Results as CSV, Parquet and JSON. Files appear whole or not at all."""
+
+import csv
+import json
+import logging
+import re
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+import pandas as pd
+
+from distcent.errors import InputError
+from distcent.io.atomic import scratch_beside, whole_file
+
+log = logging.getLogger(__name__)
+
+FORMATS = (".csv", ".parquet", ".json")
+# How a spreadsheet formula starts. A negative number is no formula.
+_FORMULA = re.compile(r"(?!-\d+(\.\d+)?\Z)([\t\r]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
+_ROWS_PER_WRITE = 100_000
+
+
+def check_destination(path: Path, formats: Collection[str] = FORMATS) -> None:
+    """Raise now whatever would stop a file being written after a long run."""
+    if path.suffix.lower() not in formats:
+        raise InputError(
+            f"Cannot tell a format from the name {path}. End it with one of {', '.join(formats)}."
+        )
+    with scratch_beside(path.resolve()):
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} exists and is not an ordinary file. Choose another name.")
+
+
+def as_table(result: pd.DataFrame) -> pd.DataFrame:
+    """A measure's result with its index as columns, and the rank, if any, first."""
+    table = result.reset_index()
+    return table[sorted(table.columns, key=lambda name: name != "rank")]
+
+
+def write_result(result: pd.DataFrame, path: Path, *, exact_labels: bool = False) -> None:
+    with whole_file(path) as partial:
+        if path.suffix.lower() == ".parquet":
+            _write_parquet(result, partial)
+            return
+        with partial.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+            if path.suffix.lower() == ".json":
+                _write_json(result, file)
+            else:
+                write_csv(result, file, exact_labels=exact_labels)
+
+
+def write_csv(result: pd.DataFrame, file: TextIO, *, exact_labels: bool = False) -> None:
+    table = with_iso_times(as_table(result))
+    if "node" in table:
+        labels = [str(label) for label in table["node"].tolist()]
+        table["node"] = pd.Series(labels if exact_labels else _disarmed(labels), dtype=object)
+    # The csv module quotes a carriage return only when it is part of the line ending.
+    has_returns = "node" in table and any("\r" in label for label in labels)
+    writer = csv.writer(file, lineterminator="\r\n" if has_returns else "\n")
+    writer.writerow(table.columns)
+    for first in range(0, len(table), _ROWS_PER_WRITE):
+        rows = table.iloc[first : first + _ROWS_PER_WRITE]
+        writer.writerows(zip(*(rows[name].tolist() for name in rows), strict=True))
+
+
+def _disarmed(labels: list[str]) -> list[str]:
+    formulas = set(filter(_FORMULA.match, set(labels)))
+    if formulas:
+        log.warning(
+            "Labels that a spreadsheet would run as formulas (%d, such as %r) have a leading "
+            "apostrophe in this CSV. For exact labels use --exact-labels, Parquet or JSON.",
+            len(formulas),
+            min(formulas),
+        )
+    return [f"'{label}" if label in formulas else label for label in labels]
+
+
+def with_iso_times(table: pd.DataFrame) -> pd.DataFrame:
+    """Dates as ISO 8601 text in UTC, with as many digits of a second as they need."""
+    dated = table.select_dtypes("datetimetz")
+    return table.assign(**{name: iso_times(pd.DatetimeIndex(dated[name])) for name in dated})
+
+
+def iso_times(times: pd.DatetimeIndex) -> np.ndarray:
+    values = times.tz_convert(None).to_numpy()
+    units: tuple[Any, ...] = ("s", "ms", "us", "ns")
+    unit = next(unit for unit in units if (values.astype(f"M8[{unit}]") == values).all())
+    return np.datetime_as_string(values, unit=unit, timezone="UTC")
+
+
+def _write_json(result: pd.DataFrame, file: TextIO) -> None:
+    table = with_iso_times(as_table(result))
+    for name in table.select_dtypes("float"):  # JSON has no infinity
+        table[name] = table[name].astype(object).where(np.isfinite(table[name]), None)
+    file.write(to_json({**result.attrs, "rows": table.to_dict("records")}) + "\n")
+
+
+def _write_parquet(result: pd.DataFrame, path: Path) -> None:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    table, attrs = as_table(result), dict(result.attrs)
+    if "node" in table and table["node"].dtype == object:
+        labels = table["node"].tolist()
+        if not all(isinstance(label, str) for label in labels):  # a column has but one type
+            table["node"], attrs["labels"] = [to_json(label) for label in labels], "json"
+    table.attrs = {}
+    arrow = pa.Table.from_pandas(table, preserve_index=False)
+    # pandas.read_parquet puts the second of these in .attrs.
+    facts = dict.fromkeys((b"distcent", b"PANDAS_ATTRS"), to_json(attrs))
+    with path.open("wb") as file:
+        pq.write_table(arrow.replace_schema_metadata(arrow.schema.metadata | facts), file)
+
+
+def to_json(value: Any, indent: int | None = None) -> str:
+    return json.dumps(value, indent=indent, allow_nan=False, default=_plain)
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
