@@ -1,0 +1,110 @@
+"""The options that broadcast, receive and their relatives share, checked and made a `Problem`."""
+
+import math
+from contextlib import suppress
+from datetime import timedelta
+from numbers import Integral, Real
+from typing import Any
+
+from distcent.errors import InputError
+from distcent.measures.alpha import choose_alpha
+from distcent.network import EvolvingNetwork
+from distcent.runtime.run import Run
+from distcent.solvers.problem import DEFAULT_TOL, Problem
+from distcent.timeaxis import NANOSECONDS
+
+Duration = float | str | timedelta
+
+_LEAST_TOL = 1e-15
+
+
+def slice_range(network: EvolvingNetwork, slices: Any) -> tuple[int, int]:
+    """``(first, stop)`` from a pair or a slice, either end of which may be None."""
+    if isinstance(slices, slice | range) and slices.step in (None, 1):
+        slices = (slices.start, slices.stop)
+    ends = (None, None) if slices is None else slices
+    if isinstance(ends, tuple | list) and len(ends) == 2:
+        first, stop = ends[0] or 0, network.n_slices if ends[1] is None else ends[1]
+        is_whole = isinstance(first, Integral) and isinstance(stop, Integral)
+        if is_whole and 0 <= int(first) < int(stop) <= network.n_slices:
+            return int(first), int(stop)
+    raise InputError(
+        f"The slices {slices!r} are not an interval of this network. Give I and J with "
+        f"0 ≤ I < J ≤ {network.n_slices}, for slices I to J − 1."
+    )
+
+
+def decay_rate(
+    network: EvolvingNetwork, decay: float | None, half_life: Duration | None
+) -> float | None:
+    if half_life is None:
+        if decay is not None and not (isinstance(decay, Real) and 0 <= decay < math.inf):
+            raise InputError(f"The decay {decay!r} is not a rate. Give a finite number from 0 up.")
+        return None if decay is None else float(decay)
+    if decay is not None:
+        raise InputError("--decay and --half-life both set the decay. Give only one of them.")
+    return math.log(2) / _half_life_steps(network, half_life)
+
+
+def _half_life_steps(network: EvolvingNetwork, half_life: Duration) -> float:
+    """In the units that decay counts in."""
+    from distcent.io.events.windows import parse_window  # the reader is slow to import
+
+    try:
+        size, has_unit = parse_window(half_life)
+    except InputError:
+        raise InputError(
+            f"The half-life {half_life!r} is not a length of time. Give one such as 2h or 7d, or "
+            "a positive number of windows."
+        ) from None
+    axis = network._axis
+    if not has_unit:
+        return float(size)
+    if axis.dated:
+        return float(size) / (axis.window if axis.times is None else NANOSECONDS)
+    with suppress(InputError):
+        window, is_duration = parse_window(axis.window_text or "")
+        if is_duration:
+            return float(size / window)
+    raise InputError(
+        f"The half-life {half_life!r} has a unit, but this network's times have none. Give a bare "
+        "number: of windows, or with no window in the time column's own unit."
+    )
+
+
+def pose(
+    network: EvolvingNetwork,
+    run: Run,
+    interval: tuple[int, int],
+    *,
+    receive: bool,
+    alpha: float | None,
+    alpha_factor: float | None,
+    decay: float | None,
+    tol: float | None,
+    slices_per_partition: int | None,
+    **identity: Any,
+) -> Problem:
+    """Settle α, and name the job by the problem and whatever else is in ``identity``."""
+    tol = DEFAULT_TOL if tol is None else tol
+    if not (isinstance(tol, Real) and _LEAST_TOL <= tol < 1):
+        raise InputError(
+            f"--tol is a relative error, so {tol!r} will not do. Give one from {_LEAST_TOL:g} to 1."
+        )
+    size = slices_per_partition
+    if size is not None and not (isinstance(size, Integral) and size >= 1):
+        raise InputError(f"--slices-per-partition must be a whole number from 1, not {size!r}.")
+    given = {"alpha": alpha, "alpha_factor": alpha_factor, "decay": decay, "tol": tol}
+    run.identify(network, slices=interval, receive=receive, **given, **identity)
+    alpha = run.remember("alpha", choose_alpha(network, run, alpha, alpha_factor, *interval))
+    return Problem(network, alpha, *interval, receive, decay, float(tol), size)
+
+
+def problem_attrs(problem: Problem) -> dict[str, Any]:
+    """What a result records of its problem."""
+    return {
+        "alpha": problem.alpha,
+        "decay": problem.decay,
+        "slices": [problem.first, problem.stop],
+        "tol": problem.tol,
+    }

@@ -1,0 +1,138 @@
+"""Block back-substitution: partitions are factored in parallel, ahead of a sweep through them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from distcent.kernels.numbers import WIDE, from_floats, zeros
+from distcent.runtime.run import Run
+from distcent.runtime.tasks import Plan, Task
+from distcent.solvers.partitions import Partition, choose_cuts, partitions
+from distcent.solvers.problem import Problem, Solution
+from distcent.solvers.rows import BlockRows, Recipe, load_rows
+
+LOAD_SECONDS_PER_EDGE = 1e-7
+SWEEP_SECONDS_PER_EDGE = 3e-8
+
+_EDGES_PER_TASK = 250_000
+_UPDATES_PER_EDGE = 50  # about what iterating a slice costs
+_BYTES_PER_EDGE = 100  # of a partition whose slices do not fill in
+_BYTES_PER_UPDATE = 16
+_WORKSPACE_PER_UPDATE = 75  # half of it: a task may use two slots
+_SLOTS = 4  # partitions' worth of memory for each thread: two waiting, and one being made
+_TASKS_PER_LEG = 256
+
+# The sweep's vector, and the second one of a running measure. Wide numbers travel as their raw
+# words, which is what a checkpoint can hold.
+State = tuple[np.ndarray, np.ndarray]
+
+
+def packed(x: np.ndarray, other: np.ndarray) -> State:
+    return x.view(np.int64), other.view(np.int64)
+
+
+def unpacked(state: State, dtype: np.dtype = WIDE) -> State:
+    """Copies, which the caller may change."""
+    return state[0].copy().view(dtype), state[1].copy().view(dtype)
+
+
+def first_state(nodes: int, receive: bool, running: bool) -> State:
+    if running and receive:
+        return packed(zeros(nodes, WIDE), zeros(0, WIDE))
+    return packed(from_floats(np.ones(nodes)), zeros(nodes * running, WIDE))
+
+
+def scores_of(state: State, problem: Problem) -> np.ndarray:
+    return state[problem.running and not problem.receive].view(WIDE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a sweep is cut to fit the workers."""
+
+    parts: list[Partition]
+    recipe: Recipe
+    part_bytes: int  # of the largest, when factored
+
+    @property
+    def edges(self) -> int:
+        return sum(part.edges for part in self.parts)
+
+    def load(self, part: Partition, tag: str = "") -> Task:
+        arguments = part.reader, part.discount, self.recipe
+        seconds = LOAD_SECONDS_PER_EDGE * part.edges
+        return Task(f"load-{part.name}{tag}", load_rows, *arguments, seconds=seconds)
+
+    def plan(self, chains: int, sweeps: int, loads: int, state_bytes: int) -> Plan:
+        """For ``sweeps`` passes over the edges, in ``chains`` that are independent."""
+        sweeping = SWEEP_SECONDS_PER_EDGE * self.edges * sweeps
+        return Plan(
+            "backsubstitution",
+            tasks=len(self.parts) * (chains + loads),
+            seconds=LOAD_SECONDS_PER_EDGE * self.edges * loads + sweeping,
+            task_memory=min(_SLOTS, 1 + len(self.parts)) * self.part_bytes + 3 * state_bytes,
+            serial_seconds=sweeping / chains,
+            advice="A shorter --window or a smaller --slices-per-partition also needs less.",
+        )
+
+
+def lay_out(
+    problem: Problem,
+    run: Run,
+    discount: np.ndarray,
+    *,
+    columns: int = 1,
+    extra_cuts: tuple[int, ...] = (),
+) -> Layout:
+    slot = 0.75 * run.worker_memory / (_SLOTS * run.threads_per_worker)
+    # Each task copies and passes on the whole state, so it needs at least as many edges.
+    edges = min(max(_EDGES_PER_TASK, problem.network.n_nodes), int(slot / (2 * _BYTES_PER_EDGE)))
+    cuts = run.remember("cuts", sorted({*choose_cuts(problem, edges), *extra_cuts}))
+    parts = partitions(problem, cuts, discount)
+    offset = problem.index[1]
+    largest_part = max(1, *(part.edges for part in parts))
+    updates = min(
+        _UPDATES_PER_EDGE,
+        max(slot / largest_part - _BYTES_PER_EDGE, 0) / _BYTES_PER_UPDATE,
+        slot / (_WORKSPACE_PER_UPDATE * np.diff(offset).max(initial=1)),
+    )
+    updates = min(run.remember("updates", float(updates)), updates)
+    recipe = Recipe(
+        problem.alpha,
+        problem.network.directed,
+        problem.receive,
+        tol_per_edge=float(np.log1p(problem.tol) / max(offset[-1] - offset[0], 1)),
+        updates_per_edge=float(updates),
+        one_positive_vector=columns == 1,
+    )
+    return Layout(
+        parts, recipe, int(largest_part * (_BYTES_PER_EDGE + _BYTES_PER_UPDATE * updates))
+    )
+
+
+def look_ahead(run: Run) -> int:
+    """Unfinished tasks to allow, each of which may hold on to a factored partition."""
+    return 2 * run.threads + 1
+
+
+def solve(problem: Problem, run: Run) -> Solution:
+    layout = lay_out(problem, run, problem.discounts(problem.index[0]))
+    nodes = problem.network.n_nodes
+    run.begin(layout.plan(1, 1, 1, state_bytes=2 * nodes * WIDE.itemsize))
+    state = first_state(nodes, problem.receive, problem.running)
+    # The state comes home after each leg, so a lost worker never sends the sweep back further.
+    for leg in range(0, len(layout.parts), _TASKS_PER_LEG):
+        link: State | Task = state
+        for part in layout.parts[leg : leg + _TASKS_PER_LEG]:
+            seconds = SWEEP_SECONDS_PER_EDGE * part.edges
+            link = last = Task(
+                f"sweep-{part.name}", _sweep, layout.load(part), link, seconds=seconds, save=True
+            )
+        [state] = run.compute([last], ahead=look_ahead(run))
+    return Solution(scores_of(state, problem))
+
+
+def _sweep(rows: BlockRows, state: State) -> State:
+    x, other = unpacked(state)
+    rows.sweep(x, other)
+    return packed(x, other)

@@ -1,0 +1,146 @@
+"""A partition of B: a run of block rows, loaded on a worker and ready to be solved."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from distcent.errors import ConvergenceError
+from distcent.kernels.activity import Activity, find_activity
+from distcent.kernels.factor import factor
+from distcent.kernels.gradients import solve_by_gradients
+from distcent.kernels.numbers import WIDE, zeros
+from distcent.kernels.program import Program, apply_resolvent, apply_transposed
+from distcent.kernels.relaxation import has_settled, link_matrix, relax
+from distcent.kernels.slices import Slices
+from distcent.kernels.substitution import Edges, add_first_edges, sweep_backward, sweep_forward
+from distcent.network import SliceReader
+
+MOST_STEPS = 10**6  # of an iteration, beyond the longest path that it may have to follow
+
+_LARGE_SLICE = 2000  # edges
+_EDGES_PER_NODE_TO_FILL = 1.25
+_STEPS_BETWEEN_TESTS = 8
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What every partition of a job needs to know."""
+
+    alpha: float
+    directed: bool
+    forward: bool  # sweep with Bᵀ, from the first slice on
+    tol_per_edge: float  # an iterated slice may add this much relative error for each of its edges
+    updates_per_edge: float  # a slice that takes more to factor is iterated
+    one_positive_vector: bool
+
+
+def oriented_edges(
+    slices: Slices, alpha: float, directed: bool, forward: bool, discount: np.ndarray
+) -> Edges:
+    ends = (slices.target, slices.source) if forward else (slices.source, slices.target)
+    return Edges(slices.offset, *ends, slices.weight, alpha, directed, discount)
+
+
+@dataclass(frozen=True)
+class BlockRows:
+    recipe: Recipe
+    slices: Slices
+    edges: Edges
+    activity: Activity
+    program: Program  # has no operations for the slices that are iterated
+    untried: np.ndarray  # of each slice: whether it went to iteration without a try at factoring
+
+    def __sizeof__(self) -> int:
+        arrays = (*self.slices, self.edges.discount, *self.activity, *self.program)
+        return sum(array.nbytes for array in arrays)
+
+    def sweep(
+        self,
+        x: np.ndarray,
+        other: np.ndarray,
+        low: int = 0,
+        high: int | None = None,
+        history: np.ndarray | None = None,
+    ) -> None:
+        """Take ``x`` through the slices at ``low:high``; forward, that has to be all of them.
+
+        For a running measure, ``other`` gathers the sums going backward and is the source going
+        forward.
+        """
+        high = len(self.slices.number) if high is None else high
+        offset = self.program.offset
+        iterated = (low + np.flatnonzero(offset[low:high] == offset[low + 1 : high + 1])).tolist()
+        if self.recipe.forward:
+            history = x[:0] if history is None else history
+            add_first_edges(self.edges, 0, other, x)
+            for k in iterated:
+                sweep_forward(self.edges, self.program, low, k, x, other, history)
+                self._iterate(k, x)
+                low = k
+            sweep_forward(self.edges, self.program, low, high, x, other, history)
+        else:
+            for k in reversed(iterated):
+                sweep_backward(self.edges, self.program, k + 1, high, x, other)
+                self._iterate(k, x)
+                high = k + 1
+            sweep_backward(self.edges, self.program, low, high, x, other)
+
+    def _iterate(self, k: int, x: np.ndarray) -> None:
+        """Apply the resolvent of a slice that has no operations, by the quickest way that holds."""
+        recipe, activity, number = self.recipe, self.activity, self.slices.number[k]
+        edges = slice(*self.slices.offset[k : k + 2])
+        node = activity.node[activity.offset[k] : activity.offset[k + 1]]
+        ends = (activity.source[edges], activity.target[edges])[:: -1 if recipe.forward else 1]
+        matrix = (*ends, self.slices.weight[edges], recipe.alpha)
+        tol = recipe.tol_per_edge * len(ends[0])
+        if not recipe.directed and x.dtype == WIDE and solve_by_gradients(node, *matrix, tol, x, 0):
+            return
+        if self.untried[k]:
+            program = _factor(self.slices.between(number, number + 1), recipe)
+            if len(program.target):
+                (apply_transposed if recipe.forward else apply_resolvent)(program, 0, x)
+                return
+        links = link_matrix(len(node), *matrix, recipe.directed)
+        right, after = x[node], zeros(len(node), x.dtype)
+        for steps in range(_STEPS_BETWEEN_TESTS, len(node) + MOST_STEPS, _STEPS_BETWEEN_TESTS):
+            for _ in range(_STEPS_BETWEEN_TESTS - 1):
+                relax(links, right, after, after)
+            before = after.copy()
+            relax(links, right, after, after)
+            if has_settled(before, after, steps, tol):
+                x[node] = after
+                return
+        raise ConvergenceError(
+            f"Slice {number} is too large to factor, and α is so near its limit that {steps:,} "
+            "steps did not sum its walks. Choose a smaller --alpha or --alpha-factor."
+        )
+
+
+def load_rows(reader: SliceReader, discount: np.ndarray, recipe: Recipe) -> BlockRows:
+    slices = reader.read()
+    activity = find_activity(slices)
+    sizes = np.diff(slices.offset)
+    untried = sizes >= _LARGE_SLICE
+    if recipe.one_positive_vector and not recipe.directed:
+        # Conjugate gradients would be done before elimination had found that it fills in.
+        untried &= sizes >= _EDGES_PER_NODE_TO_FILL * np.diff(activity.offset)
+    else:
+        untried[:] = False
+    if untried.any():
+        kept = slice(0) if untried.all() else np.repeat(~untried, sizes)
+        offset = np.append(0, np.cumsum(sizes * ~untried))
+        program = _factor(Slices(slices.number, offset, *(a[kept] for a in slices[2:])), recipe)
+    else:
+        program = _factor(slices, recipe, activity)
+    edges = oriented_edges(slices, recipe.alpha, recipe.directed, recipe.forward, discount)
+    return BlockRows(recipe, slices, edges, activity, program, untried)
+
+
+def _factor(slices: Slices, recipe: Recipe, activity: Activity | None = None) -> Program:
+    return factor(
+        slices,
+        recipe.alpha,
+        directed=recipe.directed,
+        activity=activity,
+        updates_per_edge=recipe.updates_per_edge,
+    ).widened()
