@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test test-install test-cluster lint benchmark
 
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -22,3 +22,12 @@ lint: $(INSTALLED)
 
 benchmark: $(INSTALLED)
 	$(BIN)/python -m benchmarks
+
+# Needs root, Slurm, munge, Open MPI and iproute2: see .ci/run.
+test-cluster: $(INSTALLED)
+	$(BIN)/pip install --quiet dask-mpi
+	$(BIN)/pytest -m cluster tests/test_clusters.py
+
+# Builds two new environments, so it needs the package index.
+test-install: $(INSTALLED)
+	tests/install.sh $(BIN)/python
