@@ -87,6 +87,12 @@ class Connection:
             min(worker["memory_limit"] or local_memory() for worker in workers),
         )
 
+    def addresses(self) -> list[str]:
+        """The workers that can run tasks, now or after a pause."""
+        staying = ("running", "paused")
+        workers = self._ask("identity", n_workers=-1)["workers"]
+        return [address for address, worker in workers.items() if worker["status"] in staying]
+
     def check_installation(self) -> None:
         """Refuse a cluster whose Python has no distcent, or another version of it."""
         probe = pkgutil.resolve_name, "distcent:__version__"

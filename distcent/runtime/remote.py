@@ -18,6 +18,7 @@ from dask.task_spec import TaskRef
 from distributed import Client, Future, KilledWorker
 
 from distcent.errors import ClusterError
+from distcent.runtime.homes import HomeLostError, Homes
 from distcent.runtime.tasks import Task
 
 POLL_SECONDS = 0.25
@@ -30,12 +31,18 @@ class ClientExecutor:
 
     Args:
         watch: Called while waiting, a few times a second. It raises if the cluster is lost.
+        addresses: Lists the workers that are there to stay.
     """
 
-    def __init__(self, client: Client, watch: Callable[[], None]) -> None:
+    def __init__(
+        self, client: Client, watch: Callable[[], None], addresses: Callable[[], list[str]]
+    ) -> None:
         self._client = client
         self._loop: Any = client.loop
         self._watch = watch
+        self._addresses = addresses
+        self._homes = Homes()
+        self._home_of: dict[str, int] = {}
         self._token = uuid.uuid4().hex  # so that no other run can be handed these results
         self._serial = count()
         self._futures: dict[str, Future] = {}
@@ -57,7 +64,10 @@ class ClientExecutor:
             inputs = [keys.get(used.name) or self._futures[used.name].key for used in task.inputs]
             graph[key] = DaskTask(key, task.call, *map(TaskRef, inputs))
         # Data travels inside the graph on purpose: scattered data would die with its worker.
-        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1PB"}):
+        with (
+            dask.config.set({"distributed.admin.large-graph-warning-threshold": "1PB"}),
+            dask.annotate(**self._restrictions(tasks, keys)),
+        ):
             try:
                 futures = self._client.get(graph, list(graph), sync=False, fifo_timeout=0)
             except Exception:
@@ -71,6 +81,7 @@ class ClientExecutor:
     def finished(self) -> list[tuple[str, Any]]:
         if time.monotonic() >= self._next_watch:
             self._watch()
+            self._check_homes()
             self._next_watch = time.monotonic() + POLL_SECONDS
         ended = []
         with suppress(Empty):
@@ -96,12 +107,32 @@ class ClientExecutor:
 
     def release(self, name: str) -> None:
         self._fetched.discard(name)
+        self._home_of.pop(name, None)
         if future := self._futures.pop(name, None):
             future.release()
 
     def close(self) -> None:
         for name in list(self._futures):
             self.release(name)
+
+    def _restrictions(self, tasks: Sequence[Task], keys: dict[str, Any]) -> dict[str, Any]:
+        homes = {task.name: task.home for task in tasks if task.home is not None}
+        if not homes:
+            return {}
+        if new := {home for home in homes.values() if home not in self._homes}:
+            while not (workers := self._addresses()):
+                self._watch()
+                time.sleep(POLL_SECONDS)
+            self._homes.settle(new, workers)
+        self._home_of |= homes
+        places = {key: [self._homes[homes[n]]] if n in homes else [] for n, key in keys.items()}
+        return {"workers": places.get}
+
+    def _check_homes(self) -> None:
+        if self._homes and (lost := self._homes.drop_lost(self._addresses())):
+            for name in [name for name, home in self._home_of.items() if home in lost]:
+                self.release(name)
+            raise HomeLostError("A worker that held part of the job was lost.")
 
     def _follow(self, name: str) -> None:
         self._futures[name].add_done_callback(partial(self._on_done, name, name in self._fetched))

@@ -107,6 +107,10 @@ class Run:
         value = as_json(value)
         return self._checkpoint.remember(name, value) if self._checkpoint else value
 
+    def has_saved(self, name: str) -> bool:
+        """Whether the checkpoint holds the result of the task with this name."""
+        return self._checkpoint is not None and self._checkpoint.has(name)
+
     def begin(self, plan: Plan) -> None:
         """Report the plan, refuse it if it cannot fit, and start the cluster that was asked for."""
         if self._connection is None and self._setup is None:
@@ -217,7 +221,9 @@ class Run:
 
         self._threads.close()
         self._connection = connection
-        self._executor = executor = ClientExecutor(connection.client, connection.watch)
+        self._executor = executor = ClientExecutor(
+            connection.client, connection.watch, connection.addresses
+        )
         self._stack.callback(executor.close)
 
     def _place(self) -> str:

@@ -15,6 +15,7 @@ class Task:
         seconds: Estimated time on one core; its share of the progress bar.
         save: Write the result to the checkpoint, if there is one.
         keep: Hold the result until the run ends, for later graphs to use.
+        home: Tasks of one home run on one worker. If it goes, `HomeLostError` is raised.
     """
 
     def __init__(
@@ -25,11 +26,13 @@ class Task:
         seconds: float = 0.0,
         save: bool = False,
         keep: bool = False,
+        home: int | None = None,
     ) -> None:
         self.name = name
         self.seconds = seconds
         self.save = save
         self.keep = keep
+        self.home = home
         self.inputs: list[Task] = []
         self.call = Call(function, [self._mark_inputs(arg) for arg in args])
         self.depth: int = max((used.depth + 1 for used in self.inputs), default=0)
