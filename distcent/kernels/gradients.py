@@ -7,6 +7,7 @@ at most ``ε·x`` in every entry.
 import numpy as np
 
 from distcent.kernels.arithmetic import (
+    indicator,
     load,
     load_lane,
     narrow,
@@ -16,7 +17,7 @@ from distcent.kernels.arithmetic import (
     total,
 )
 from distcent.kernels.jit import inner
-from distcent.kernels.numbers import PLAIN, empty, lanes
+from distcent.kernels.numbers import PLAIN, WIDE, empty, lanes
 
 _WIDTH = 8
 _VECTOR = lanes(PLAIN, _WIDTH)
@@ -34,16 +35,22 @@ def solve_by_gradients(
     alpha: float,
     tol: float,
     x: np.ndarray,
-    lane: int,
 ) -> bool:
-    """``x ← (I − αA)⁻¹x`` in one lane, or False and no change if that cannot be proved.
+    """``x ← (I − αA)⁻¹x``, or False and no change if the result cannot be proved.
 
     The ends of the edges are positions in ``node``.
     """
     size = -(-len(node) // _WIDTH) * _WIDTH
     work = empty(5 * size, PLAIN).reshape(5, size)
     work[:, len(node) :] = 0
-    return _solve(node, (tail, head, weight), alpha, tol, x, lane, work, work.view(_VECTOR))
+    arguments = node, (tail, head, weight), alpha, tol, x
+    count = x.dtype.itemsize // WIDE.itemsize
+    before = x[node] if count > 1 else None
+    if all(_solve(*arguments, lane, work, work.view(_VECTOR)) for lane in range(count)):
+        return True
+    if before is not None:
+        x[node] = before
+    return False
 
 
 @inner
@@ -61,6 +68,8 @@ def _solve(
     scale = load_lane(x, node[0], lane)
     for row in node[1:]:
         scale += load_lane(x, row, lane)
+    if not indicator(scale):
+        return True
     inverse = reciprocal(scale)
     for row in range(len(node)):
         right[row] = narrow(load_lane(x, node[row], lane) * inverse)

@@ -11,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from distcent.kernels.arithmetic import indicator, load, store, total
+from distcent.kernels.arithmetic import indicator, like, load, store, total
 from distcent.kernels.jit import inner
-from distcent.kernels.numbers import from_floats
+from distcent.kernels.numbers import WIDE
+
+MOST_STEPS = 10**6  # of an iteration, beyond the longest path that it may have to follow
 
 
 class Links(NamedTuple):
@@ -31,19 +33,29 @@ def link_matrix(
     weight: np.ndarray,
     alpha: float,
     directed: bool,
+    waits: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> Links:
-    """``αA``, from distinct edges."""
+    """``αA`` from distinct edges, plus ones in the rows and columns of ``waits``."""
     matrix = sparse.csr_array((weight, (tail, head)), shape=(size, size))
     matrix = matrix if directed else matrix + matrix.T
-    wide = from_floats(matrix.data)
-    _scale(wide, alpha)
-    return Links(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), wide)
+    if waits:
+        matrix -= sparse.csr_array((np.ones(len(waits[0])), waits), shape=matrix.shape)
+    wide = np.empty(matrix.nnz, WIDE)
+    _weigh(matrix.data, alpha, wide)
+    return Links(matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), wide)
 
 
 @inner
-def _scale(values: np.ndarray, factor: float) -> None:
-    for entry in range(len(values)):
-        store(values, entry, load(values, entry) * factor)
+def _weigh(entries: np.ndarray, alpha: float, wide: np.ndarray) -> None:
+    """A negative entry marks a wait. α times a weight may be beyond float64."""
+    for position, entry in enumerate(entries):
+        store(wide, position, like(wide, alpha) * entry if entry > 0 else like(wide, 1.0))
+
+
+@inner
+def add_at(into: np.ndarray, rows: np.ndarray, values: np.ndarray) -> None:
+    for position, row in enumerate(rows):
+        store(into, row, load(into, row) + load(values, position))
 
 
 @inner

@@ -11,6 +11,7 @@ import numpy as np
 from distcent.kernels.arithmetic import indicator, load, store
 from distcent.kernels.jit import inner
 from distcent.kernels.program import Program, apply_resolvent, apply_transposed
+from distcent.kernels.slices import Slices
 
 
 class Edges(NamedTuple):
@@ -23,6 +24,13 @@ class Edges(NamedTuple):
     alpha: float
     directed: bool
     discount: np.ndarray  # wide, of each slice; empty for the plain measures
+
+
+def oriented_edges(
+    slices: Slices, alpha: float, directed: bool, forward: bool, discount: np.ndarray
+) -> Edges:
+    ends = (slices.target, slices.source) if forward else (slices.source, slices.target)
+    return Edges(slices.offset, *ends, slices.weight, alpha, directed, discount)
 
 
 @inner
@@ -39,6 +47,12 @@ def add_first_edges(edges: Edges, k: int, x: np.ndarray, into: np.ndarray) -> No
             else:
                 store(into, tail, load(into, tail) + weight)
             tail, head = head, tail
+
+
+@inner
+def add_all_first_edges(edges: Edges, x: np.ndarray, into: np.ndarray) -> None:
+    for k in range(len(edges.discount)):
+        add_first_edges(edges, k, x, into)
 
 
 @inner

@@ -7,8 +7,8 @@ import pandas as pd
 from distcent.errors import InputError
 from distcent.kernels.numbers import to_log10, to_wide
 from distcent.measures.labelling import describe, ranking
-from distcent.measures.scaling import check_normalize, normalized, standing
 from distcent.measures.posing import Duration, decay_rate, pose, problem_attrs, slice_range
+from distcent.measures.scaling import check_normalize, normalized, standing, warn_of_overflow
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
 from distcent.solvers.problem import METHODS
@@ -130,6 +130,7 @@ def _centrality(
         solution = METHODS[method].solver()(problem, run)
     values = to_wide(solution.scores)
     columns = {"score": normalized(values, normalize), "log10_raw": to_log10(values)}
+    warn_of_overflow(columns["score"])
     return describe(
         ranking(network.labels, standing(values), **columns),
         network,

@@ -1,14 +1,19 @@
 """The options that broadcast, receive and their relatives share, checked and made a `Problem`."""
 
+import hashlib
 import math
 from contextlib import suppress
 from datetime import timedelta
 from numbers import Integral, Real
 from typing import Any
 
-from distcent.errors import InputError
+import numpy as np
+from dask.utils import format_bytes
+
+from distcent.errors import InputError, ResourceError
 from distcent.measures.alpha import choose_alpha
 from distcent.network import EvolvingNetwork
+from distcent.runtime.resources import local_memory
 from distcent.runtime.run import Run
 from distcent.solvers.problem import DEFAULT_TOL, Problem
 from distcent.timeaxis import NANOSECONDS
@@ -70,6 +75,19 @@ def _half_life_steps(network: EvolvingNetwork, half_life: Duration) -> float:
         f"The half-life {half_life!r} has a unit, but this network's times have none. Give a bare "
         "number: of windows, or with no window in the time column's own unit."
     )
+
+
+def check_result_fits(rows: int, columns: int, entry_bytes: int, advice: str) -> None:
+    if (needed := rows * columns * entry_bytes) > local_memory() / 2:
+        raise ResourceError(
+            f"{rows:,} × {columns:,} values need {format_bytes(needed)}, over half of this "
+            f"machine's memory. {advice}"
+        )
+
+
+def digest(choice: np.ndarray) -> str:
+    """Stands for a long list of nodes or times in the name of a job."""
+    return hashlib.sha256(choice.astype("<i8").tobytes()).hexdigest()[:32]
 
 
 def pose(

@@ -7,14 +7,14 @@ import numpy as np
 from distcent.errors import InputError
 from distcent.kernels.numbers import LEAST_EXPONENT, WIDE, ZERO_EXPONENT, from_floats, to_floats
 
-NORMALIZATIONS = ("l2", "max", "none")
+_SCALES = ("l2", "max", "none")
 
 log = logging.getLogger(__name__)
 
 
-def check_normalize(normalize: str, choices: tuple[str, ...] = NORMALIZATIONS) -> None:
-    if normalize not in choices:
-        raise InputError(f"There is no scale {normalize!r}. Choose from {', '.join(choices)}.")
+def check_normalize(normalize: str) -> None:
+    if normalize not in _SCALES:
+        raise InputError(f"There is no scale {normalize!r}. Choose from {', '.join(_SCALES)}.")
 
 
 def divided(values: np.ndarray, divisors: np.ndarray) -> np.ndarray:
@@ -36,7 +36,7 @@ def square_root(values: np.ndarray) -> np.ndarray:
 def normalized(values: np.ndarray, normalize: str) -> np.ndarray:
     """Floats from wide values, scaled along the last axis."""
     if normalize == "none":
-        return unscaled(values)
+        return to_floats(values)
     scale = np.ones((*values.shape[:-1], 1), WIDE)
     scale["exponent"] = values["exponent"].max(axis=-1, keepdims=True)
     shares = to_floats(divided(values, scale))
@@ -44,11 +44,10 @@ def normalized(values: np.ndarray, normalize: str) -> np.ndarray:
     return shares / np.where(size > 0, size, 1)
 
 
-def unscaled(values: np.ndarray) -> np.ndarray:
-    floats = to_floats(values)
-    if np.isinf(floats).any():
-        log.warning("Some unscaled scores are beyond float64 and show as inf; see their log10.")
-    return floats
+def warn_of_overflow(scores: np.ndarray) -> bool:
+    if overflowed := bool(np.isinf(scores).any()):
+        log.warning("Some unscaled scores are beyond float64 and show as inf; log10_raw has them.")
+    return overflowed
 
 
 def standing(values: np.ndarray) -> np.ndarray:

@@ -1,49 +1,37 @@
 """Block back-substitution: partitions are factored in parallel, ahead of a sweep through them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from distcent.kernels.numbers import WIDE, from_floats, zeros
+from distcent.kernels.numbers import WIDE
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Plan, Task
-from distcent.solvers.partitions import Partition, choose_cuts, partitions
+from distcent.solvers.partitions import (
+    EDGES_PER_TASK,
+    Partition,
+    State,
+    choose_cuts,
+    first_state,
+    packed,
+    partitions,
+    scores_of,
+    unpacked,
+)
 from distcent.solvers.problem import Problem, Solution
 from distcent.solvers.rows import BlockRows, Recipe, load_rows
 
 LOAD_SECONDS_PER_EDGE = 1e-7
 SWEEP_SECONDS_PER_EDGE = 3e-8
 
-_EDGES_PER_TASK = 250_000
 _UPDATES_PER_EDGE = 50  # about what iterating a slice costs
+_FEW_COLUMNS = 8
 _BYTES_PER_EDGE = 100  # of a partition whose slices do not fill in
 _BYTES_PER_UPDATE = 16
 _WORKSPACE_PER_UPDATE = 75  # half of it: a task may use two slots
 _SLOTS = 4  # partitions' worth of memory for each thread: two waiting, and one being made
 _TASKS_PER_LEG = 256
-
-# The sweep's vector, and the second one of a running measure. Wide numbers travel as their raw
-# words, which is what a checkpoint can hold.
-State = tuple[np.ndarray, np.ndarray]
-
-
-def packed(x: np.ndarray, other: np.ndarray) -> State:
-    return x.view(np.int64), other.view(np.int64)
-
-
-def unpacked(state: State, dtype: np.dtype = WIDE) -> State:
-    """Copies, which the caller may change."""
-    return state[0].copy().view(dtype), state[1].copy().view(dtype)
-
-
-def first_state(nodes: int, receive: bool, running: bool) -> State:
-    if running and receive:
-        return packed(zeros(nodes, WIDE), zeros(0, WIDE))
-    return packed(from_floats(np.ones(nodes)), zeros(nodes * running, WIDE))
-
-
-def scores_of(state: State, problem: Problem) -> np.ndarray:
-    return state[problem.running and not problem.receive].view(WIDE)
 
 
 @dataclass(frozen=True)
@@ -82,17 +70,18 @@ def lay_out(
     discount: np.ndarray,
     *,
     columns: int = 1,
-    extra_cuts: tuple[int, ...] = (),
+    positive: bool = True,
 ) -> Layout:
+    """For ``columns`` right-hand sides, which are ``positive`` unless they are unit vectors."""
     slot = 0.75 * run.worker_memory / (_SLOTS * run.threads_per_worker)
     # Each task copies and passes on the whole state, so it needs at least as many edges.
-    edges = min(max(_EDGES_PER_TASK, problem.network.n_nodes), int(slot / (2 * _BYTES_PER_EDGE)))
-    cuts = run.remember("cuts", sorted({*choose_cuts(problem, edges), *extra_cuts}))
+    edges = min(max(EDGES_PER_TASK, problem.network.n_nodes), int(slot / (2 * _BYTES_PER_EDGE)))
+    cuts = run.remember("cuts", choose_cuts(problem, edges))
     parts = partitions(problem, cuts, discount)
     offset = problem.index[1]
     largest_part = max(1, *(part.edges for part in parts))
     updates = min(
-        _UPDATES_PER_EDGE,
+        _UPDATES_PER_EDGE * min(math.ceil(columns / _FEW_COLUMNS), 8),  # many repay more factoring
         max(slot / largest_part - _BYTES_PER_EDGE, 0) / _BYTES_PER_UPDATE,
         slot / (_WORKSPACE_PER_UPDATE * np.diff(offset).max(initial=1)),
     )
@@ -103,7 +92,7 @@ def lay_out(
         problem.receive,
         tol_per_edge=float(np.log1p(problem.tol) / max(offset[-1] - offset[0], 1)),
         updates_per_edge=float(updates),
-        one_positive_vector=columns == 1,
+        prefer_gradients=positive and columns <= _FEW_COLUMNS and not problem.network.directed,
     )
     return Layout(
         parts, recipe, int(largest_part * (_BYTES_PER_EDGE + _BYTES_PER_UPDATE * updates))

@@ -1,11 +1,37 @@
-"""Cut a problem into runs of block rows, in the order that information flows through them."""
+"""Runs of block rows, in the order that information flows through them, and what they hand on."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from distcent.kernels.numbers import WIDE, from_floats, zeros
 from distcent.network import SliceReader, partition
 from distcent.solvers.problem import Problem
+
+EDGES_PER_TASK = 250_000
+
+# The sweep's vector, and the second one of a running measure. Wide numbers travel as their raw
+# words, which is what a checkpoint can hold.
+State = tuple[np.ndarray, np.ndarray]
+
+
+def packed(x: np.ndarray, other: np.ndarray) -> State:
+    return x.view(np.int64), other.view(np.int64)
+
+
+def unpacked(state: State, dtype: np.dtype = WIDE) -> State:
+    """Copies, which the caller may change."""
+    return state[0].copy().view(dtype), state[1].copy().view(dtype)
+
+
+def first_state(nodes: int, receive: bool, running: bool) -> State:
+    if running and receive:
+        return packed(zeros(nodes, WIDE), zeros(0, WIDE))
+    return packed(from_floats(np.ones(nodes)), zeros(nodes * running, WIDE))
+
+
+def scores_of(state: State, problem: Problem) -> np.ndarray:
+    return state[problem.running and not problem.receive].view(WIDE)
 
 
 class Partition(NamedTuple):

@@ -78,4 +78,10 @@ class Method(NamedTuple):
 
 METHODS = {
     "backsubstitution": Method("backsubstitution"),
+    # Tight enough that losing a worker, which changes the steps taken, leaves twelve digits alone.
+    "splitting": Method("splitting", tol=1e-12),
+    "direct": Method("direct"),
+    "lsqr": Method("lsqr"),
+    "quadrature": Method("quadrature"),
+    "recurrence": Method("recurrence"),
 }

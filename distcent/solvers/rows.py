@@ -8,14 +8,18 @@ from distcent.errors import ConvergenceError
 from distcent.kernels.activity import Activity, find_activity
 from distcent.kernels.factor import factor
 from distcent.kernels.gradients import solve_by_gradients
-from distcent.kernels.numbers import WIDE, zeros
+from distcent.kernels.numbers import zeros
 from distcent.kernels.program import Program, apply_resolvent, apply_transposed
-from distcent.kernels.relaxation import has_settled, link_matrix, relax
+from distcent.kernels.relaxation import MOST_STEPS, has_settled, link_matrix, relax
 from distcent.kernels.slices import Slices
-from distcent.kernels.substitution import Edges, add_first_edges, sweep_backward, sweep_forward
+from distcent.kernels.substitution import (
+    Edges,
+    add_first_edges,
+    oriented_edges,
+    sweep_backward,
+    sweep_forward,
+)
 from distcent.network import SliceReader
-
-MOST_STEPS = 10**6  # of an iteration, beyond the longest path that it may have to follow
 
 _LARGE_SLICE = 2000  # edges
 _EDGES_PER_NODE_TO_FILL = 1.25
@@ -31,14 +35,7 @@ class Recipe:
     forward: bool  # sweep with Bᵀ, from the first slice on
     tol_per_edge: float  # an iterated slice may add this much relative error for each of its edges
     updates_per_edge: float  # a slice that takes more to factor is iterated
-    one_positive_vector: bool
-
-
-def oriented_edges(
-    slices: Slices, alpha: float, directed: bool, forward: bool, discount: np.ndarray
-) -> Edges:
-    ends = (slices.target, slices.source) if forward else (slices.source, slices.target)
-    return Edges(slices.offset, *ends, slices.weight, alpha, directed, discount)
+    prefer_gradients: bool  # to trying to factor a large slice with many cycles
 
 
 @dataclass(frozen=True)
@@ -90,10 +87,11 @@ class BlockRows:
         recipe, activity, number = self.recipe, self.activity, self.slices.number[k]
         edges = slice(*self.slices.offset[k : k + 2])
         node = activity.node[activity.offset[k] : activity.offset[k + 1]]
-        ends = (activity.source[edges], activity.target[edges])[:: -1 if recipe.forward else 1]
-        matrix = (*ends, self.slices.weight[edges], recipe.alpha)
-        tol = recipe.tol_per_edge * len(ends[0])
-        if not recipe.directed and x.dtype == WIDE and solve_by_gradients(node, *matrix, tol, x, 0):
+        tail, head = activity.source[edges], activity.target[edges]
+        tail, head = (head, tail) if recipe.forward else (tail, head)
+        matrix = tail, head, self.slices.weight[edges], recipe.alpha
+        tol = recipe.tol_per_edge * len(tail)
+        if not recipe.directed and solve_by_gradients(node, *matrix, tol, x):
             return
         if self.untried[k]:
             program = _factor(self.slices.between(number, number + 1), recipe)
@@ -121,7 +119,7 @@ def load_rows(reader: SliceReader, discount: np.ndarray, recipe: Recipe) -> Bloc
     activity = find_activity(slices)
     sizes = np.diff(slices.offset)
     untried = sizes >= _LARGE_SLICE
-    if recipe.one_positive_vector and not recipe.directed:
+    if recipe.prefer_gradients:
         # Conjugate gradients would be done before elimination had found that it fills in.
         untried &= sizes >= _EDGES_PER_NODE_TO_FILL * np.diff(activity.offset)
     else:

@@ -1,0 +1,101 @@
+"""Scores by time and node as a zarr group, written block by block and published whole."""
+
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import zarr
+
+from distcent.errors import StoreError
+from distcent.io.atomic import replace_folder, scratch_beside, sync
+from distcent.io.store import layout
+
+COLUMNS = ("score", "log10_raw")
+
+_ATTRIBUTE = "distcent_trajectory"
+_VALUES_PER_CHUNK = 2**17
+_OWN_ENTRY = re.compile(r"zarr\.json|(score|log10_raw|slice|start|node)(/zarr\.json|/c(/\d+)*)?")
+
+
+def check_destination(store: str | os.PathLike[str], overwrite: bool) -> Path:
+    """Raise now whatever would stop a trajectory being written there, and return its folder."""
+    location = layout.locate(store)
+    if layout.is_url(location):
+        raise StoreError(f"Cannot write scores to the URL {location}. Name a folder instead.")
+    destination = Path(location)
+    with scratch_beside(destination, StoreError):
+        if not destination.exists() or (destination.is_dir() and not any(destination.iterdir())):
+            return destination
+        entries = (path.relative_to(destination).as_posix() for path in destination.rglob("*"))
+        metadata = destination / layout.METADATA
+        is_marked = metadata.is_file() and f'"{_ATTRIBUTE}"'.encode() in metadata.read_bytes()
+        if not is_marked or not all(map(_OWN_ENTRY.fullmatch, entries)):
+            raise StoreError(
+                f"{destination} exists and holds something other than a trajectory, so it is "
+                "never replaced. Choose another path."
+            )
+    if not overwrite:
+        raise StoreError(
+            f"There is already a trajectory at {destination}. Replace it with --overwrite "
+            "(overwrite=True), or choose another path."
+        )
+    return destination
+
+
+def write_trajectory(
+    store: str | os.PathLike[str],
+    blocks: Iterable[tuple[slice, tuple[np.ndarray, np.ndarray]]],
+    *,
+    numbers: np.ndarray,
+    starts: pd.Index,
+    labels: pd.Index,
+    attrs: dict[str, Any],
+    overwrite: bool,
+) -> zarr.Group:
+    """``blocks`` gives stretches of rows, in any order, with their values for `COLUMNS`."""
+    destination = check_destination(store, overwrite)
+    with scratch_beside(destination, StoreError) as scratch:
+        folder = scratch / "trajectory"
+        group = zarr.create_group(folder, zarr_format=3, attributes={_ATTRIBUTE: 1, **attrs})
+        _write_axes(group, numbers, starts, labels)
+        width = min(len(labels), _VALUES_PER_CHUNK)
+        arrays = [
+            group.create_array(
+                name,
+                shape=(len(numbers), len(labels)),
+                chunks=(min(len(numbers), _VALUES_PER_CHUNK // width), width),
+                dtype="f8",
+                fill_value=np.nan,  # so that a lost chunk cannot pass for scores
+                dimension_names=("slice", "node"),
+            )
+            for name in COLUMNS
+        ]
+        for stretch, block in blocks:
+            for array, values in zip(arrays, block, strict=True):
+                array[stretch] = values
+        for path in folder.rglob("*"):
+            if path.is_file():
+                sync(path)
+        check_destination(store, overwrite)  # hours may have passed
+        replace_folder(folder, destination)
+    return zarr.open_group(destination, mode="r")
+
+
+def _write_axes(group: zarr.Group, numbers: np.ndarray, starts: pd.Index, labels: pd.Index) -> None:
+    group.create_array("slice", data=numbers, dimension_names=["slice"], fill_value=-1)
+    dated = isinstance(starts, pd.DatetimeIndex)
+    group.create_array(
+        "start",
+        data=starts.as_unit("ns").asi8 if dated else starts.to_numpy(),
+        dimension_names=["slice"],
+        attributes={"units": "nanoseconds since 1970-01-01"} if dated else {},
+    )
+    if labels.dtype.kind in "iu":
+        group.create_array("node", data=labels.to_numpy(), dimension_names=["node"])
+    else:
+        text = group.create_array("node", shape=len(labels), dtype=str, dimension_names=["node"])
+        text[:] = np.array([str(label) for label in labels], dtype=object)

@@ -1,0 +1,110 @@
+"""Entries of the communicability matrices themselves."""
+
+from collections.abc import Hashable, Iterable
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from distcent.errors import InputError
+from distcent.kernels.numbers import LEAST_EXPONENT, to_floats, to_log10
+from distcent.measures.labelling import describe, node_positions
+from distcent.measures.posing import (
+    Duration,
+    check_result_fits,
+    decay_rate,
+    digest,
+    pose,
+    problem_attrs,
+    slice_range,
+)
+from distcent.network import EvolvingNetwork
+from distcent.runtime.run import Run, RunOptions
+from distcent.solvers.columns import solve_columns
+
+
+def communicability(
+    network: EvolvingNetwork,
+    *,
+    rows: Iterable[Hashable] | None = None,
+    columns: Iterable[Hashable] | None = None,
+    alpha: float | None = None,
+    alpha_factor: float | None = None,
+    decay: float | None = None,
+    half_life: Duration | None = None,
+    slices: tuple[int | None, int | None] | None = None,
+    log10: bool = False,
+    tol: float | None = None,
+    slices_per_partition: int | None = None,
+    **where: Unpack[RunOptions],
+) -> pd.DataFrame:
+    """The weight of the time-respecting walks from each row's node to each column's.
+
+    With ``slices=(I, J)`` this is the block ``Q[I..J−1]``, and with a decay the running matrix
+    ``S[J−1]`` of a history that begins at slice I. It takes one sweep for every eight rows or
+    columns, whichever are fewer. Arguments that are not listed here are those of `broadcast`.
+
+    Args:
+        rows, columns: Node labels; all nodes by default.
+        log10: Give logarithms, with −inf for zero. Without it, an entry beyond float64's range is
+            an `InputError`.
+
+    >>> from distcent import from_matrices
+    >>> relay = from_matrices([[[0, 1, 0], [0] * 3, [0] * 3], [[0] * 3, [0, 0, 1], [0] * 3]])
+    >>> communicability(relay, rows=[0], alpha=0.5).to_numpy().tolist()
+    [[1.0, 0.5, 0.25]]
+    """
+    rate, interval = decay_rate(network, decay, half_life), slice_range(network, slices)
+    starts, ends = (
+        np.arange(network.n_nodes) if labels is None else node_positions(network, labels)
+        for labels in (rows, columns)
+    )
+    check_result_fits(len(starts), len(ends), 8, "Choose fewer with rows= or columns=.")
+    forward = len(starts) <= len(ends)
+    swept, kept = (starts, ends) if forward else (ends, starts)
+    matrix = np.empty((len(swept), len(kept)))
+    with Run(**where) as run:
+        problem = pose(
+            network,
+            run,
+            interval,
+            receive=forward,
+            alpha=alpha,
+            alpha_factor=alpha_factor,
+            decay=rate,
+            tol=tol,
+            slices_per_partition=slices_per_partition,
+            measure="communicability",
+            rows=digest(starts),
+            columns=digest(ends),
+            log10=bool(log10),
+        )
+        discount, finish = problem.discounts(problem.index[0]), partial(_entries, kept, log10)
+        for stretch, block in solve_columns(problem, run, discount, swept, lambda _: finish):
+            matrix[stretch] = block
+    table = pd.DataFrame(
+        matrix if forward else matrix.T,
+        index=network.labels[starts].rename("source"),
+        columns=network.labels[ends].rename("target"),
+        copy=False,
+    )
+    name = "running " * problem.running + "communicability"
+    about = {"measure": name, "method": "backsubstitution", "log10": bool(log10)}
+    return describe(table, network, **about, **problem_attrs(problem))
+
+
+def _entries(kept: np.ndarray, log10: bool, values: np.ndarray) -> np.ndarray:
+    values = values[:, kept]
+    if log10:
+        return to_log10(values)
+    exponent, limits = values["exponent"], np.finfo(float)
+    beyond = (exponent > LEAST_EXPONENT) & (
+        (exponent < limits.minexp) | (exponent >= limits.maxexp)
+    )
+    if beyond.any():
+        raise InputError(
+            f"An entry is about 1e{to_log10(values[beyond])[0]:.0f}, which float64 cannot hold. "
+            "Ask for logarithms with log10=True."
+        )
+    return to_floats(values)

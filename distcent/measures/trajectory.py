@@ -1,0 +1,217 @@
+"""Broadcast or receive as it stood at each of many times."""
+
+import os
+import re
+from collections.abc import Callable, Generator, Hashable, Iterable
+from contextlib import closing, suppress
+from fractions import Fraction
+from functools import partial
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from distcent.errors import InputError
+from distcent.kernels.numbers import from_floats, to_floats, to_log10
+from distcent.measures.labelling import describe, node_positions
+from distcent.measures.posing import (
+    Duration,
+    check_result_fits,
+    decay_rate,
+    digest,
+    pose,
+    problem_attrs,
+    slice_range,
+)
+from distcent.measures.scaling import (
+    check_normalize,
+    divided,
+    normalized,
+    square_root,
+    warn_of_overflow,
+)
+from distcent.network import EvolvingNetwork
+from distcent.runtime.run import Run, RunOptions
+from distcent.solvers.columns import solve_columns
+from distcent.solvers.history import Snapshots, solve_history
+from distcent.solvers.problem import Problem
+from distcent.timeaxis import TimeAxis
+
+if TYPE_CHECKING:
+    import zarr
+
+Block = tuple[np.ndarray, np.ndarray]  # score and log10_raw, by time and node
+
+_BYTES_PER_ROW = 64
+
+
+def trajectory(
+    network: EvolvingNetwork,
+    measure: str = "broadcast",
+    *,
+    alpha: float | None = None,
+    alpha_factor: float | None = None,
+    decay: float | None = None,
+    half_life: Duration | None = None,
+    slices: tuple[int | None, int | None] | None = None,
+    at: Any = None,
+    nodes: Iterable[Hashable] | None = None,
+    normalize: str = "l2",
+    store: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    tol: float | None = None,
+    slices_per_partition: int | None = None,
+    **where: Unpack[RunOptions],
+) -> "pd.DataFrame | zarr.Group":
+    """Follow `broadcast` or `receive` through time, with one α throughout.
+
+    The scores at slice j count the walks up to and including j: ``S[j]·1`` or ``S[j]ᵀ·1`` with a
+    decay, and those of ``Q`` without. Receive takes one sweep in all, broadcast one for every eight
+    times. Arguments that are not listed here are those of `broadcast`.
+
+    Args:
+        measure: "broadcast" or "receive".
+        at: One time or several; every slice by default. An integer is a slice number. A date, or a
+            float in the time column's unit, stands for the slice that it falls in.
+        nodes: Report only these. Scores are still scaled over all nodes, time by time.
+        store: Stream the scores to a zarr group in this folder, for a result too large to hold.
+        overwrite: Replace the trajectory that is in ``store``.
+
+    Returns:
+        ``start``, ``score`` and ``log10_raw``, indexed by ``slice`` and ``node``. With ``store``,
+        the group, which has an array under each of those five names.
+
+    >>> from distcent import generate
+    >>> network = generate("preferential-attachment", nodes=50, slices=6)
+    >>> trajectory(network, "receive", decay=0.1, at=[2, 5])["score"].unstack().shape
+    (2, 50)
+    """
+    if measure not in ("broadcast", "receive"):
+        raise InputError(f"There is no trajectory of {measure!r}. Choose broadcast or receive.")
+    check_normalize(normalize)
+    rate, interval = decay_rate(network, decay, half_life), slice_range(network, slices)
+    times = np.arange(*interval) if at is None else _slice_numbers(network._axis, at, interval)
+    chosen = np.arange(network.n_nodes) if nodes is None else node_positions(network, nodes)
+    if store is None:
+        advice = "Choose fewer with --at or --nodes, or stream them with -o FILE.zarr (store=)."
+        check_result_fits(len(times), len(chosen), _BYTES_PER_ROW, advice)
+    else:
+        from distcent.io import trajectories  # zarr is slow to import
+
+        trajectories.check_destination(store, overwrite)
+    starts, labels = network._axis.starts(times), network.labels[chosen]
+    with Run(**where) as run:
+        problem = pose(
+            network,
+            run,
+            interval,
+            receive=measure == "receive",
+            alpha=alpha,
+            alpha_factor=alpha_factor,
+            decay=rate,
+            tol=tol,
+            slices_per_partition=slices_per_partition,
+            measure="trajectory",
+            at=digest(times),
+            nodes=digest(chosen),
+            normalize=normalize,
+        )
+        name = "running " * problem.running + measure
+        about = {"measure": name, "method": "backsubstitution", "normalize": normalize}
+        attrs = describe(pd.DataFrame(), network, **about, **problem_attrs(problem)).attrs
+        axes: dict[str, Any] = {"numbers": times, "starts": starts, "labels": labels}
+        with closing(_blocks(problem, run, times, chosen, normalize)) as blocks:
+            if store is None:
+                return _table(blocks, attrs=attrs, **axes)
+            return trajectories.write_trajectory(
+                store, blocks, attrs=dict(attrs), overwrite=overwrite, **axes
+            )
+
+
+def _slice_numbers(axis: TimeAxis, at: Any, interval: tuple[int, int]) -> np.ndarray:
+    wanted = [at] if isinstance(at, str) or not isinstance(at, Iterable) else list(at)
+    if not wanted:
+        raise InputError("The list of times is empty. Name at least one, or leave it out for all.")
+    numbers = [_slice_number(axis, time) for time in wanted]
+    for time, number in zip(wanted, numbers, strict=True):
+        if not interval[0] <= number < interval[1]:
+            first, last = axis.starts(np.array([interval[0], interval[1] - 1]))
+            raise InputError(
+                f"{time!r} is outside the slices in use. Give a slice number from {interval[0]} to "
+                f"{interval[1] - 1}, or a time within them: they start from {first} to {last}."
+            )
+    return np.unique(np.array(numbers, np.int64))
+
+
+def _slice_number(axis: TimeAxis, time: Any) -> int:
+    """The slice that a time falls in, or with no window the latest that is not after it."""
+    if isinstance(time, Integral) or re.fullmatch(r"-?[0-9]{1,18}", str(time)):
+        return int(time)
+    with suppress(ValueError, TypeError, OverflowError):
+        is_iso = not isinstance(time, str) or re.match(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", time)
+        if not axis.dated or (is_iso and not isinstance(time, Real) and not pd.isna(time)):
+            value = pd.Timestamp(time).as_unit("ns").value if axis.dated else float(time)
+            if axis.times is not None and value == value:
+                return int(np.searchsorted(axis.times, value, side="right")) - 1
+            # As written, so that 0.3 falls in the window of 0.1 that starts there.
+            value, origin, window = (Fraction(str(v)) for v in (value, axis.origin, axis.window))
+            return (value - origin) // window
+    example = "a date such as 2006-06-07T09:30" if axis.dated else "a time with a decimal point"
+    raise InputError(f"{time!r} is not a time in this network. Give a slice number, or {example}.")
+
+
+def _blocks(
+    problem: Problem, run: Run, times: np.ndarray, nodes: np.ndarray, normalize: str
+) -> Generator[tuple[slice, Block], None, None]:
+    # The sweeps discount every walk to the last slice; each time's own discount undoes that.
+    number = problem.index[0]
+    discount, own = problem.discounts(number), from_floats(np.ones(len(times)))
+    if problem.running:
+        both = np.union1d(number, times)
+        discounts = problem.discounts(both)
+        discount, own = (discounts[np.searchsorted(both, some)] for some in (number, times))
+
+    def finish(stretch: slice) -> Callable[[Any], Block]:
+        if problem.receive:
+            return partial(_receive_block, own[stretch, None], normalize)
+        return partial(_broadcast_block, own[stretch, None], normalize, nodes)
+
+    if problem.receive:
+        blocks = solve_history(problem, run, discount, times, nodes, finish)
+    else:
+        blocks = solve_columns(problem, run, discount, times, finish, are_slices=True)
+    overflowed = False
+    for stretch, block in blocks:
+        overflowed = overflowed or warn_of_overflow(block[0])
+        yield stretch, block
+
+
+def _broadcast_block(own: np.ndarray, normalize: str, nodes: np.ndarray, raw: np.ndarray) -> Block:
+    raw = divided(raw, own)
+    return normalized(raw, normalize)[:, nodes], to_log10(raw[:, nodes])
+
+
+def _receive_block(own: np.ndarray, normalize: str, seen: Snapshots) -> Block:
+    raw = divided(seen.values, own)
+    scale = {"l2": square_root(seen.squares), "max": seen.largest, "none": own}[normalize]
+    return to_floats(divided(seen.values, scale)), to_log10(raw)
+
+
+def _table(
+    blocks: Iterable[tuple[slice, Block]],
+    *,
+    numbers: np.ndarray,
+    starts: pd.Index,
+    labels: pd.Index,
+    attrs: dict[Hashable, Any],
+) -> pd.DataFrame:
+    score, log10_raw = np.empty((2, len(numbers), len(labels)))
+    for stretch, block in blocks:
+        score[stretch], log10_raw[stretch] = block
+    codes = np.divmod(np.arange(score.size), len(labels))
+    index = pd.MultiIndex([numbers, labels], codes, names=["slice", "node"], verify_integrity=False)
+    columns = {"score": score.ravel(), "log10_raw": log10_raw.ravel()}
+    table = pd.DataFrame({"start": starts.repeat(len(labels)), **columns}, index, copy=False)
+    table.attrs = attrs
+    return table

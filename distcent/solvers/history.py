@@ -1,0 +1,89 @@
+"""Receive at many times, from one forward sweep that notes every value that it changes."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from distcent.kernels.numbers import WIDE
+from distcent.kernels.substitution import Edges, replay
+from distcent.runtime.run import Run
+from distcent.runtime.tasks import Task
+from distcent.solvers.backsubstitution import SWEEP_SECONDS_PER_EDGE, lay_out, look_ahead
+from distcent.solvers.partitions import State, first_state, packed, unpacked
+from distcent.solvers.problem import Problem
+from distcent.solvers.rows import BlockRows
+
+_VALUES_PER_TASK = 500_000
+_SECONDS_PER_VALUE = 5e-8
+_BYTES_PER_VALUE = 32  # of a task's budget for states, which is counted thrice
+
+
+class Snapshots(NamedTuple):
+    """Wide numbers, with one row for each time."""
+
+    values: np.ndarray  # of the chosen nodes
+    squares: np.ndarray  # summed over all nodes
+    largest: np.ndarray
+
+
+class _Record(NamedTuple):
+    before: State
+    after: State
+    number: np.ndarray
+    edges: Edges
+    history: np.ndarray
+
+
+def solve_history(
+    problem: Problem,
+    run: Run,
+    discount: np.ndarray,
+    times: np.ndarray,
+    nodes: np.ndarray,
+    finish: Callable[[slice], Callable[[Snapshots], Any]],
+) -> Iterator[tuple[slice, Any]]:
+    """Like `solve_columns`, for ``nodes`` after each of the increasing slices ``times``."""
+    layout = lay_out(problem, run, discount)
+    size = max(1, _VALUES_PER_TASK // len(nodes))
+    state: State | Task = first_state(problem.network.n_nodes, True, problem.running)
+    stretches, tasks = [], []
+    for part in layout.parts:
+        seconds = SWEEP_SECONDS_PER_EDGE * part.edges
+        record = Task(f"record-{part.name}", _record, layout.load(part), state, seconds=seconds)
+        state = Task(f"state-{part.name}", _state_after, record, save=True)
+        first, stop = np.searchsorted(times, [part.first, part.stop]).tolist()
+        for low in range(first, stop, size):
+            stretch = slice(low, min(low + size, stop))
+            arguments = record, times[stretch], nodes, finish(stretch)
+            seconds = _SECONDS_PER_VALUE * len(times[stretch]) * len(nodes)
+            stretches.append(stretch)
+            tasks.append(Task(f"observe-{low}", _observe, *arguments, seconds=seconds, save=True))
+    held = problem.network.n_nodes + min(size, len(times)) * len(nodes)
+    plan = layout.plan(1, 1, 1, _BYTES_PER_VALUE * held)
+    seconds = sum(task.seconds for task in tasks)
+    run.begin(replace(plan, tasks=plan.tasks + len(tasks), seconds=plan.seconds + seconds))
+    for position, result in run.stream(tasks, ahead=2 * look_ahead(run)):
+        yield stretches[position], result
+
+
+def _record(rows: BlockRows, state: State) -> _Record:
+    x, source = unpacked(state)
+    history = np.empty(2 * len(rows.slices.source), WIDE)
+    rows.sweep(x, source, history=history)
+    return _Record(state, packed(x, source), rows.slices.number, rows.edges, history)
+
+
+def _state_after(record: _Record) -> State:
+    return record.after
+
+
+def _observe(
+    record: _Record, times: np.ndarray, nodes: np.ndarray, finish: Callable[[Snapshots], Any]
+) -> Any:
+    stops = np.searchsorted(record.number, times, side="right")
+    seen = Snapshots(*(np.empty((len(times), width), WIDE) for width in (len(nodes), 1, 1)))
+    x, _ = unpacked(record.before)
+    replay(record.edges, record.history, stops, nodes, x, *(array.ravel() for array in seen))
+    return finish(seen)
