@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from distcent.runtime.progress import Reporter
 from distcent.runtime.tasks import Plan, Task
@@ -84,3 +85,10 @@ def tls_config(folder):
     roles = {role: {"cert": cert, "key": key} for role in ("scheduler", "worker", "client")}
     settings = {"distributed.comm.require-encryption": True, "distributed.comm.tls.ca-file": cert}
     return settings | {f"distributed.comm.tls.{role}": files for role, files in roles.items()}
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True

@@ -5,6 +5,7 @@ import logging
 import re
 import shlex
 import subprocess
+import threading
 import time
 from collections.abc import Callable, Collection
 from contextlib import ExitStack
@@ -63,6 +64,7 @@ class BatchJobs:
         self._ids: dict[str, str] = {}  # by name
         self._have_worked: set[str] = set()
         self._numbers = count()
+        self._submitting = threading.Lock()  # a forced exit calls `stop` from another thread
         self._failures = 0
         self._pause, self._next_look = _QUEUE_LOOK_SECONDS[0], 0.0
         self._logs = Path(setup.log_directory).absolute()
@@ -104,7 +106,7 @@ class BatchJobs:
             )
 
     def stop(self) -> None:
-        with uninterrupted():
+        with uninterrupted(), self._submitting:
             if self._ids:
                 self._cancel(list(self._ids.values()))
                 self._ids.clear()
@@ -122,7 +124,7 @@ class BatchJobs:
         name = f"job{next(self._numbers)}"
         job = worker_job(self._setup, self._scheduler, name)
         self._cancel_command = shlex.split(job.cancel_command)
-        with uninterrupted():
+        with uninterrupted(), self._submitting:
             answer = _command(shlex.split(job.submit_command), job.job_script())
             job_id = re.search(job.job_id_regexp, answer.stdout)
             if answer.returncode or not job_id:

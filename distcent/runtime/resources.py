@@ -66,7 +66,7 @@ class Resources:
 def parse_memory(limit: str | float) -> int:
     """Bytes, from a number or from text such as ``"4GB"``."""
     try:
-        size = parse_bytes(limit)
+        size = parse_bytes(str(limit))
     except (ValueError, TypeError, OverflowError):
         size = 0
     if size < _SMALLEST_LIMIT or not any(map(str.isdigit, str(limit))):
