@@ -1,0 +1,55 @@
+"""Hints that keep a sweep's rows in cache while its history goes to main memory."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+_LINE = 64
+_BYTE, _INT32 = ir.IntType(8), ir.IntType(32)
+
+
+def _lines(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> list[Any]:
+    """The address of each cache line of an element; or of the element, if it is smaller."""
+    size = context.get_abi_sizeof(context.get_data_type(kind.dtype))
+    data = builder.bitcast(
+        context.make_array(kind)(context, builder, array).data, _BYTE.as_pointer()
+    )
+    first = builder.gep(data, [builder.mul(index, index.type(size))])
+    line = ir.VectorType(ir.IntType(64), min(size, _LINE) // 8).as_pointer()
+    return [
+        builder.bitcast(builder.gep(first, [index.type(offset)]), line)
+        for offset in range(0, size, _LINE)
+    ]
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start loading an element. An index out of bounds does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        shape = ir.FunctionType(ir.VoidType(), [_BYTE.as_pointer(), _INT32, _INT32, _INT32])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        for line in _lines(context, builder, array, *args):
+            address = builder.bitcast(line, _BYTE.as_pointer())
+            builder.call(function, [address, _INT32(0), _INT32(3), _INT32(1)])
+
+    return types.none(array, types.int64), generate
+
+
+@intrinsic
+def stream(_: Any, target: Any, slot: Any, source: Any, row: Any) -> Any:
+    """``target[slot] = source[row]``, bypassing the cache. The target is from `numbers.empty`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        reads = _lines(context, builder, source, *args[2:])
+        for read, write in zip(reads, _lines(context, builder, target, *args[:2]), strict=True):
+            size = 8 * write.type.pointee.count
+            written = builder.store(builder.load(read, align=8), write, align=size)
+            if size == _LINE:
+                written.set_metadata("nontemporal", builder.module.add_metadata([_INT32(1)]))
+
+    is_usable = target.dtype == source.dtype
+    return (types.none(target, types.int64, source, types.int64), generate) if is_usable else None
