@@ -34,3 +34,13 @@ def client():
         Client(cluster, set_as_default=False) as connected,
     ):
         yield connected
+
+
+@pytest.fixture(scope="session")
+def vast(shared):
+    """The calls of the paper's experiment: six days in half hours."""
+    from distcent import read_events
+
+    columns = {"source": 1, "target": 2, "time": 3}
+    path = shared / "data" / "vast_calls.csv"
+    return read_events(path, **columns, window="30min", end="2006-06-07", directed=False)

@@ -1,0 +1,31 @@
+"""LSQR on ``(I − B)x = v``."""
+
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import linalg
+
+from distcent.runtime.run import Run
+from distcent.solvers.assembly import Walks, build_system
+from distcent.solvers.enclosure import proven_scores, rescaled
+from distcent.solvers.problem import Problem, Solution
+from distcent.solvers.single import solve_in_one_task, system_size
+
+
+def solve(problem: Problem, run: Run) -> Solution:
+    unknowns, entries = system_size(problem)
+    seconds = (500 + 50 * len(problem.index[0])) * (1e-8 * unknowns + 3e-9 * entries)
+    return solve_in_one_task(problem, run, "lsqr", _scores, seconds=seconds)
+
+
+def _scores(walks: Walks, tol: float) -> np.ndarray:
+    system = build_system(walks)
+    krylov = partial(_lsqr, steps=5000 + 100 * len(walks.slices.number))
+    return proven_scores(system, rescaled(system, krylov), tol, "lsqr")[0]
+
+
+def _lsqr(matrix: sparse.csr_array, right: np.ndarray, rtol: float, steps: int) -> np.ndarray:
+    # With atol or conlim set, LSQR takes an ill-conditioned system for an inconsistent one.
+    system = sparse.eye_array(len(right), format="csr") - matrix
+    return linalg.lsqr(system, right, atol=0, btol=rtol, conlim=0, iter_lim=steps)[0]
