@@ -31,16 +31,17 @@ def _number_copies(
     node = np.empty(2 * len(source), np.int32)
     ends = np.empty((2, len(source)), np.int32)
     latest = np.full(nodes, -1, np.int64)
-    copies = 0
+    copies = np.int64(0)
     for k in range(len(edge_offset) - 1):
         first = copies
-        for edge in range(edge_offset[k], edge_offset[k + 1]):
+        for edge in range(np.uint64(edge_offset[k]), np.uint64(edge_offset[k + 1])):
             for side in range(2):
-                end = target[edge] if side else source[edge]
-                if latest[end] < first:
-                    latest[end] = copies
-                    node[copies] = end
-                    copies += 1
+                # No branch on whether the node is new: it would be mispredicted half the time.
+                end = np.uint32(target[edge] if side else source[edge])
+                is_new = np.int64(latest[end] < first)
+                latest[end] += is_new * (copies - latest[end])
+                node[np.uint64(copies)] = end
+                copies += is_new
                 ends[side, edge] = latest[end] - first
         offset[k + 1] = copies
     return offset, node, ends

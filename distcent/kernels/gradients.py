@@ -1,7 +1,8 @@
 """Conjugate gradients for one large undirected slice, with a proof of every entry's accuracy.
 
 ``(I − αA)⁻¹`` is non-negative, so a residual with ``|r| ≤ ε·b`` in every entry leaves an error of
-at most ``ε·x`` in every entry.
+at most ``ε·x`` in every entry. And for a positive x, ``αAx ≤ (1 − δ)x`` shows that
+``αρ(A) ≤ 1 − δ``, so α needs no other check.
 """
 
 import numpy as np
@@ -23,8 +24,11 @@ _WIDTH = 8
 _VECTOR = lanes(PLAIN, _WIDTH)
 _LEAST_SHARE = 1e-100  # of the sum, for an entry of b: squares of residuals must not underflow
 _ROUNDING = 2.0**-50  # a residual this small beside x is what elimination would leave too
+_RUNS = 8
 _ATTEMPTS = 4
 _STEPS = 500
+
+EdgeList = tuple[np.ndarray, np.ndarray, np.ndarray]  # tails, heads and weights
 
 
 def solve_by_gradients(
@@ -35,10 +39,11 @@ def solve_by_gradients(
     alpha: float,
     tol: float,
     x: np.ndarray,
-) -> bool:
-    """``x ← (I − αA)⁻¹x``, or False and no change if the result cannot be proved.
+) -> float:
+    """``x ← (I − αA)⁻¹x``, where the ends of the edges are positions in ``node``.
 
-    The ends of the edges are positions in ``node``.
+    Returns δ, or a negligible positive number if none was found; or 0, with no change to x, if the
+    solution cannot be proved.
     """
     size = -(-len(node) // _WIDTH) * _WIDTH
     work = empty(5 * size, PLAIN).reshape(5, size)
@@ -46,69 +51,79 @@ def solve_by_gradients(
     arguments = node, (tail, head, weight), alpha, tol, x
     count = x.dtype.itemsize // WIDE.itemsize
     before = x[node] if count > 1 else None
-    if all(_solve(*arguments, lane, work, work.view(_VECTOR)) for lane in range(count)):
-        return True
-    if before is not None:
+    margin = 1.0
+    for lane in range(count):
+        margin = margin and min(margin, _solve(*arguments, lane, work, work.view(_VECTOR)))
+    if not margin and before is not None:
         x[node] = before
-    return False
+    return margin
 
 
 @inner
 def _solve(
     node: np.ndarray,
-    edges: tuple[np.ndarray, np.ndarray, np.ndarray],
+    edges: EdgeList,
     alpha: float,
     tol: float,
     x: np.ndarray,
     lane: int,
     work: np.ndarray,
     vectors: np.ndarray,
-) -> bool:
+) -> float:
     right, solution, residual, direction, image = work[0], work[1], work[2], work[3], work[4]
     scale = load_lane(x, node[0], lane)
     for row in node[1:]:
         scale += load_lane(x, row, lane)
     if not indicator(scale):
-        return True
+        return _LEAST_SHARE  # a lane that has not started, and proves nothing
     inverse = reciprocal(scale)
     for row in range(len(node)):
         right[row] = narrow(load_lane(x, node[row], lane) * inverse)
         solution[row], residual[row] = 0.0, right[row]
         if not right[row] >= _LEAST_SHARE:
-            return False
+            return 0.0
     for _ in range(_ATTEMPTS):
         for row in range(len(node)):
             direction[row] = residual[row]
         _descend(edges, alpha, tol, work, vectors)
         # The residual that the recurrence carries drifts from the true one, which is the proof.
         _multiply(edges, solution, image)
-        proved = True
+        proved, margin = True, 1.0
         for row in range(len(node)):
             residual[row] = right[row] + alpha * image[row] - solution[row]
+            proved &= solution[row] > 0
             proved &= abs(residual[row]) <= tol * right[row] + _ROUNDING * solution[row]
+            margin = min(margin, (right[row] - residual[row]) / solution[row])
         if proved:
             for row in range(len(node)):
                 store_lane(x, node[row], lane, scale * solution[row])
-            return True
-    return False
+            return max(margin, _LEAST_SHARE)
+    return 0.0
 
 
 @inner
-def _multiply(
-    edges: tuple[np.ndarray, np.ndarray, np.ndarray], x: np.ndarray, y: np.ndarray
-) -> None:
-    tail, head, weight = edges
+def _multiply(edges: EdgeList, x: np.ndarray, y: np.ndarray) -> None:
     for row in range(len(y)):
         y[row] = 0.0
-    for edge in range(len(tail)):
-        one, other = np.uint32(tail[edge]), np.uint32(head[edge])
-        y[one] += weight[edge] * x[other]
-        y[other] += weight[edge] * x[one]
+    # A hub's edges are adjacent, and each sum would wait for the last: take several runs in turn.
+    length = len(edges[0]) // _RUNS
+    for step in range(length):
+        for run in range(_RUNS):
+            _add_edge(edges, np.uint64(step + run * length), x, y)
+    for edge in range(_RUNS * length, len(edges[0])):
+        _add_edge(edges, np.uint64(edge), x, y)
+
+
+@inner
+def _add_edge(edges: EdgeList, edge: np.uint64, x: np.ndarray, y: np.ndarray) -> None:
+    one, other, weight = np.uint32(edges[0][edge]), np.uint32(edges[1][edge]), edges[2][edge]
+    y[one] += weight * x[other]
+    y[other] += weight * x[one]
 
 
 @inner
 def _descend(
-    edges: tuple[np.ndarray, np.ndarray, np.ndarray],
+    edges: EdgeList,
     alpha: float,
     tol: float,
     work: np.ndarray,

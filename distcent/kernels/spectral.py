@@ -16,6 +16,8 @@ from distcent.kernels.factor import SingularSliceError, factor
 from distcent.kernels.jit import inner
 from distcent.kernels.slices import Slices
 
+RADIUS_ROUNDING = 1e-12  # a radius is not known more closely than this
+
 _TOLERANCE = 1e-13
 _POWER_STEPS = 2000
 _BOUND_STEPS = 12
@@ -68,8 +70,8 @@ def _tighten_bounds(
                 break
             for node in range(size):
                 y[node] = 0.0
-            for edge in range(slices.offset[k], slices.offset[k + 1]):
-                source, target = activity.source[edge], activity.target[edge]
+            for edge in range(np.uint64(slices.offset[k]), np.uint64(slices.offset[k + 1])):
+                source, target = np.uint32(activity.source[edge]), np.uint32(activity.target[edge])
                 y[source] += slices.weight[edge] * x[target]
                 if not directed:
                     y[target] += slices.weight[edge] * x[source]
@@ -79,7 +81,7 @@ def _tighten_bounds(
             if not 1e-100 < ratio < 1e100:
                 break  # products may have left float64's range
             bound[k] = min(bound[k], ratio)
-            for node in range(size):
+            for node in range(size if bound[k] > best else 0):
                 # The geometric mean damps the swing of a bipartite slice, and is exact for a star.
                 x[node] = max(math.sqrt(x[node] * y[node] / ratio), 1e-30)
 

@@ -5,7 +5,7 @@ import math
 from typing import NamedTuple
 
 from distcent.errors import InputError
-from distcent.kernels.spectral import largest_radius
+from distcent.kernels.spectral import RADIUS_ROUNDING, largest_radius
 from distcent.network import EvolvingNetwork, SliceReader, partition
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Task
@@ -13,7 +13,6 @@ from distcent.runtime.tasks import Task
 DEFAULT_ALPHA_FACTOR = 0.9
 
 _EDGES_PER_TASK = 500_000
-_ROUNDING = 1e-12  # a radius is not known more closely than this
 
 log = logging.getLogger(__name__)
 
@@ -57,11 +56,13 @@ def choose_alpha(
     alpha_factor: float | None,
     first: int = 0,
     stop: int | None = None,
+    *,
+    check_limit: bool = True,
 ) -> float:
     """Check the user's α against the slices ``first:stop``, or derive one from them."""
     if alpha is None:
         factor = DEFAULT_ALPHA_FACTOR if alpha_factor is None else alpha_factor
-        if not 0 < factor < 1 - _ROUNDING:
+        if not 0 < factor < 1 - RADIUS_ROUNDING:
             raise InputError(
                 f"--alpha-factor is α as a share of its limit, so {factor} will not do. "
                 "Give a number strictly between 0 and 1."
@@ -71,15 +72,22 @@ def choose_alpha(
         raise InputError("--alpha and --alpha-factor both set α. Give only one of them.")
     if not 0 < alpha < math.inf:
         raise InputError(f"α = {alpha} cannot weigh walks. Give a positive, finite --alpha.")
-    found = survey(network, run, first, stop, floor=(1 - _ROUNDING) / alpha)
+    if check_limit:
+        check_alpha(network, run, alpha, first, stop)
+    log.info("α = %.10g, as given", alpha)
+    return float(alpha)
+
+
+def check_alpha(
+    network: EvolvingNetwork, run: Run, alpha: float, first: int, stop: int | None
+) -> None:
+    found = survey(network, run, first, stop, floor=(1 - RADIUS_ROUNDING) / alpha)
     if found.slice is not None:
         raise InputError(
             f"α = {alpha:.10g} is at or past its limit: slice {found.slice} has spectral radius "
             f"{found.radius:.10g}, so its walks add up only for α below {1 / found.radius:.10g}. "
             "Give a smaller --alpha, or use --alpha-factor."
         )
-    log.info("α = %.10g, as given", alpha)
-    return float(alpha)
 
 
 def _derived_alpha(found: Survey, factor: float) -> float:

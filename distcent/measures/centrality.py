@@ -5,7 +5,9 @@ from typing import Unpack
 import pandas as pd
 
 from distcent.errors import InputError
+from distcent.kernels.factor import SingularSliceError
 from distcent.kernels.numbers import to_log10, to_wide
+from distcent.measures.alpha import check_alpha
 from distcent.measures.labelling import describe, ranking
 from distcent.measures.posing import Duration, decay_rate, pose, problem_attrs, slice_range
 from distcent.measures.scaling import check_normalize, normalized, standing, warn_of_overflow
@@ -124,10 +126,15 @@ def _centrality(
             decay=decay,
             tol=METHODS[method].tol if tol is None else tol,
             slices_per_partition=slices_per_partition,
+            solver_checks_alpha=METHODS[method].checks_alpha,
             measure=measure,
             method=method,
         )
-        solution = METHODS[method].solver()(problem, run)
+        try:
+            solution = METHODS[method].solver()(problem, run)
+        except SingularSliceError:
+            check_alpha(network, run, problem.alpha, *interval)  # names the limit over all slices
+            raise
     values = to_wide(solution.scores)
     columns = {"score": normalized(values, normalize), "log10_raw": to_log10(values)}
     warn_of_overflow(columns["score"])

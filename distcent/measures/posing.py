@@ -21,6 +21,7 @@ from distcent.timeaxis import NANOSECONDS
 Duration = float | str | timedelta
 
 _LEAST_TOL = 1e-15
+_EDGES_TO_CHECK_FIRST = 500_000  # beyond this, a pass of its own just to check α is felt
 
 
 def slice_range(network: EvolvingNetwork, slices: Any) -> tuple[int, int]:
@@ -101,6 +102,7 @@ def pose(
     decay: float | None,
     tol: float | None,
     slices_per_partition: int | None,
+    solver_checks_alpha: bool = False,
     **identity: Any,
 ) -> Problem:
     """Settle α, and name the job by the problem and whatever else is in ``identity``."""
@@ -114,8 +116,11 @@ def pose(
         raise InputError(f"--slices-per-partition must be a whole number from 1, not {size!r}.")
     given = {"alpha": alpha, "alpha_factor": alpha_factor, "decay": decay, "tol": tol}
     run.identify(network, slices=interval, receive=receive, **given, **identity)
-    alpha = run.remember("alpha", choose_alpha(network, run, alpha, alpha_factor, *interval))
-    return Problem(network, alpha, *interval, receive, decay, float(tol), size)
+    later = solver_checks_alpha and alpha is not None and network.n_edges > _EDGES_TO_CHECK_FIRST
+    chosen = choose_alpha(network, run, alpha, alpha_factor, *interval, check_limit=not later)
+    return Problem(
+        network, run.remember("alpha", chosen), *interval, receive, decay, float(tol), size, later
+    )
 
 
 def problem_attrs(problem: Problem) -> dict[str, Any]:

@@ -92,6 +92,7 @@ def lay_out(
         problem.receive,
         tol_per_edge=float(np.log1p(problem.tol) / max(offset[-1] - offset[0], 1)),
         updates_per_edge=float(updates),
+        check_alpha=problem.check_alpha,
         prefer_gradients=positive and columns <= _FEW_COLUMNS and not problem.network.directed,
     )
     return Layout(

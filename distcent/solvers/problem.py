@@ -30,6 +30,7 @@ class Problem:
     decay: float | None = None  # for each unit of `TimeAxis.elapsed`
     tol: float = DEFAULT_TOL  # on the relative error of every score
     slices_per_partition: int | None = None
+    check_alpha: bool = False  # the solver raises `SingularSliceError` if α is past its limit
 
     @property
     def running(self) -> bool:
@@ -71,13 +72,14 @@ class Method(NamedTuple):
     module: str  # imported on first use
     function: str = "solve"
     tol: float = DEFAULT_TOL
+    checks_alpha: bool = False  # can honour `Problem.check_alpha`
 
     def solver(self) -> Solver:
         return getattr(import_module(f"distcent.solvers.{self.module}"), self.function)
 
 
 METHODS = {
-    "backsubstitution": Method("backsubstitution"),
+    "backsubstitution": Method("backsubstitution", checks_alpha=True),
     # Tight enough that losing a worker, which changes the steps taken, leaves twelve digits alone.
     "splitting": Method("splitting", tol=1e-12),
     "direct": Method("direct"),

@@ -6,12 +6,13 @@ import numpy as np
 
 from distcent.errors import ConvergenceError
 from distcent.kernels.activity import Activity, find_activity
-from distcent.kernels.factor import factor
+from distcent.kernels.factor import SingularSliceError, factor
 from distcent.kernels.gradients import solve_by_gradients
 from distcent.kernels.numbers import zeros
 from distcent.kernels.program import Program, apply_resolvent, apply_transposed
 from distcent.kernels.relaxation import MOST_STEPS, has_settled, link_matrix, relax
 from distcent.kernels.slices import Slices
+from distcent.kernels.spectral import RADIUS_ROUNDING, largest_radius
 from distcent.kernels.substitution import (
     Edges,
     add_first_edges,
@@ -35,6 +36,7 @@ class Recipe:
     forward: bool  # sweep with Bᵀ, from the first slice on
     tol_per_edge: float  # an iterated slice may add this much relative error for each of its edges
     updates_per_edge: float  # a slice that takes more to factor is iterated
+    check_alpha: bool
     prefer_gradients: bool  # to trying to factor a large slice with many cycles
 
 
@@ -91,7 +93,10 @@ class BlockRows:
         tail, head = (head, tail) if recipe.forward else (tail, head)
         matrix = tail, head, self.slices.weight[edges], recipe.alpha
         tol = recipe.tol_per_edge * len(tail)
-        if not recipe.directed and solve_by_gradients(node, *matrix, tol, x):
+        margin = 0.0 if recipe.directed else solve_by_gradients(node, *matrix, tol, x)
+        if self.untried[k] and margin < 2 * RADIUS_ROUNDING:
+            _check_alpha(self.slices.between(number, number + 1), recipe)
+        if margin:
             return
         if self.untried[k]:
             program = _factor(self.slices.between(number, number + 1), recipe)
@@ -124,14 +129,25 @@ def load_rows(reader: SliceReader, discount: np.ndarray, recipe: Recipe) -> Bloc
         untried &= sizes >= _EDGES_PER_NODE_TO_FILL * np.diff(activity.offset)
     else:
         untried[:] = False
+    tried = slices
     if untried.any():
         kept = slice(0) if untried.all() else np.repeat(~untried, sizes)
         offset = np.append(0, np.cumsum(sizes * ~untried))
-        program = _factor(Slices(slices.number, offset, *(a[kept] for a in slices[2:])), recipe)
-    else:
-        program = _factor(slices, recipe, activity)
+        tried = Slices(slices.number, offset, *(column[kept] for column in slices[2:]))
+    _check_alpha(tried, recipe)
+    program = _factor(tried, recipe, activity if tried is slices else None)
     edges = oriented_edges(slices, recipe.alpha, recipe.directed, recipe.forward, discount)
     return BlockRows(recipe, slices, edges, activity, program, untried)
+
+
+def _check_alpha(slices: Slices, recipe: Recipe) -> None:
+    if recipe.check_alpha and len(slices.source):
+        floor = (1 - RADIUS_ROUNDING) / recipe.alpha
+        _, number = largest_radius(slices, directed=recipe.directed, floor=floor)
+        if number >= 0:
+            raise SingularSliceError(
+                f"α = {recipe.alpha:.10g} is past the limit of slice {number}. Give a smaller one."
+            )
 
 
 def _factor(slices: Slices, recipe: Recipe, activity: Activity | None = None) -> Program:
