@@ -11,20 +11,22 @@ import pandas as pd
 
 from distcent.errors import InputError
 
-_DIGITS = re.compile(r"([0-9]+)")
+_DIGITS = re.compile(r"0*([0-9]+)")
 
 
 def natural_key(label: Any) -> tuple[Any, ...]:
     """Numbers by value, then text with n2 before n10, then tuples, then anything else."""
     if isinstance(label, str):
-        parts: list[Any] = _DIGITS.split(label)
-        parts[1::2] = [(len(digits := run.lstrip("0")), digits) for run in parts[1::2]]
-        return 1, parts, label
+        return 1, _DIGITS.sub(_by_length, label), label
     if isinstance(label, Real):
         return 0, label
     if isinstance(label, tuple):
         return 2, [natural_key(part) for part in label]
     return 3, type(label).__name__, natural_key(str(label))
+
+
+def _by_length(digits: re.Match[str]) -> str:
+    return "0" + chr(len(digits[1])) + digits[1]
 
 
 def label_index(labels: Sequence[Hashable]) -> pd.Index:

@@ -117,7 +117,7 @@ def _square(matrix: Any, number: int) -> sparse.coo_array:
     except ValueError:
         pass
     raise InputError(
-        f"Item {number} is not a square matrix of real numbers. Give a list with one for each slice."
+        f"Item {number} is not a square matrix of real numbers. Give a list, with one a slice."
     )
 
 

@@ -125,19 +125,19 @@ def distinct(values: np.ndarray) -> np.ndarray:
     return values[_changes(values)]
 
 
-def whole_slices(pieces: Iterable[Slices], most_edges: int) -> Iterator[Slices]:
+def whole_slices(pieces: Iterable[Slices], *, weighted: bool) -> Iterator[Slices]:
     """Runs of whole slices, from pieces in order that may begin or end inside a slice."""
-    number, size = None, 0
-    held: list[np.ndarray] = []
+    number = None
+    held: list[bytearray] = []  # these grow in place, so a huge slice is never held twice
 
     def hold(part: Slices) -> None:
-        nonlocal size
-        for room, values in zip(held, part[2:], strict=True):
-            room[size : size + len(values)] = values
-        size += len(part.source)
+        for content, values in zip(held, part[2:], strict=False):
+            content += values.data
 
     def release() -> Slices:
-        return Slices(np.array([number]), np.array([0, size]), *(room[:size] for room in held))
+        source, target = (np.frombuffer(content, np.int32) for content in held[:2])
+        weight = np.frombuffer(held[2]) if weighted else np.broadcast_to(1.0, len(source))
+        return Slices(np.array([number]), np.array([0, len(source)]), source, target, weight)
 
     for piece in pieces:
         if not len(piece.number):
@@ -148,11 +148,10 @@ def whole_slices(pieces: Iterable[Slices], most_edges: int) -> Iterator[Slices]:
             if first == last:
                 continue
             first += 1
-        if size:
+        if held:
             yield release()
         yield piece.between(first, last)
-        # Memory is taken only as it is filled, and a huge slice is never copied twice.
-        number, size, held = last, 0, [np.empty(most_edges, array.dtype) for array in piece[2:]]
+        number, held = last, [bytearray() for _ in range(2 + weighted)]
         hold(piece.between(last, last + 1))
-    if size:
+    if held:
         yield release()

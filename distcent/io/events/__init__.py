@@ -2,8 +2,9 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
+from time import monotonic
 from typing import Any, Unpack
 
 from distcent.io.events.files import Paths, find_files
@@ -15,6 +16,8 @@ from distcent.kernels.slices import join_slices
 from distcent.network import EvolvingNetwork, MemorySlices
 
 __all__ = ["from_dataframe", "ingest", "read_events"]
+
+_BAR_DELAY = 0.5  # seconds
 
 
 def read_events(paths: Paths, **options: Unpack[FileOptions]) -> EvolvingNetwork:
@@ -132,11 +135,30 @@ def _reporter(options: EventOptions, stack: ExitStack) -> Report:
     progress = options.get("progress")
     if callable(progress):
         return progress
-    if not progress:
-        return lambda phase, share: None
-    from rich.console import Console
-    from rich.progress import Progress
+    return stack.enter_context(closing(_Bar())) if progress else lambda phase, share: None
 
-    bar = stack.enter_context(Progress(console=Console(stderr=True), transient=True))
-    task = bar.add_task("Reading events", total=1)
-    return lambda phase, share: bar.update(task, description=phase, completed=share)
+
+class _Bar:
+    """Appears on standard error once the reading has gone on for a moment."""
+
+    def __init__(self) -> None:
+        self._began = monotonic()
+        self._bar: Any = None
+
+    def __call__(self, phase: str, share: float) -> None:
+        if self._bar is None and monotonic() - self._began >= _BAR_DELAY:
+            from rich.console import Console
+            from rich.progress import Progress
+
+            self._bar = Progress(console=Console(stderr=True), transient=True)
+            self._bar.add_task(phase, total=1)
+            self._bar.start()
+        if self._bar is not None:
+            (task,) = self._bar.tasks
+            if task.description != phase:
+                self._bar.reset(task.id, description=phase)  # each phase has its own time left
+            self._bar.update(task.id, completed=share)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()

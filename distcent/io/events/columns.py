@@ -89,8 +89,8 @@ class _Values:
     def kind(self) -> str | None:
         return kind_of(self.text)
 
-    def mostly(self, pattern: str) -> bool:
-        return len(self.text) > 0 and matches(self.text[:500], pattern).mean() > 0.5
+    def mostly(self, pattern: str, share: float = 0.5) -> bool:
+        return len(self.text) > 0 and matches(self.text[:500], pattern).mean() > share
 
     @cached_property
     def distinct(self) -> pa.Array:
@@ -132,6 +132,7 @@ class _Search:
         self._header: Sequence[Hashable] = table.header or [""] * len(table.sample)
         self._values = [_Values(text) for text in table.sample]
         self._found = dict(given)
+        self._named_clock: int | None = None
 
     def run(self) -> tuple[int, int, tuple[int, ...]]:
         found = self._found
@@ -150,12 +151,15 @@ class _Search:
         sources, targets = names.endpoints(self._header)
         times = names.times(self._header)
         if any(re.match(r"% *(sym|asym|bip)\b", line) for line in self._table.preamble[:1]):
-            sources, targets, times = [0], [1], [3]  # KONECT's third column is always a weight
-            if len(self._values) < 4 and "time" not in self._given:
+            sources, targets = [0], [1]  # KONECT's layout, in which the third column is a weight
+            times = [3] if len(self._values) > 3 else []
+            if not times and "time" not in self._given and not self._values[2].surely_time:
                 raise self._refusal("is a KONECT file with no fourth column, for times", "time")
-        if len(times) > 1:  # a date beside its clock is one time
-            times = [at for at in times if not any(at in self._with_clock(t)[1:] for t in times)]
+        if len(times) > 1:
             times = [at for at in times if self._values[at].kind] or times
+            kinds = {self._values[at].kind: at for at in times}
+            if len(times) == 2 and kinds.keys() == {"date", "clock"}:
+                times, self._named_clock = [kinds["date"]], kinds["clock"]
         for role, named in {"source": sources, "target": targets, "time": times}.items():
             named = [at for at in named if at not in self._found.values()]
             if role in self._found or not named:
@@ -165,19 +169,24 @@ class _Search:
             self._found[role] = named[0]
 
     def _with_clock(self, time: int) -> tuple[int, ...]:
-        values, spaced = self._values, self._table.separator == SPACES
-        clock = time + 1
-        if clock >= len(values) or clock in self._given.values() or values[time].kind != "date":
+        """A date and the time of day beside it are one time."""
+        values = self._values
+        clock = time + 1 if self._named_clock is None else self._named_clock
+        if clock >= len(values) or clock in self._found.values() or values[time].kind != "date":
             return (time,)
-        if not values[clock].mostly(r"\d\d?:\d\d.*") or values[time].mostly(r".*:.*|\d{8} \d+"):
+        hour = r"\d\d?:\d\d.*"
+        if values[time].mostly(r"\d{8}"):
+            hour += r"|(?:[01]\d|2[0-3])(?:[0-5]\d){1,2}"
+        if not values[clock].mostly(hour, 0.9) or values[time].mostly(r".*:.*|\d{8} ?\d+"):
             return (time,)
-        name = self._header[clock]
-        if not spaced and ("time" in self._given or (name != "" and not names.times([name]))):
+        if self._table.separator != SPACES and "time" in self._given:
+            return (time,)
+        if self._header[clock] != "" and not names.times([self._header[clock]]):
             return (time,)
         last = clock
         while last + 1 < len(values) and values[last + 1].mostly(r"(?i)[ap]m|[+-]\d\d:?\d\d|utc"):
             last += 1
-        return tuple(range(time, last + 1))
+        return time, *range(clock, last + 1)
 
     def _free(self) -> list[int]:
         """The columns that may yet have a role."""
@@ -222,13 +231,17 @@ class _Search:
         """Sources and targets are drawn from the same labels, and a log is in order of time."""
         values = self._values
         overlap = {pair: values[pair[0]].overlap(values[pair[1]]) for pair in pairs}
-        for pair in pairs:
-            if any(
-                overlap[other] > 0
-                and all(values[a].describes(values[b]) for a, b in zip(pair, other, strict=True))
-                for other in overlap
-            ) or all(len(values[at].distinct) == 1 for at in pair):
-                del overlap[pair]
+        linked = [pair for pair in pairs if overlap[pair] > 0]
+        for source, target in pairs:
+            attributes = any(
+                values[source].describes(values[a]) and values[target].describes(values[b])
+                for a, b in linked
+            )
+            # Past the first two columns, one that never changes is a weight.
+            if attributes or any(
+                at > 1 and len(values[at].distinct) == 1 for at in (source, target)
+            ):
+                del overlap[source, target]
         best = max(overlap.values(), default=0)
         likely = [pair for pair in overlap if _CLEARLY * overlap[pair] >= best]
         if "time" in self._found or pairs != [(0, 1), (1, 2)]:

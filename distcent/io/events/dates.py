@@ -14,12 +14,10 @@ from distcent.io.events.table import Parsed, matches, shown, to_numpy
 from distcent.timeaxis import NANOSECONDS
 
 FIRST_YEAR, LAST_YEAR = 1678, 2261  # what int64 nanoseconds can hold
-_MONTHS = (
-    "january february march april may june july august september october november december"
-).split()
+_MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {
     spelling: number
-    for number, name in enumerate(_MONTHS, 1)
+    for number, name in enumerate(_MONTHS.split(), 1)
     for spelling in (name, name[:3], name[:4], str(number), f"{number:02}")
 }
 

@@ -26,7 +26,7 @@ Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 FREE_EXPANSION = 2**26
 MAX_RATIO = 200
 
-DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
 _COMPRESSED: dict[bytes, Any] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
@@ -65,11 +65,12 @@ class File:
     @contextmanager
     def errors(self, *others: type[Exception]) -> Iterator[None]:
         """Name the file in whatever goes wrong in reading it."""
+        caught: tuple[type[Exception], ...] = (*_DAMAGE, NotImplementedError, UnicodeError, *others)
         try:
             yield
         except InputError:
             raise
-        except (*DAMAGE, NotImplementedError, UnicodeError, *others) as cause:
+        except caught as cause:
             if isinstance(cause, OSError) and cause.strerror:
                 raise InputError(
                     f"Cannot read {self.name} ({cause.strerror}). Check the path and the file."

@@ -30,7 +30,7 @@ def open_table(file: File, options: FileOptions, stack: ExitStack) -> Table | No
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{file.name} is an old or encrypted Excel file. Save it as xlsx or CSV.")
     if head.startswith(b"PK\x03\x04"):
-        with file.errors(NotImplementedError), zipfile.ZipFile(file.path) as archive:
+        with file.errors(), zipfile.ZipFile(file.path) as archive:
             members = archive.infolist()
         if any(member.filename == "xl/workbook.xml" for member in members):
             file.check_expansion(sum(member.file_size for member in members))

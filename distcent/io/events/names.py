@@ -16,6 +16,7 @@ _TIME = (
 _TIME_WORDS = {"time", "timestamp", "datetime", "date", "ts", "at"}
 _NOT_THE_TIME = {"end", "stop", "finish", "duration", "zone", "elapsed", "total", "birth"}
 _PERIODS = "day|week|month|year|hour|minute|seconds?|step|timestep|period|round|wave|slice|snapshot"
+_SEQUELS = {"1": ("2", "3"), "a": ("b", "c"), "i": ("j", "k")}
 
 
 def words(name: Hashable) -> list[str]:
@@ -30,18 +31,31 @@ def _named(header: Sequence[Hashable], pattern: str) -> list[int]:
 
 def endpoints(header: Sequence[Hashable]) -> tuple[list[int], list[int]]:
     """The columns named like a source, and those named like a target."""
-    for first, second in [("source", "target"), (_SOURCE, _TARGET)]:
-        sources, targets = (
-            _named(header, f"{_ENTITY}(?:{end}){_ENTITY}") for end in (first, second)
-        )
-        if sources and targets:
-            break
-    if sources or targets:
-        return sources, targets
+    sources, targets = (
+        _named(header, f"{_ENTITY}(?:{end}){_ENTITY}") for end in (_SOURCE, _TARGET)
+    )
+    for pair in (
+        (_named(header, "source"), _named(header, "target")),
+        (sources, targets),
+        _twins(header),
+    ):
+        if all(pair):
+            return pair
+    # On its own, a name such as v or head could mean anything.
+    return _named(header, "source|sender|caller|from"), _named(header, "target|recipient|to")
+
+
+def _twins(header: Sequence[Hashable]) -> tuple[list[int], list[int]]:
+    """Names that differ in one part: id1 and id2, user_a and user_b, from_city and to_city."""
     keys = {"".join(words(name)): at for at, name in enumerate(header) if not _time_rank(name)}
-    for key, position in keys.items():  # id1 and id2, user_a and user_b
-        partner = key[:-1] + {"1": "2", "a": "b", "i": "j"}.get(key[-1:], "?")
-        if partner in keys:
+    sources, targets = [], []
+    for key, position in keys.items():
+        second, third = _SEQUELS.get(key[-1:], ("?", "?"))
+        numbering = {key[:-1] + third, key[:-1] + "0"} & keys.keys()  # V1, V2, V3 say nothing
+        partners = set() if numbering or key.isdecimal() else {key[:-1] + second}
+        if prefix := re.match("source|src|from|sender|caller|origin", key):
+            partners |= {end + key[prefix.end() :] for end in _TARGET.split("|")}
+        for partner in partners & keys.keys():
             sources.append(position)
             targets.append(keys[partner])
     return sources, targets

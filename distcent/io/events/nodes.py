@@ -1,12 +1,11 @@
 """Give labels provisional codes as they stream past, and final positions at the end."""
 
 import logging
-import re
+import secrets
 import unicodedata
 from collections import defaultdict
 from collections.abc import Hashable
 from itertools import count
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,61 +13,120 @@ import pyarrow as pa
 
 from distcent.errors import InputError
 from distcent.io.events.numbers import plain_integers
-from distcent.io.events.table import Column, as_text, shown, text_bytes, to_numpy, trimmed
+from distcent.io.events.table import (
+    SPREADSHEET_ERRORS,
+    Column,
+    as_text,
+    shown,
+    text_bytes,
+    to_numpy,
+    trimmed,
+)
 from distcent.io.labels import label_index, natural_key
 
 log = logging.getLogger(__name__)
 
 MISSING = -1
 _NUMERALS = 2**24  # a smaller whole number is its own code, and needs no look-up
-_NO_LABEL = ("", "#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!")
+
+
+class _Objects:
+    """Numbers a data frame's labels from 1, and gives missing ones 0."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[Hashable, int] = defaultdict(count(1).__next__, {"": 0})
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def number(self, column: pd.Series) -> np.ndarray:
+        try:
+            rows, distinct = pd.factorize(column)
+        except TypeError as cause:
+            raise InputError(f"A node label must be hashable ({cause}). Use tuples.") from cause
+        return np.array([*map(self._numbers.__getitem__, distinct.tolist()), 0], np.int32)[rows]
+
+    def labels(self, numbers: np.ndarray) -> list[Hashable]:
+        labels = list(self._numbers)
+        chosen = (labels[number] for number in numbers.tolist())
+        return [label.item() if isinstance(label, np.number) else label for label in chosen]
+
+
+class _Texts:
+    """The same for a file's labels, with no Python object for each row."""
+
+    def __init__(self) -> None:
+        self._seed = secrets.randbits(63)  # no file can be made to collide
+        self._slots = np.zeros(1, np.int64)
+        self._text, self._offset = np.zeros(0, np.uint8), np.zeros(1, np.int64)
+        self._count = 0
+
+    def __len__(self) -> int:
+        return self._count
+
+    def number(self, column: Column) -> np.ndarray:
+        if not self._count:
+            self._intern(pa.array(["", *SPREADSHEET_ERRORS]))
+        numbers = self._intern(trimmed(column))
+        numbers[numbers <= len(SPREADSHEET_ERRORS)] = 0
+        return numbers
+
+    def _intern(self, cells: pa.Array) -> np.ndarray:
+        from distcent.kernels.cells import hash_cells, intern_cells  # numba is slow to import
+
+        text, offset = text_bytes(cells)
+        self._text = _grown(self._text, self._offset[self._count] + len(text))
+        self._offset = _grown(self._offset, self._count + len(cells) + 1)
+        if 3 * (self._count + len(cells)) > 2 * len(self._slots):
+            self._rehash(1 << (2 * (self._count + len(cells))).bit_length())
+        hashes, numbers = np.empty(len(cells), np.int64), np.empty(len(cells), np.int32)
+        hash_cells(text, offset, self._seed, hashes)
+        self._count = intern_cells(
+            text, offset, hashes, self._slots, self._text, self._offset, self._count, numbers
+        )
+        return numbers
+
+    def _rehash(self, size: int) -> None:
+        from distcent.kernels.cells import move_slots
+
+        slots = np.zeros(size, np.int64)
+        move_slots(self._slots, slots)
+        self._slots = slots
+
+    def labels(self, numbers: np.ndarray) -> list[Hashable]:
+        buffers = [None, pa.py_buffer(self._offset), pa.py_buffer(self._text)]
+        known = pa.Array.from_buffers(pa.large_string(), self._count, buffers)
+        return to_numpy(known.take(numbers)).tolist()
+
+
+def _grown(array: np.ndarray, size: int) -> np.ndarray:
+    if size <= len(array):
+        return array
+    larger = np.zeros(2 * size, array.dtype)
+    larger[: len(array)] = array
+    return larger
 
 
 class NodeCoder:
-    """Other labels have negative codes, so that one array indexed from both ends maps them all."""
+    """Other labels than numerals have negative codes: one array, used from both ends, maps all."""
 
     def __init__(self, *, typed: bool) -> None:
         self._typed = typed  # labels are a data frame's objects, and not a file's text
-        self._codes: dict[Any, int] = defaultdict(count(MISSING - 1, -1).__next__)
-        self._codes.update(dict.fromkeys([""] if typed else _NO_LABEL, MISSING))
+        self._others = _Objects() if typed else _Texts()
         self._used = np.zeros(2 * _NUMERALS, bool)  # untouched pages cost nothing
         self._top = 0
 
     def encode(self, column: Column) -> np.ndarray:
-        numerals = self._numerals(column)
-        if numerals is not None and len(numerals):
-            top = int(numerals.max()) + 1
-            if numerals.min() >= 0 and top <= _NUMERALS:
-                self._top = max(self._top, top)
-                return numerals.astype(np.int32)
-        if self._typed:
-            try:
-                rows, distinct = pd.factorize(column)
-            except TypeError as cause:
-                raise InputError(f"A node label must be hashable ({cause}).") from cause
-            labels = distinct.tolist()
-        else:
-            encoded = trimmed(column).dictionary_encode()
-            rows, labels = to_numpy(encoded.indices), to_numpy(encoded.dictionary).tolist()
-        codes = np.array([*map(self._codes.__getitem__, labels), MISSING], np.int32)
-        if len(self._codes) > len(self._used) - _NUMERALS:
-            room = np.zeros(2 * len(self._codes), bool)
-            self._used = np.insert(self._used, _NUMERALS, room)
-        return codes[rows]
-
-    def _numerals(self, column: Column) -> np.ndarray | None:
-        if isinstance(column, pd.Series):
-            plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu"
-            return column.to_numpy() if plain else None
-        if pa.types.is_integer(column.type) and not column.null_count:
-            return to_numpy(column)
-        text = as_text(column)
-        values = plain_integers(text)
-        if values is None:
-            return None
-        content, offsets = text_bytes(text)
-        zeros = np.flatnonzero(content[offsets[:-1]] == ord("0"))
-        return None if (offsets[zeros + 1] - offsets[zeros] > 1).any() else values  # 007 is not 7
+        if not len(column):
+            return np.zeros(0, np.int32)
+        numerals = _numerals(column)
+        if numerals is not None and numerals.min() >= 0 and (top := numerals.max()) < _NUMERALS:
+            self._top = max(self._top, int(top) + 1)
+            return numerals.astype(np.int32)
+        codes = ~self._others.number(column)
+        if len(self._others) > len(self._used) - _NUMERALS:
+            self._used = np.insert(self._used, _NUMERALS, np.zeros(len(self._others), bool))
+        return codes
 
     def use(self, codes: np.ndarray) -> None:
         """Note that these stand in rows that are kept."""
@@ -77,46 +135,71 @@ class NodeCoder:
     def finish(self, nodes: list[Hashable] | None) -> tuple[pd.Index, np.ndarray]:
         """The labels in their final order, and the position there of each code."""
         numerals = np.flatnonzero(self._used[: self._top])
-        others = {label: code for label, code in self._codes.items() if self._used[code]}
-        position = np.zeros(self._top + len(self._codes) + 1, np.int32)
-        if not others and nodes is None:
+        others = np.flatnonzero(self._used[::-1][: len(self._others)])
+        position = np.zeros(self._top + len(self._others), np.int32)
+        plain = pa.array(numerals) if self._typed else pa.array(numerals).cast(pa.string())
+        if not len(others) and nodes is None:
             position[numerals] = np.arange(len(numerals))
-            return pd.Index(
-                numerals if self._typed else pa.array(numerals).cast(pa.string()).to_pandas()
-            ), position
-        labels = [*(numerals.tolist() if self._typed else map(str, numerals.tolist())), *others]
-        labels = [label.item() if isinstance(label, np.number) else label for label in labels]
-        keys = [self._key(label) for label in labels]
+            return pd.Index(plain.to_pandas()), position
+        labels = to_numpy(plain).tolist() + self._others.labels(others)
+        keys = self._keys(labels)
         if nodes is None:
             written: dict[Hashable, Hashable] = {}
             for key, label in zip(keys, labels, strict=True):
                 written[key] = key if key in written else label
             nodes = sorted(written.values(), key=natural_key)
-            _warn_of_lookalikes(nodes)
-        places = {self._key(label): place for place, label in enumerate(nodes)}
+            _warn_of_strays(nodes)
+        places = dict(zip(self._keys(nodes), count()))
         if len(places) < len(nodes):
             raise InputError("Two labels in the node list are the same as text. Give each once.")
-        if unknown := sorted({key for key in keys if key not in places}, key=natural_key):
+        if unknown := set(keys).difference(places):
             raise InputError(
-                f"The events have {len(unknown):,} label(s) that the node list lacks, such as "
-                f"{unknown[0]!r}. Add them to the list, or leave out their rows."
+                f"The node list lacks {len(unknown):,} of the events' labels, such as "
+                f"{min(unknown, key=natural_key)!r}. Add them to it, or leave out their rows."
             )
-        position[[*numerals.tolist(), *others.values()]] = [places[key] for key in keys]
+        position[np.concatenate([numerals, ~others])] = [places[key] for key in keys]
         return label_index(nodes), position
 
-    def _key(self, label: Hashable) -> Hashable:
-        """In a file, é is one letter whether it is stored as one character or two."""
-        return label if self._typed else unicodedata.normalize("NFC", str(label))
+    def _keys(self, labels: list[Hashable]) -> list[Hashable]:
+        """In a file, é is one letter whether it is stored as one character or as two."""
+        if self._typed:
+            return labels
+        return [unicodedata.normalize("NFC", str(label)) for label in labels]
 
 
-def _warn_of_lookalikes(labels: list[Hashable]) -> None:
+def _numerals(column: Column) -> np.ndarray | None:
+    """The values, if all are whole numbers that give their labels back: 007 does not."""
+    if isinstance(column, pd.Series):
+        plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu"
+        return column.to_numpy() if plain else None
+    if pa.types.is_integer(column.type) and not column.null_count:
+        return to_numpy(column)
+    text = as_text(column)
+    values = plain_integers(text)
+    if values is None:
+        return None
+    content, offsets = text_bytes(text)
+    zeros = np.flatnonzero(content[offsets[:-1]] == ord("0"))
+    return None if (offsets[zeros + 1] - offsets[zeros] > 1).any() else values
+
+
+def _warn_of_strays(labels: list[Hashable]) -> None:
+    """Labels are kept as written, but a slip of the hand should not pass unseen."""
     seen: dict[str, Hashable] = {}
+    words = []
     for label in labels:
-        text = unicodedata.normalize("NFKC", str(label)).casefold().lstrip("#%0")
-        other = seen.setdefault(re.sub(r"\.0*$", "", text) if "." in text else text, label)
-        if other is not label:
+        text = unicodedata.normalize("NFKC", str(label)).casefold()
+        key = text.removesuffix(".0").rstrip(".").lstrip("#%0")
+        if (other := seen.setdefault(key, label)) is not label:
             log.warning(
                 f"The labels {shown(other)} and {shown(label)} look alike, but are separate "
                 "nodes. If they are one, spell them alike."
             )
             return
+        if not text.isdecimal():
+            words.append(label)
+    if 0 < len(words) <= min(3, len(labels) / 10):
+        log.warning(
+            f"Every label is a whole number but {', '.join(map(shown, words))}, which is read as "
+            "a node too. If it stands for a missing value, leave out its rows."
+        )

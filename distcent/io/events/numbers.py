@@ -61,12 +61,19 @@ class NumberReader:
         plain = not (content == ord(",")).any() and (content == ord(".")).any()
         if readings.chosen is None and plain and not self._commas_likely:
             readings.chosen = _MARKS["."]  # nobody means a thousand by 1.000 in such a file
+        if plain and readings.chosen == _MARKS["."]:
+            with suppress(pa.ArrowInvalid):
+                values = to_numpy(text.cast(pa.float64()))
+                if np.abs(values).max() < EXACT:
+                    return _whole(values, np.ones(len(values), bool))
         return readings.parse(text)
 
 
 def _typed(column: pa.Array) -> Parsed:
-    if column.type == pa.float32():  # by way of text, 0.7 stays 0.7
+    if column.type in (pa.float16(), pa.float32()):  # by way of text, 0.7 stays 0.7
         return _parse(as_text(column), ".")
+    if column.type == pa.int64() and not column.null_count:
+        return Parsed(to_numpy(column), np.ones(len(column), bool))
     values, ok = to_numpy(column.fill_null(0)), to_numpy(column.is_valid())
     if values.dtype.kind == "f":
         return _whole(values.astype(np.float64), ok)
@@ -79,13 +86,7 @@ def _parse(text: pa.Array, point: str) -> Parsed:
     ok = matches(text, rf"[+-]?(?:{digits}(?:[{point}]\d*)?|[{point}]\d+)(?:[eE][+-]?\d{{1,3}})?")
     if not ok.all():
         text = pc.if_else(ok, text, "0")
-    if (
-        point != "."
-        or not np.isin(text_bytes(text)[0], list(b"0123456789.eE-"), kind="table").all()
-    ):
-        text = pc.replace_substring(
-            pc.replace_substring_regex(text, rf"{group}|^\+", ""), point, "."
-        )
+    text = pc.replace_substring(pc.replace_substring_regex(text, rf"{group}|^\+", ""), point, ".")
     parsed = _whole(to_numpy(text.cast(pa.float64())), ok)
     if np.abs(parsed.values).max(initial=0) >= EXACT:  # nanosecond counts need every digit
         with suppress(pa.ArrowInvalid):

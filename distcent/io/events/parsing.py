@@ -4,6 +4,7 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -41,7 +42,7 @@ class Events(NamedTuple):
 class Parser:
     def __init__(self, tables: Tables, options: EventOptions, coder: NodeCoder) -> None:
         self._tables, self._options, self._coder = tables, options, coder
-        self._chosen: dict[tuple[object, ...], Columns] = {}
+        self._chosen: dict[tuple[object, ...], tuple[str, Columns]] = {}
         self.dropped: Counter[str] = Counter()
         self.first_fault = ""
         self._negative_durations = 0
@@ -86,13 +87,23 @@ class Parser:
 
     def _columns(self, table: Table) -> Columns:
         """Files laid out alike are read alike, however few rows some of them have."""
-        key = (table.separator, len(table.sample), *(table.header or ()))
-        if key not in self._chosen:
-            self._chosen[key] = columns = choose_columns(table, self._options)
-            header = "" if table.header else ", no header"
-            log.info(f"Reading {table.name} ({table.form}{header}): {columns.describe(table)}.")
+        layout = (table.separator, len(table.sample), *(table.header or ()))
+        if layout not in self._chosen:
+            self._chosen[layout] = table.name, choose_columns(table, self._options)
+            form = table.form + ("" if table.header else ", no header")
+            log.info(f"Reading {table.name} ({form}): {self._chosen[layout][1].describe(table)}.")
             _note_conventions(table, self._options)
-        return self._chosen[key]
+        first, columns = self._chosen[layout]
+        own = columns
+        if not table.header and table.name != first:
+            with suppress(InputError):
+                own = choose_columns(table, self._options)
+        if own != columns:
+            raise InputError(
+                f"{table.name} seems to have its columns in another order than {first}. If it "
+                f"has not, give --source, --target and --time.{first_rows(table)}"
+            )
+        return columns
 
     def _scan(self, role: str) -> Iterator[pa.Array]:
         for table in filter(_has_rows, self._tables()):
@@ -107,12 +118,12 @@ class Parser:
         good = np.ones(len(batch.lines), bool)
 
         def fault(role: str, column: Column, row: int, what: str) -> tuple[int, str]:
-            cell = trimmed(
-                column[row : row + 1]
-                if isinstance(column, pa.Array)
-                else column.iloc[row : row + 1]
-            )[0].as_py()
-            return batch.lines[row], f"the {role} {shown(cell)} {what}"
+            cell = trimmed(column)[row].as_py()
+            if cell.startswith("<["):
+                what = "is a Gephi interval or list, and not one event's value"
+            return batch.lines[row], f"the {role} " + (
+                f"{shown(cell)} {what}" if cell else "is empty"
+            )
 
         def read(
             role: str, column: Column, parse: Callable[[Column], Parsed], what: str
@@ -133,15 +144,19 @@ class Parser:
         time = read("time", when, self.times.parse, self.times.expected)
         weight = stop = None
         if columns.weight is not None:
-            what = "a finite number that is not negative"
+            what = "a finite number of 0 or more"
             weight = read("weight", cells[columns.weight], self._weights, what)
         if columns.duration is not None:
             what = "a number or h:mm:ss of a usable size"
             stop = read("duration", cells[columns.duration], partial(self._ends, time), what)
         if faults:
-            place = _place(table, *min(faults, key=lambda fault: fault[0]))
+            line, what = min(faults, key=lambda fault: fault[0])
+            place = _place(table, line, what)
             if not self._options.get("skip_bad_rows"):
-                raise InputError(f"{place}. Correct it, or drop such rows with --skip-bad-rows.")
+                fix = "Correct it, or drop such rows with --skip-bad-rows."
+                if not table.header and line == len(table.preamble) + 1:
+                    fix += " If this row names the columns, give --header."
+                raise InputError(f"{place}. {fix}")
             self.first_fault = self.first_fault or f"The first is {place}"
         self.dropped["bad rows"] += len(batch.malformed) + len(good) - int(good.sum())
         self.dropped["comment lines"] += batch.comments

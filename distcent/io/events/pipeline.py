@@ -56,10 +56,20 @@ class Pipeline:
         self._buckets = None
         if scratch is not None and self._total > spool.SPILL_ROWS:
             self._buckets = Buckets(self._edges, self._total, Spool(scratch, stack), report)
+            self._events.clear()
+            keys = None if self._grid else _distinct_keys(self._buckets)
         else:
-            self._all = concatenate(list(self._edges()))
-        self._events.clear()
-        self.axis = self._grid.axis if self._grid else self._distinct_times(parser.times.dated)
+            edges = Edges._make(concatenate(list(self._edges())))
+            self._events.clear()
+            self._whole, keys = _sorted(edges), None
+            if not self._grid:
+                self._whole, keys = _ranked(self._whole, edges)
+        if self._grid:
+            self.axis = self._grid.axis
+        else:
+            assert keys is not None
+            times = _floats(keys) if self._fractional else keys
+            self.axis = TimeAxis(len(times), times=times, dated=parser.times.dated)
 
     def _collect(self, parser: Parser, timeline: Timeline, coder: NodeCoder, n_tables: int) -> None:
         first, last, stop = math.inf, -math.inf, -math.inf
@@ -109,7 +119,7 @@ class Pipeline:
         """Count the rows that give no edge, and return how many entries there will be to sort."""
         total = 0
         for events in self._batches():
-            loops = self._position[events.source] == self._position[events.target]
+            loops = self._position.take(events.source) == self._position.take(events.target)
             self.dropped["self-loops"] += int(np.count_nonzero(loops))
             if events.weight is not None:
                 self.dropped["zero weights"] += int(np.count_nonzero((events.weight == 0) & ~loops))
@@ -130,7 +140,7 @@ class Pipeline:
     def _edges(self) -> Iterator[Edges]:
         """An entry for every event in every window, in pieces of bounded size and in no order."""
         for events in self._batches():
-            source, target = self._position[events.source], self._position[events.target]
+            source, target = self._position.take(events.source), self._position.take(events.target)
             if not self.directed:
                 source, target = np.minimum(source, target), np.maximum(source, target)
             key, lengths = self._spans(events)
@@ -144,35 +154,17 @@ class Pipeline:
                 weight = None if events.weight is None else events.weight[row]
                 yield Edges(key[row] + entry - starts[row], source[row], target[row], weight)
 
-    def _distinct_times(self, dated: bool) -> TimeAxis:
-        if self._buckets is None:
-            keys = distinct(Edges._make(self._all).key)
-        else:
-            keys, count = np.empty(self._total, np.int64), 0  # only what is filled takes memory
-            for bucket in range(len(self._buckets)):
-                parts = [
-                    distinct(key) for key, *_ in self._buckets.parts(bucket, 1) if key is not None
-                ]
-                found = distinct(np.concatenate([keys[max(count - 1, 0) : count], *parts]))
-                start = max(count - 1, 0)
-                count = start + len(found)
-                keys[start:count] = found
-            keys = keys[:count]
-        if self._fractional:
-            for low in range(0, len(keys), spool.SPILL_ROWS):
-                part = keys[low : low + spool.SPILL_ROWS]
-                part[:] = _sortable(part)
-        return TimeAxis(
-            len(keys), times=keys.view(np.float64) if self._fractional else keys, dated=dated
-        )
-
     def runs(self) -> Iterator[Slices]:
         edges = single = 0
-        for run in whole_slices(self._pieces(), self._total) if self._buckets else self._pieces():
+        if self._buckets is None:
+            runs = iter([self._whole])
+        else:
+            runs = whole_slices(self._pieces(self._buckets), weighted=self.weighted)
+        for run in runs:
             if self.weighted and not np.isfinite(run.weight).all():
                 raise InputError("The weights of an edge add up past 1.8e308. Scale them down.")
             edges += len(run.source)
-            single += np.count_nonzero(np.diff(run.offset) == 1)
+            single += int(np.count_nonzero(np.diff(run.offset) == 1))
             yield run
         if not edges:
             raise InputError(
@@ -185,26 +177,19 @@ class Pipeline:
                 "most slices hold one event. A window such as --window 1h would group them."
             )
 
-    def _pieces(self) -> Iterator[Slices]:
-        if self._buckets is None:
-            yield self._numbered(self._sorted(self._all))
-            return
-        for bucket in range(len(self._buckets)):
+    def _pieces(self, buckets: Buckets) -> Iterator[Slices]:
+        for bucket in range(len(buckets)):
             held: list[Arrays] = []
             rows = 0
-            for part in self._buckets.parts(bucket):
+            for part in buckets.parts(bucket):
                 held.append(part)
                 rows += len(Edges._make(part).key)
                 if rows > 2 * spool.SPILL_ROWS and not self.weighted:  # one edge, over and over
-                    run = self._sorted(concatenate(held))
+                    run = _sorted(concatenate(held))
                     held, rows = [(run.edge_numbers(), run.source, run.target, None)], 0
             if held:
-                yield self._numbered(self._sorted(concatenate(held)))
-            self._report("Writing the store", (bucket + 1) / len(self._buckets))
-
-    def _sorted(self, arrays: Arrays) -> Slices:
-        with np.errstate(over="ignore"):
-            return slices_from_edges(*Edges._make(arrays), directed=True)
+                yield self._numbered(_sorted(concatenate(held)))
+            self._report("Writing the store", (bucket + 1) / len(buckets))
 
     def _numbered(self, run: Slices) -> Slices:
         """With no window, replace each time by its place among the distinct times."""
@@ -216,6 +201,43 @@ class Pipeline:
         if high - low + 1 == len(found):
             return run._replace(number=np.arange(low, high + 1))
         return run._replace(number=low + np.searchsorted(times[low : high + 1], found))
+
+
+def _sorted(arrays: Arrays) -> Slices:
+    with np.errstate(over="ignore"):  # an infinite sum is refused later
+        return slices_from_edges(*Edges._make(arrays), directed=True)
+
+
+def _ranked(run: Slices, edges: Edges) -> tuple[Slices, np.ndarray]:
+    """Number the slices from 0, and give the distinct keys, without sorting a second time."""
+    void = edges.source == edges.target  # these give no edge, but their times are slices too
+    if edges.weight is not None:
+        void |= edges.weight == 0
+    extra = distinct(edges.key[void])
+    places = np.searchsorted(run.number, extra)
+    new = places == np.searchsorted(run.number, extra, "right")
+    keys = np.insert(run.number, places[new], extra[new])
+    empty = places[new] + np.arange(np.count_nonzero(new))
+    return run._replace(number=np.delete(np.arange(len(keys)), empty)), keys
+
+
+def _distinct_keys(buckets: Buckets) -> np.ndarray:
+    keys = bytearray()  # it grows in place
+    for bucket in range(len(buckets)):
+        parts = [np.frombuffer(keys[-8:], np.int64)]  # the last key may go on into this bucket
+        del keys[-8:]
+        for key, *_ in buckets.parts(bucket, 1):
+            assert key is not None
+            parts.append(key[:1].copy() if (key == key[0]).all() else key)
+        keys += distinct(np.concatenate(parts)).data
+    return np.frombuffer(keys, np.int64)
+
+
+def _floats(keys: np.ndarray) -> np.ndarray:
+    """Undo `_sortable` in place, as there may be no room for a copy."""
+    negative = keys[: np.searchsorted(keys, 0)]
+    negative ^= np.iinfo(np.int64).max
+    return keys.view(np.float64)
 
 
 def _sortable(values: np.ndarray) -> np.ndarray:

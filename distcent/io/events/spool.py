@@ -53,7 +53,8 @@ class Spool:
 
     def _write(self, array: np.ndarray) -> _Stored:
         if self._file is None:
-            self._file = self._stack.enter_context(tempfile.TemporaryFile(dir=self._folder))
+            file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115 (the stack closes it)
+            self._file = self._stack.enter_context(file)
         stored = _Stored(self._file.seek(0, 2), array.dtype, len(array))
         self._file.write(np.ascontiguousarray(array).data)
         return stored

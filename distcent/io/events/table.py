@@ -1,15 +1,16 @@
 """What every kind of input is turned into: columns of cells, a batch of rows at a time."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-Column = pa.Array | pd.Series  # a Series only from a data frame, whose labels keep their type
+Column: TypeAlias = pa.Array | pd.Series  # a Series from a data frame, whose labels keep their type
 PADDING = " \t\n\v\f\0\xa0\u2009\u202f\u3000"
+SPREADSHEET_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!")
 
 
 class Batch(NamedTuple):
@@ -86,7 +87,9 @@ def text_bytes(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
     _, offset_buffer, data = text.buffers()
     offsets = np.frombuffer(offset_buffer, np.int32, len(text) + 1, 4 * text.offset)
     content = np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]]
-    return content, offsets - offsets[0] if offsets[0] else offsets
+    offsets = offsets - offsets[0] if offsets[0] else offsets
+    content.flags.writeable = offsets.flags.writeable = False  # or kernels would compile twice
+    return content, offsets
 
 
 def shown(text: object, limit: int = 40) -> str:

@@ -1,9 +1,10 @@
 """A delimited text file as a table."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -16,7 +17,8 @@ from distcent.io.events.rows import SPACES, split_rows
 from distcent.io.events.table import PADDING, Batch, shown, text_bytes, trimmed
 
 BLOCK = 2**22  # bytes
-_SAMPLE = 2**19
+COMPILED_BLOCK = 2**21  # a smaller one does not repay importing numba
+_SAMPLE = 2**18
 
 
 def open_text(file: File, options: FileOptions) -> "TextTable | None":
@@ -42,13 +44,15 @@ class TextTable:
     ) -> None:
         self.name, self.preamble = name, preamble
         self._decoder, self._layout = decoder, layout
-        self.header = layout.header
+        self.header: Sequence[Hashable] | None = layout.header
         self.separator: str | None = layout.separator
         first = self._batch(top, range(layout.width))
         self.sample = [trimmed(column) for column in first.columns]
         self.form = f"{SEPARATORS.get(layout.separator, repr(layout.separator))}-separated"
         if decoder.encoding:
             self.form += f" {decoder.encoding}"
+        if layout.skip > (layout.header is not None):
+            self.form += f", events from line {layout.skip + 1}"
 
     def batches(self, columns: Sequence[int]) -> Iterator[Batch]:
         for block in self._decoder.blocks(BLOCK):
@@ -61,13 +65,29 @@ class TextTable:
             block = Block(content, block.line + above, block.n_lines - above, block.done)
         if block.content.isspace():
             block = block._replace(content=b"")
-        return self._regular(block, columns) or self._irregular(block, columns)
+        if self._layout.separator == SPACES and b'"' not in block.content:
+            block = block._replace(content=block.content.replace(b"\t", b" "))
+        cells = self._integers(block, columns) or self._regular(block, columns)
+        if cells is None:
+            return self._irregular(block, columns)
+        return Batch(cells, range(block.line, block.line + block.n_lines), block.done)
 
-    def _regular(self, block: Block, columns: Sequence[int]) -> Batch | None:
+    def _integers(self, block: Block, columns: Sequence[int]) -> list[pa.Array] | None:
+        """Most large files are nothing but whole numbers, which need not become text first."""
+        width = self._layout.width
+        if len(block.content) < max(COMPILED_BLOCK, 2 * width * block.n_lines):
+            return None
+        from distcent.kernels.cells import parse_integer_rows
+
+        values = np.empty((width, block.n_lines), np.int64)
+        text = np.frombuffer(block.content, np.uint8)
+        if not parse_integer_rows(text, ord(self._layout.separator), values):
+            return None
+        return [pa.array(values[position].copy()) for position in columns]
+
+    def _regular(self, block: Block, columns: Sequence[int]) -> list[pa.Array] | None:
         """Let Arrow parse a block that has one plain row on every line."""
         content, separator = block.content, self._layout.separator
-        if separator == SPACES and b"\t" in content and b'"' not in content:
-            content = content.replace(b"\t", b" ")
         if not content or not _is_plain(content, separator):
             return None
         names = [str(position) for position in range(self._layout.width)]
@@ -95,8 +115,7 @@ class TextTable:
             offsets = text_bytes(column)[1]
             if (offsets[1:] == offsets[:-1]).any():
                 return None
-        lines = range(block.line, block.line + block.n_lines)
-        return Batch([cells[names[position]] for position in columns], lines, block.done)
+        return [cells[names[position]] for position in columns]
 
     def _irregular(self, block: Block, columns: Sequence[int]) -> Batch:
         layout, width = self._layout, self._layout.width
@@ -114,7 +133,7 @@ class TextTable:
             else:
                 fault = "a quote is not closed"
                 if cells:
-                    fault = f"there are {len(cells)} cells and not {width}"
+                    fault = f"there should be {width} cells, not {len(cells)},"
                 malformed.append((block.line + position, f"{fault} in {shown(lines[position])}"))
         arrays = [pa.array(kept[position::width], pa.string()) for position in columns]
         return Batch(arrays, numbers, block.done, malformed, comments)

@@ -186,7 +186,15 @@ def ends(time: np.ndarray, duration: Parsed, *, dated: bool) -> Parsed:
     scale = NANOSECONDS if dated else 1
     ok = duration.ok & (length < (LARGEST - np.maximum(time, 0)) / scale)
     length = np.where(ok, length, 0) * scale
-    return Parsed(
-        time + (np.rint(length).astype(np.int64) if dated and length.dtype.kind == "f" else length),
-        ok,
-    )
+    if dated and length.dtype.kind == "f":
+        length = np.rint(length).astype(np.int64)
+    stop = time + length
+    return Parsed(_decimal_sum(time, length) if stop.dtype.kind == "f" else stop, ok)
+
+
+def _decimal_sum(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """0.1 + 0.2 is 0.3 here, or the event would reach into the window that begins there."""
+    size = np.maximum(np.abs(first), second).clip(1e-6, 1e14)
+    scale = (10.0 ** np.arange(23))[(14 - np.log10(size)).astype(int)]
+    a, b = np.rint(first * scale), np.rint(second * scale)
+    return np.where((a / scale == first) & (b / scale == second), (a + b) / scale, first + second)

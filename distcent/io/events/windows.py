@@ -106,6 +106,8 @@ class Timeline:
         if number is not None and not self._reader.dated and abs(number) < LARGEST:
             return number
         moment = self._reader.moment(text) if text.isprintable() else None
+        if moment is None and number and _UNIX_SECONDS[0] <= number < _UNIX_SECONDS[1]:
+            moment = round(number * NANOSECONDS)
         if moment is None:
             example = "" if self._reader.dated else ", or a number in the time column's own unit"
             raise InputError(
@@ -181,6 +183,11 @@ class Timeline:
                 f"slices, past the limit of {MAX_SLICES:,}. Widen the window, narrow the range "
                 "with --start and --end, or give the times' unit with --time-format ms, us or ns."
             )
+        if count == 1 and first < last:
+            log.warning(
+                f"--window {text} puts all the times ({self.span()}) in one slice, where their "
+                "order is lost. Check the window against the unit of the times."
+            )
         return Grid(origin, size, count, scale, text, fractional=fractional)
 
 
@@ -206,7 +213,7 @@ class Grid:
         ):
             raise InputError(
                 f"--window {text} cannot be placed exactly on times of this size. Give a "
-                "whole-numbered window and --start near the events, or subtract a constant from the times."
+                "whole-numbered window, or subtract a constant from the times."
             )
         if scale:
             self.axis = TimeAxis(
