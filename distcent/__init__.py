@@ -37,6 +37,8 @@ logging.getLogger(__name__).addHandler(logging.NullHandler())
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module("distcent.plot")
     if name not in _EXPORTS:
         raise AttributeError(f"module 'distcent' has no attribute {name!r}")
     return getattr(import_module(f"distcent.{_EXPORTS[name]}"), name)

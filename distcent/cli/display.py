@@ -74,10 +74,14 @@ def show_table(result: "pd.DataFrame") -> None:
 
     from distcent.io.results import as_table, with_iso_times
 
-    rows, which = as_table(result), "first"
-    if "start" in rows and "node" not in rows:
-        rows, which = rows.nlargest(_ROWS, "score").sort_index(), "highest-scoring"
-    rows = with_iso_times(rows.head(_ROWS))
+    whole = as_table(result)
+    rows, which = whole.head(_ROWS), "The first {}"
+    if "slice" in whole and "node" not in whole:
+        rows, which = whole.nlargest(_ROWS, "score").sort_index(), "The highest-scoring {}"
+    elif "slice" in whole and len(whole) > _ROWS:
+        latest = whole[whole["slice"] == whole["slice"].max()]
+        rows, which = latest.nlargest(_ROWS, "score"), "The last slice's highest {}"
+    rows = with_iso_times(rows)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False)
     for name in rows:
         is_label = name == "node"
@@ -85,8 +89,8 @@ def show_table(result: "pd.DataFrame") -> None:
     for row in rows.to_dict("records"):
         table.add_row(*(Text(_cell(name, value)) for name, value in row.items()))
     Console().print(table)
-    if len(rows) < len(result):
-        print(f"The {which} {len(rows)} of {len(result):,} rows. For all, add -o FILE or a pipe.")
+    if len(rows) < len(whole):
+        print(f"{which.format(len(rows))} of {len(whole):,} rows. For all, add -o FILE or a pipe.")
 
 
 def _cell(column: str, value: object) -> str:

@@ -111,13 +111,11 @@ BETWEENNESS: Options = {
     "samples": _value("N", "estimate from N sources, with a 95%% interval (low, high)", whole),
     "seed": _value("S", "seed of the estimate", whole),
 }
-SOLVING: Options = {
-    "tol": _value("T", "relative accuracy of iterative methods", number),
-    "slices_per_partition": _value("N", "slices that one task loads", whole),
-}
-CENTRALITY: Options = {
-    "slices": _value("I:J", "only slices I to J-1, counted from 0", _interval),
-    "normalize": _choice("scale of the score", "l2", "max", "none"),
+INTERVAL: Options = {"slices": _value("I:J", "only slices I to J-1, counted from 0", _interval)}
+TOLERANCE: Options = {"tol": _value("T", "relative error that iteration may leave", number)}
+PARTITION: Options = {"slices_per_partition": _value("N", "slices that one task loads", whole)}
+NORMALIZE: Options = {"normalize": _choice("scale of the score", "l2", "max", "none")}
+SOLVER: Options = {
     "method": _choice(
         "how to compute",
         *("auto", "backsubstitution", "splitting", "direct", "lsqr", "quadrature", "recurrence"),
@@ -125,9 +123,14 @@ CENTRALITY: Options = {
 }
 TRAJECTORY: Options = {
     "measure": _choice("what to follow", "broadcast", "receive"),
-    "at": _value("I,J,K", "only at these slice numbers", _list),
+    "at": _value("I,J", "only at these slice numbers, or times: 2024-03-05T12:00, 3600.0", _list),
 }
-SUPRA: Options = {}
+SUPRA: Options = {
+    "blocks": _choice("each slice's centrality matrix", "katz", "adjacency"),
+    "epsilon": _value("E", "weight of the blocks (default exp(decay), or 1 with none)", number),
+    "supra_factor": _value("F", "Katz parameter as a share of its limit (default 0.9)", number),
+    "scores": _choice("over all time, or slice by slice", "marginal", "joint", "conditional"),
+}
 WHERE: Options = {
     "workers": _value(
         "N", "local worker processes (default auto: start them for long jobs)", _workers
@@ -143,6 +146,9 @@ OUTPUT: Options = {
     "output": _value("FILE", ".csv, .parquet or .json (default: standard output)", Path),
     "exact_labels": _switch("no apostrophe before CSV labels that look like formulas"),
     "plot": _value("FILE", "draw the result: .png, .svg or .pdf", Path),
+}
+SCORE_STORE: Options = {
+    "output": _value("FILE", ".csv, .parquet, .json, or .zarr when too large to hold", Path)
 }
 DEGREE_PLOT: Options = {"plot_degree": _value("FILE", "draw scores against degree", Path)}
 OVERWRITE: Options = {"overwrite": _switch("replace an existing store")}

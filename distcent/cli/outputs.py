@@ -30,6 +30,8 @@ def _pictures(arguments: Namespace) -> dict[str, Path]:
 
 def check_outputs(arguments: Namespace) -> None:
     pictures = list(_pictures(arguments).values())
+    if pictures and getattr(arguments, "scores", "marginal") != "marginal":
+        raise InputError("Only marginal scores can be plotted. Leave out --scores or the plot.")
     if writes_store(arguments):
         if pictures:
             raise InputError("--plot needs the scores as a table. Use it without -o FILE.zarr.")
@@ -55,7 +57,7 @@ def deliver(result: pd.DataFrame, network: EvolvingNetwork, arguments: Namespace
     exact = "exact_labels" in arguments
     if "output" in arguments:
         write_result(result, arguments.output, exact_labels=exact)
-        log.info("Wrote %s: %s rows.", arguments.output, f"{len(result):,}")
+        log.info("Wrote %s.", arguments.output)
     else:
         with standard_output():
             if sys.stdout.isatty():

@@ -119,11 +119,12 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
         {},
         "calls.csv --window 1d --plot days.png",
     )
+    walks = o.DECAY | o.INTERVAL | o.NORMALIZE | o.TOLERANCE | o.PARTITION
     for name, role in (("broadcast", "start"), ("receive", "end")):
         add_measure(
             name,
             f"rank nodes by the walks that {role} at them",
-            o.DECAY | o.CENTRALITY | o.SOLVING,
+            o.SOLVER | walks,
             o.DEGREE_PLOT,
             "calls.csv --window 1h",
             "calls.zarr --decay 0.1 --plot top.pdf",
@@ -132,8 +133,8 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
     add_measure(
         "trajectory",
         "follow running broadcast or receive through time",
-        o.TRAJECTORY | o.DECAY | o.NODES,
-        o.OVERWRITE,
+        o.TRAJECTORY | o.NODES | walks,
+        o.SCORE_STORE | o.OVERWRITE,
         "calls.csv --window 1h --decay 0.1 --plot leaders.png -o scores.parquet",
         "calls.zarr --measure receive --decay 0.1 --at 23,47",
         "big.zarr --measure receive --decay 0.1 -o scores.zarr",
@@ -141,7 +142,7 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
     add_measure(
         "supra",
         "rank nodes by marginal supra-centrality, blind to time's arrow",
-        o.SUPRA,
+        o.SUPRA | o.DECAY | o.INTERVAL | o.TOLERANCE,
         o.DEGREE_PLOT,
         "calls.csv --window 30min --undirected",
     )

@@ -2,13 +2,13 @@
 
 import json
 import math
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from distcent.errors import InputError
+from distcent.io.labels import label_index
 
 
 def encode_labels(labels: pd.Index) -> bytes:
@@ -17,12 +17,7 @@ def encode_labels(labels: pd.Index) -> bytes:
 
 
 def decode_labels(text: bytes) -> pd.Index:
-    values = json.loads(text)
-    types = set(map(type, values))
-    if len(types) == 1 and list not in types:
-        with suppress(UnicodeError):  # Arrow cannot hold a lone surrogate
-            return pd.Index(values)
-    return pd.Index([_tuples(value) for value in values], dtype=object, tupleize_cols=False)
+    return label_index(list(map(_tuples, json.loads(text))))
 
 
 def _plain(label: Any) -> Any:
