@@ -25,9 +25,11 @@ _LEAST_ENTRY = 1e-150
 _BISECTION_UPDATES_PER_EDGE = 300
 
 
-def largest_radius(slices: Slices, *, directed: bool, floor: float = 0.0) -> tuple[float, int]:
+def largest_radius(
+    slices: Slices, *, directed: bool, floor: float = 0.0, activity: Activity | None = None
+) -> tuple[float, int]:
     """The largest radius and its slice's number; ``floor`` and −1 if no slice exceeds that."""
-    activity = find_activity(slices)
+    activity = activity or find_activity(slices)
     scratch = np.empty((2, np.diff(activity.offset).max(initial=0)))
     bound = np.full(len(slices.number), math.inf)
     best, where = float(floor), -1

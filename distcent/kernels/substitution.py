@@ -35,9 +35,7 @@ def oriented_edges(
 
 @inner
 def add_first_edges(edges: Edges, k: int, x: np.ndarray, into: np.ndarray) -> None:
-    """``into += g_k · αA_k · x``, if there is such a discount. An empty ``x`` stands for ones."""
-    if k >= len(edges.discount):
-        return
+    """``into += g_k · αA_k · x``. An empty ``x`` stands for ones."""
     scale = load(edges.discount, k) * edges.alpha
     for edge in range(edges.offset[k], edges.offset[k + 1]):
         tail, head, weight = edges.tail[edge], edges.head[edge], scale * edges.weight[edge]
@@ -62,7 +60,8 @@ def sweep_backward(
     """``x ← R_k x`` from slice ``high − 1`` down to ``low``, with ``S x`` gathered in ``sums``."""
     for k in range(high - 1, low - 1, -1):
         apply_resolvent(program, k, x)
-        add_first_edges(edges, k, x, sums)
+        if len(edges.discount):
+            add_first_edges(edges, k, x, sums)
 
 
 @inner
@@ -85,7 +84,8 @@ def sweep_forward(
             for edge in range(edges.offset[k], edges.offset[k + 1]):
                 store(history, 2 * edge, load(x, edges.tail[edge]))
                 store(history, 2 * edge + 1, load(x, edges.head[edge]))
-        add_first_edges(edges, k + 1, source, x)
+        if k + 1 < len(edges.discount):
+            add_first_edges(edges, k + 1, source, x)
 
 
 @inner

@@ -71,7 +71,8 @@ class BlockRows:
         iterated = (low + np.flatnonzero(offset[low:high] == offset[low + 1 : high + 1])).tolist()
         if self.recipe.forward:
             history = x[:0] if history is None else history
-            add_first_edges(self.edges, 0, other, x)
+            if len(self.edges.discount):
+                add_first_edges(self.edges, 0, other, x)
             for k in iterated:
                 sweep_forward(self.edges, self.program, low, k, x, other, history)
                 self._iterate(k, x)
@@ -134,16 +135,17 @@ def load_rows(reader: SliceReader, discount: np.ndarray, recipe: Recipe) -> Bloc
         kept = slice(0) if untried.all() else np.repeat(~untried, sizes)
         offset = np.append(0, np.cumsum(sizes * ~untried))
         tried = Slices(slices.number, offset, *(column[kept] for column in slices[2:]))
-    _check_alpha(tried, recipe)
-    program = _factor(tried, recipe, activity if tried is slices else None)
+    known = activity if tried is slices else find_activity(tried)
+    _check_alpha(tried, recipe, known)
+    program = _factor(tried, recipe, known)
     edges = oriented_edges(slices, recipe.alpha, recipe.directed, recipe.forward, discount)
     return BlockRows(recipe, slices, edges, activity, program, untried)
 
 
-def _check_alpha(slices: Slices, recipe: Recipe) -> None:
+def _check_alpha(slices: Slices, recipe: Recipe, activity: Activity | None = None) -> None:
     if recipe.check_alpha and len(slices.source):
         floor = (1 - RADIUS_ROUNDING) / recipe.alpha
-        _, number = largest_radius(slices, directed=recipe.directed, floor=floor)
+        _, number = largest_radius(slices, directed=recipe.directed, floor=floor, activity=activity)
         if number >= 0:
             raise SingularSliceError(
                 f"α = {recipe.alpha:.10g} is past the limit of slice {number}. Give a smaller one."
