@@ -51,7 +51,7 @@ def factor(
     count = len(slices.number)
     arcs_per_edge = 1 if directed else 2
     nodes = int(np.diff(activity.offset).max(initial=0))
-    arcs = 4 * arcs_per_edge * int(np.diff(slices.offset).max(initial=0))
+    arcs = 4 * arcs_per_edge * int(np.diff(slices.offset).max(initial=1))
     room = (2 * arcs_per_edge - 1) * len(slices.source) + arcs
     kind = PLAIN
     offset = np.zeros(count + 1, np.int64)

@@ -1,6 +1,7 @@
 """Exact nodal betweenness: all at once from T and H, by direct removal, or each where cheaper."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -95,7 +96,7 @@ class Passes:
                 seconds=self._trace_seconds(group[low:high]).sum(),
                 save=True,
             )
-            for low, high in zip(cuts[:-1], cuts[1:], strict=True)
+            for low, high in pairwise(cuts)
         ]
 
 
