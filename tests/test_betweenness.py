@@ -225,3 +225,12 @@ TRIANGLE = [np.zeros((3, 3)), 1 - np.eye(3)]
 def test_bad_input_is_named(matrices, options, message):
     with pytest.raises(distcent.InputError, match=message):
         distcent.nodal_betweenness(network_of(matrices), **options)
+
+
+def test_wide_tables_survive_a_checkpoint(tmp_path):
+    network = network_of([np.eye(12, k=1)])
+    options = {"alpha": 1e200, "method": "sweep", "checkpoint": tmp_path}
+    nodal(network, **options)
+    [finished] = (tmp_path / "pieces").glob("traces*")
+    finished.unlink()
+    np.testing.assert_allclose(nodal(network, **options) * 110, np.arange(12) * np.arange(12)[::-1])

@@ -73,7 +73,7 @@ def nodal_betweenness(
         else:
             exact, method = nodal_losses(job, wanted, method)
             losses = {"score": exact}
-    columns = {name: _scores(network, loss[wanted]) for name, loss in losses.items()}
+    columns = {name: _scores(network, loss[wanted]).clip(max=1) for name, loss in losses.items()}
     result = ranking(network.labels[wanted], columns["score"], **columns)
     return describe(
         result, network, measure="nodal_betweenness", alpha=alpha, method=method, **sampling

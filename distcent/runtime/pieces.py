@@ -8,6 +8,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from distcent.kernels.numbers import WIDE
+
 _DIGEST_BYTES = 32
 _BLOCK_BYTES = 2**20
 
@@ -43,6 +45,8 @@ def decode(stream: BinaryIO, label: str) -> Any:
 
 
 def _describe(value: Any, arrays: list[np.ndarray]) -> Any:
+    if isinstance(value, np.ndarray) and value.dtype == WIDE:
+        return {"wide": _describe(np.ascontiguousarray(value).view(np.int64), arrays)}
     if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufc":
         arrays.append(np.asarray(value))
         kind = "array" if isinstance(value, np.ndarray) else "scalar"
@@ -61,6 +65,8 @@ def _rebuild(description: Any, stream: BinaryIO) -> Any:
     if not isinstance(description, dict):
         return description
     [(kind, content)] = description.items()
+    if kind == "wide":
+        return _rebuild(content, stream).view(WIDE)
     if kind == "dict":
         return {_rebuild(key, stream): _rebuild(item, stream) for key, item in content}
     if kind in ("tuple", "list"):

@@ -45,8 +45,7 @@ def estimate_nodal_losses(job: Job, samples: int, seed: int) -> Estimate:
         )
 
     sums, drawn = _sample(job, samples, seed, task, task_bytes(width), index_bytes)
-    # The walks add noise of their own, so sampling every source does not close the interval.
-    return _estimate(job, sums, drawn, unsampled=1.0)
+    return _estimate(job, sums, drawn, grain=(job.nodes - 1) / WALKS_PER_SOURCE)
 
 
 def estimate_temporal_losses(job: Job, samples: int, seed: int) -> Estimate:
@@ -57,7 +56,7 @@ def estimate_temporal_losses(job: Job, samples: int, seed: int) -> Estimate:
         return job.task(sample_slice_losses, sources, width, seconds=seconds)
 
     sums, drawn = _sample(job, samples, seed, task, slice_sweep_bytes(job, width), 0)
-    return _estimate(job, sums, drawn, unsampled=1 - drawn / len(job.sources))
+    return _estimate(job, sums, drawn, grain=0.0)
 
 
 def _index(parts: list[Chain]) -> Arrivals:
@@ -74,21 +73,21 @@ def _sample(
     return sums, len(sources)
 
 
-def _estimate(job: Job, sums: np.ndarray, drawn: int, unsampled: float) -> Estimate:
+def _estimate(job: Job, sums: np.ndarray, drawn: int, grain: float) -> Estimate:
     """Scale up the sample, and give it the gamma interval of Fay and Feuer (1997).
 
     A small score is mostly owed to a few sources, which the sample may have missed, and a normal
     interval then falls short. This one is skewed, and its upper end allows for one more source
-    that loses all its pairs.
+    that loses all its pairs. ``grain`` is the most that one drawn walk adds to a source's loss.
     """
-    scale = len(job.sources) / drawn
+    scale, unsampled = len(job.sources) / drawn, 1 - drawn / len(job.sources)
     loss = scale * sums[0]
     spread = np.maximum(sums[1] - sums[0] ** 2 / drawn, 0) * drawn / max(drawn - 1, 1)
-    variance = scale**2 * unsampled * spread
-    missed = scale * unsampled * (job.nodes - 1)
+    variance = scale**2 * unsampled * spread + grain * loss
+    missed = scale * max(unsampled * (job.nodes - 1), grain)
     low = _gamma_quantile(0.025, loss, variance)
     high = _gamma_quantile(0.975, loss + missed, variance + missed**2)
-    return Estimate(loss, np.minimum(low, loss), high)
+    return Estimate(loss, np.minimum(low, loss), np.maximum(high, loss))
 
 
 def _gamma_quantile(level: float, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
