@@ -72,18 +72,15 @@ def test_entries_far_down_a_long_path(ways, columns):
     assert ways["relaxation"] == 1
 
 
-@pytest.mark.parametrize("updates, relaxations", [(0, 1), (50, 0)])
 @pytest.mark.parametrize("meetings", [8, 40, 250])
-def test_a_wildly_scaled_right_side(ways, monkeypatch, updates, relaxations, meetings):
-    """What conjugate gradients cannot prove is factored after all, or else relaxed."""
-    monkeypatch.setattr(backsubstitution, "_UPDATES_PER_EDGE", updates)
+def test_a_wildly_scaled_right_side(ways, meetings):
     pair = np.zeros((120, 120))
     pair[0, 1] = pair[1, 0] = 900  # each meeting makes these two ten times larger
     network = network_of([braid(120), *[pair] * meetings], directed=False)
     result = broadcast(network, alpha=1e-3).sort_index()
     exact = reference.resolvent(braid(120), 1e-3) @ np.array([10.0**meetings] * 2 + [1] * 118)
     assert worst_error(result["log10_raw"], exact) <= 1e-9
-    assert ways["relaxation"] == relaxations * ways["unproved"]
+    assert ways["relaxation"] == ways["unproved"]
     assert ways["unproved"] or meetings < 250
 
 
@@ -96,6 +93,16 @@ def test_trajectories(ways, directed, measure, axis):
     exact = [running.sum(axis) for running in history]
     assert worst_error(result["log10_raw"].unstack(), exact) <= 1e-9
     assert ways == {"relaxation" if directed else "gradients": 5}
+
+
+@pytest.mark.parametrize("measure, axis", [(broadcast, 1), (receive, 0)])
+def test_a_slice_that_is_slow_to_iterate_is_factored_after_all(ways, monkeypatch, measure, axis):
+    monkeypatch.setattr(backsubstitution, "_UPDATES_PER_EDGE", 50)
+    monkeypatch.setattr(rows, "MOST_STEPS", 1000)
+    matrix = braid(60) + np.eye(60, k=1)
+    result = measure(network_of([matrix]), alpha_factor=0.9999).sort_index()
+    exact = reference.resolvent(matrix, result.attrs["alpha"]).sum(axis)
+    assert worst_error(result["log10_raw"], exact) <= 1e-9 and ways == {"relaxation": 1}
 
 
 def test_iteration_gives_up_by_name(ways, monkeypatch):

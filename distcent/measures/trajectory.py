@@ -168,7 +168,7 @@ def _blocks(
     number = problem.index[0]
     discount, own = problem.discounts(number), from_floats(np.ones(len(times)))
     if problem.running:
-        both = np.union1d(number, times)
+        both = np.sort(np.concatenate([number, times]), kind="stable")
         discounts = problem.discounts(both)
         discount, own = (discounts[np.searchsorted(both, some)] for some in (number, times))
 

@@ -26,12 +26,12 @@ LOAD_SECONDS_PER_EDGE = 1e-7
 SWEEP_SECONDS_PER_EDGE = 3e-8
 
 _UPDATES_PER_EDGE = 50  # about what iterating a slice costs
-_FEW_COLUMNS = 8
+_FEW_COLUMNS = 32
 _BYTES_PER_EDGE = 100  # of a partition whose slices do not fill in
 _BYTES_PER_UPDATE = 16
 _WORKSPACE_PER_UPDATE = 75  # half of it: a task may use two slots
 _SLOTS = 4  # partitions' worth of memory for each thread: two waiting, and one being made
-_TASKS_PER_LEG = 256
+_LOOKS_PER_LEG = 6
 
 
 @dataclass(frozen=True)
@@ -64,15 +64,7 @@ class Layout:
         )
 
 
-def lay_out(
-    problem: Problem,
-    run: Run,
-    discount: np.ndarray,
-    *,
-    columns: int = 1,
-    positive: bool = True,
-) -> Layout:
-    """For ``columns`` right-hand sides, which are ``positive`` unless they are unit vectors."""
+def lay_out(problem: Problem, run: Run, discount: np.ndarray, columns: int = 1) -> Layout:
     slot = 0.75 * run.worker_memory / (_SLOTS * run.threads_per_worker)
     # Each task copies and passes on the whole state, so it needs at least as many edges.
     edges = min(max(EDGES_PER_TASK, problem.network.n_nodes), int(slot / (2 * _BYTES_PER_EDGE)))
@@ -81,7 +73,7 @@ def lay_out(
     offset = problem.index[1]
     largest_part = max(1, *(part.edges for part in parts))
     updates = min(
-        _UPDATES_PER_EDGE * min(math.ceil(columns / _FEW_COLUMNS), 8),  # many repay more factoring
+        _UPDATES_PER_EDGE * min(math.ceil(columns / _FEW_COLUMNS), 4),  # many repay more factoring
         max(slot / largest_part - _BYTES_PER_EDGE, 0) / _BYTES_PER_UPDATE,
         slot / (_WORKSPACE_PER_UPDATE * np.diff(offset).max(initial=1)),
     )
@@ -93,7 +85,7 @@ def lay_out(
         tol_per_edge=float(np.log1p(problem.tol) / max(offset[-1] - offset[0], 1)),
         updates_per_edge=float(updates),
         check_alpha=problem.check_alpha,
-        prefer_gradients=positive and columns <= _FEW_COLUMNS and not problem.network.directed,
+        prefer_iteration=columns <= _FEW_COLUMNS,
     )
     return Layout(
         parts, recipe, int(largest_part * (_BYTES_PER_EDGE + _BYTES_PER_UPDATE * updates))
@@ -111,9 +103,10 @@ def solve(problem: Problem, run: Run) -> Solution:
     run.begin(layout.plan(1, 1, 1, state_bytes=2 * nodes * WIDE.itemsize))
     state = first_state(nodes, problem.receive, problem.running)
     # The state comes home after each leg, so a lost worker never sends the sweep back further.
-    for leg in range(0, len(layout.parts), _TASKS_PER_LEG):
+    length = _LOOKS_PER_LEG * look_ahead(run)
+    for leg in range(0, len(layout.parts), length):
         link: State | Task = state
-        for part in layout.parts[leg : leg + _TASKS_PER_LEG]:
+        for part in layout.parts[leg : leg + length]:
             seconds = SWEEP_SECONDS_PER_EDGE * part.edges
             link = last = Task(
                 f"sweep-{part.name}", _sweep, layout.load(part), link, seconds=seconds, save=True

@@ -69,7 +69,7 @@ def solve_columns(
     """
     nodes = problem.network.n_nodes
     dtype = lanes(WIDE, 1 if len(places) == 1 else WIDTH)
-    layout = lay_out(problem, run, discount, columns=len(places), positive=are_slices)
+    layout = lay_out(problem, run, discount, len(places))
     batches = math.ceil(len(places) / WIDTH)
     batch_bytes = nodes * dtype.itemsize * (1 + problem.running)
     size = min(

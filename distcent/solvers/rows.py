@@ -25,6 +25,7 @@ from distcent.network import SliceReader
 _LARGE_SLICE = 2000  # edges
 _EDGES_PER_NODE_TO_FILL = 1.25
 _STEPS_BETWEEN_TESTS = 8
+_STEPS_BEFORE_FACTORING = 50 * _STEPS_BETWEEN_TESTS
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Recipe:
     tol_per_edge: float  # an iterated slice may add this much relative error for each of its edges
     updates_per_edge: float  # a slice that takes more to factor is iterated
     check_alpha: bool
-    prefer_gradients: bool  # to trying to factor a large slice with many cycles
+    prefer_iteration: bool  # to a try at factoring, for a large slice that is far from a forest
 
 
 @dataclass(frozen=True)
@@ -94,16 +95,12 @@ class BlockRows:
         tail, head = (head, tail) if recipe.forward else (tail, head)
         matrix = tail, head, self.slices.weight[edges], recipe.alpha
         tol = recipe.tol_per_edge * len(tail)
+        alone = self.slices.between(number, number + 1)
         margin = 0.0 if recipe.directed else solve_by_gradients(node, *matrix, tol, x)
         if self.untried[k] and margin < 2 * RADIUS_ROUNDING:
-            _check_alpha(self.slices.between(number, number + 1), recipe)
+            _check_alpha(alone, recipe)
         if margin:
             return
-        if self.untried[k]:
-            program = _factor(self.slices.between(number, number + 1), recipe)
-            if len(program.target):
-                (apply_transposed if recipe.forward else apply_resolvent)(program, 0, x)
-                return
         links = link_matrix(len(node), *matrix, recipe.directed)
         right, after = x[node], zeros(len(node), x.dtype)
         for steps in range(_STEPS_BETWEEN_TESTS, len(node) + MOST_STEPS, _STEPS_BETWEEN_TESTS):
@@ -114,6 +111,12 @@ class BlockRows:
             if has_settled(before, after, steps, tol):
                 x[node] = after
                 return
+            if steps == _STEPS_BEFORE_FACTORING and self.untried[k]:
+                # Slices that are slow to iterate are mostly long and thin, so they factor well.
+                program = _factor(alone, recipe)
+                if len(program.target):
+                    (apply_transposed if recipe.forward else apply_resolvent)(program, 0, x)
+                    return
         raise ConvergenceError(
             f"Slice {number} is too large to factor, and α is so near its limit that {steps:,} "
             "steps did not sum its walks. Choose a smaller --alpha or --alpha-factor."
@@ -125,8 +128,8 @@ def load_rows(reader: SliceReader, discount: np.ndarray, recipe: Recipe) -> Bloc
     activity = find_activity(slices)
     sizes = np.diff(slices.offset)
     untried = sizes >= _LARGE_SLICE
-    if recipe.prefer_gradients:
-        # Conjugate gradients would be done before elimination had found that it fills in.
+    if recipe.prefer_iteration:
+        # Iteration would be done before elimination had found that it fills in.
         untried &= sizes >= _EDGES_PER_NODE_TO_FILL * np.diff(activity.offset)
     else:
         untried[:] = False

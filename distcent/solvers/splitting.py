@@ -158,12 +158,13 @@ class _Splitting:
         steps = 400 + 4 * min(len(self.problem.index[0]), 2 * self.edges / self.nodes)
         seconds = _SECONDS_PER_EDGE_STEP * self.edges * steps
         held = min(self.edges, self.edges // self.run.workers + self.largest)
+        homes = math.ceil(len(self.parts) / self.run.workers)
         return Plan(
             "splitting",
             tasks=len(self.parts) * math.ceil(steps / self.steps),
             seconds=seconds,
             task_memory=_BYTES_PER_EDGE * self.largest + self.waves * self.nodes * WIDE.itemsize,
-            shared_memory=_BYTES_PER_EDGE * held,
+            shared_memory=_BYTES_PER_EDGE * held + homes * self.nodes * WIDE.itemsize,
             serial_seconds=seconds / len(self.parts),
             advice="More workers would share the slices; --method backsubstitution holds few.",
         )
