@@ -111,7 +111,7 @@ def test_joint_supra_scores_have_a_row_for_each_node_and_slice():
 
 
 def test_notes_go_to_standard_error_unless_quiet():
-    loud, quiet = (run("receive", "calls.csv", "--window", 10, *more) for more in ([], ["-q"]))
+    loud, quiet = (run("receive", "calls.csv", "--window", 10, *more) for more in ([], ["-qo-"]))
     assert "α = 0.9" in loud.err and "source" in loud.err
     assert (quiet.out, quiet.err) == (loud.out, "")
 
@@ -200,6 +200,8 @@ MISTAKES = {
     "ingest calls.csv calls.zarr": r"--overwrite",
     "ingest calls.csv pair.csv --overwrite": r"never replaced",
     "ingest bad-row.csv calls.zarr --overwrite": r"(?i)line 7",
+    "ingest calls.zarr new.zarr": r"already a store",
+    "ingest calls.csv calls.zarr/source --overwrite": r"never replaced",
     "ingest calls.csv": r"required",
     "generate lattice new.zarr": r"no model 'lattice'",
     "generate skewed new.zarr --chains 3": r"no parameter 'chains'",

@@ -1,5 +1,7 @@
 """The ``distcent`` command: parse, run, and turn every ending into a sentence and a status."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -11,6 +13,11 @@ from distcent.errors import DistcentError, InputError
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
+    if argv is None:
+        # This process is ours. Searching the libraries' objects for cycles, as they are imported
+        # and again at exit, would take a quarter of a small job's time.
+        gc.set_threshold(10_000)
+        atexit.register(gc.freeze)
     try:
         _run(list(sys.argv[1:] if argv is None else argv))
     except Exception as error:

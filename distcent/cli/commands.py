@@ -75,6 +75,8 @@ def _info(arguments: Namespace) -> None:
 
 
 def _ingest(arguments: Namespace) -> None:
+    if stores := list(filter(is_store, arguments.events)):
+        raise InputError(f"{stores[0]} is already a store. Name the event files, then the store.")
     network = distcent.ingest(
         arguments.events, arguments.store, **given(arguments, o.OVERWRITE), **_reading(arguments)
     )
@@ -108,7 +110,7 @@ def _load(arguments: Namespace) -> EvolvingNetwork:
 
 
 def _names_store(name: str) -> bool:
-    return name.rstrip("/").endswith(".zarr") or "://" in name or is_store(name)
+    return name.rstrip("/").endswith(".zarr") or is_store(name)
 
 
 def _reading(arguments: Namespace) -> dict[str, Any]:

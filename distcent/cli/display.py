@@ -30,7 +30,7 @@ def standard_output() -> Iterator[None]:
     """For printing results: UTF-8 unless to a terminal, and quiet when the reader has left."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
-        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace", write_through=False)
     try:
         yield
         sys.stdout.flush()

@@ -10,7 +10,7 @@ import pandas as pd
 
 from distcent.cli.display import show_table, standard_output
 from distcent.errors import InputError
-from distcent.io.atomic import whole_file
+from distcent.io.atomic import real_path, whole_file
 from distcent.io.results import FORMATS, check_destination, write_csv, write_result
 from distcent.network import EvolvingNetwork
 
@@ -44,12 +44,12 @@ def check_outputs(arguments: Namespace) -> None:
     if "output" in arguments:
         destinations.append((arguments.output, FORMATS))
     inputs = [*arguments.input, getattr(arguments, "node_list", "-")]
-    taken = {Path(name).resolve() for name in inputs}
+    taken = {real_path(name) for name in inputs}
     for path, formats in destinations:
         check_destination(path, formats)
-        if path.resolve() in taken:
+        if real_path(path) in taken:
             raise InputError(f"{path} is also an input or another output. Choose another name.")
-        taken.add(path.resolve())
+        taken.add(real_path(path))
 
 
 def deliver(result: pd.DataFrame, network: EvolvingNetwork, arguments: Namespace) -> None:

@@ -39,6 +39,8 @@ def parse(argv: list[str]) -> argparse.Namespace:
     if unknown:
         command.error(_unknown(unknown[0], argv[0], commands))
     arguments.command = argv[0]
+    if str(getattr(arguments, "output", "")) == "-":
+        del arguments.output
     return arguments
 
 

@@ -17,6 +17,10 @@ from distcent.errors import InputError, ResourceError
 _NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 
 
+def real_path(path: str | Path) -> Path:
+    return Path(os.path.realpath(path))  # Path.resolve raises on a loop of links
+
+
 @contextmanager
 def scratch_beside(destination: Path, error: type[InputError] = InputError) -> Iterator[Path]:
     """A private folder on the destination's file system, removed afterwards.
@@ -59,12 +63,12 @@ def sync(path: Path) -> None:
 @contextmanager
 def whole_file(destination: Path) -> Iterator[Path]:
     """A path to write to, which becomes ``destination`` if the block completes."""
-    destination = destination.resolve()
+    destination = real_path(destination)
     with scratch_beside(destination) as scratch:
         partial = scratch / destination.name
         yield partial
         sync(partial)
-        if destination.exists():
+        if destination.is_file():
             shutil.copymode(destination, partial)
         partial.replace(destination)
 

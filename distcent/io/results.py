@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from distcent.errors import InputError
-from distcent.io.atomic import scratch_beside, whole_file
+from distcent.io.atomic import real_path, scratch_beside, whole_file
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,7 @@ def check_destination(path: Path, formats: Collection[str] = FORMATS) -> None:
         raise InputError(
             f"Cannot tell a format from the name {path}. End it with one of {', '.join(formats)}."
         )
-    with scratch_beside(path.resolve()):
+    with scratch_beside(real_path(path)):
         if path.exists() and not path.is_file():
             raise InputError(f"{path} exists and is not an ordinary file. Choose another name.")
 

@@ -88,7 +88,9 @@ def marking(content: bytes | None) -> Any:
 def is_store(path: StorePath) -> bool:
     """Whether distcent wrote this folder. Two files say so, in case one of them is damaged."""
     location = locate(path)
-    return any(marking(fetch(location, key)) for key in (METADATA, f"number/{METADATA}"))
+    manifest = marking(fetch(location, METADATA))
+    is_manifest = isinstance(manifest, dict) and "version" in manifest
+    return is_manifest or bool(marking(fetch(location, f"number/{METADATA}")))
 
 
 def index_fault(number: np.ndarray, offset: np.ndarray, n_slices: int) -> str | None:
