@@ -87,6 +87,8 @@ def test_another_job_is_refused(saved, log, change, message):
     with pytest.raises(InputError, match=message):
         job(saved, [logged_sum(log)], **change)
     assert contents(saved) == before
+    job(saved, [logged_sum(log)], alpha=np.nextafter(0.5, 1))  # only rounding
+    assert calls(log) == []
 
 
 @pytest.mark.parametrize("damage", ["delete", "empty", "truncate", "flip", "swap"])

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import logging
+import math
 import os
 import re
 import uuid
@@ -24,6 +25,13 @@ _PIECES = "pieces"
 
 def _digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+def _differ(old: Any, new: Any) -> bool:
+    """Another processor may round a derived parameter, such as α, differently."""
+    if isinstance(old, float) and isinstance(new, float):
+        return not math.isclose(old, new, rel_tol=1e-14)
+    return old != new
 
 
 def as_json(value: Any) -> Any:
@@ -116,11 +124,12 @@ class Checkpoint:
         logger.info("Resuming from the checkpoint %s.", self._folder)
 
     def _refuse_other_job(self, saved: dict[str, Any]) -> None:
-        names = sorted(name for name in saved | self._job if saved.get(name) != self._job.get(name))
+        job = self._job
+        names = sorted(name for name in saved | job if _differ(saved.get(name), job.get(name)))
         if not names:
             return
         changes = ", ".join(
-            f"{name} was {saved.get(name)!r:.60} and is now {self._job.get(name)!r:.60}"
+            f"{name} was {saved.get(name)!r:.60} and is now {job.get(name)!r:.60}"
             for name in names
         )
         cause = "other data" if "data" in names else f"other parameters ({changes})"

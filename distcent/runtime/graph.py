@@ -47,7 +47,7 @@ def in_order(tasks: Sequence[Task], is_known: Callable[[Task], bool]) -> list[Ta
     return ordered
 
 
-def _constant(value: Any) -> Any:
+def _restored(value: Any) -> Any:
     return value
 
 
@@ -119,7 +119,7 @@ class Execution:
                 yield from ((at, value) for at in self._positions.pop(task.name, ()))
                 if not self._uses[task.name] and not task.keep:
                     continue
-                task = Task(task.name, _constant, value, keep=task.keep)
+                task = Task(task.name, _restored, value, keep=task.keep)
             batch.append(task)
         if not batch:
             return

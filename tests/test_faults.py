@@ -1,0 +1,192 @@
+"""The three long computations, with real workers killed or retired and the command killed."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import dask
+import numpy as np
+import pytest
+from distributed import WorkerPlugin
+
+import distcent
+from tests.commands import COMMAND, Outcome, run
+from tests.toys import wait_until
+
+COMPUTATIONS = {
+    "betweenness": ["nodal-betweenness", "--method", "sweep"],
+    "backsubstitution": ["broadcast", "--slices-per-partition", "4"],
+    "splitting": ["broadcast", "--method", "splitting", "--slices-per-partition", "10"],
+}
+PRELIMINARIES = {"survey", "count", "sample"}  # spared, as every new worker costs seconds
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    path = tmp_path_factory.mktemp("faults") / "skewed.zarr"
+    distcent.generate("skewed", nodes=2000, slices=40, seed=1, store=path)
+    return path
+
+
+@pytest.fixture(params=COMPUTATIONS)
+def job(request, store):
+    return [*COMPUTATIONS[request.param], store]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def patient_cluster():
+    """`LocalCluster` gives up a worker that happens to be restarting 15 s after a death."""
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}):
+        yield
+
+
+def phase_of(name):
+    return name.partition("-")[0]
+
+
+class Saboteur(WorkerPlugin):
+    """Logs every task that starts, and strikes its worker at a given start of each phase."""
+
+    name = "saboteur"
+
+    def __init__(self, folder, strikes=(), retire=False):
+        folder.mkdir()
+        self.log, self.strikes, self.retire = folder / "log", dict(strikes), retire
+
+    def setup(self, worker):
+        self.worker = worker
+
+    def transition(self, key, start, finish, **_):
+        if key[0].startswith("restored"):  # a saved result on its way to the tasks that need it
+            return
+        if start == "executing" and finish == "memory":
+            self.note("finished", key[1])
+        if finish != "executing":
+            return
+        self.note("started", key[1])
+        phase = phase_of(key[1])
+        if self.starts()[phase] < self.strikes.get(phase, np.inf):
+            return
+        try:
+            (self.log.parent / f"struck-{phase}").mkdir()
+        except FileExistsError:
+            return
+        self.note("struck", key[1])
+        if self.retire:
+            self.worker.loop.add_callback(self.worker.close_gracefully, restart=True)
+        else:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    def note(self, event, name):
+        with self.log.open("a") as stream:
+            stream.write(f"{event} {os.getpid()} {name}\n")
+
+    def events(self, kind):
+        lines = map(str.split, self.log.read_text().splitlines())
+        return [(int(pid), name) for event, pid, name in lines if event == kind]
+
+    def starts(self):
+        return Counter(phase_of(name) for _, name in self.events("started"))
+
+
+def scores_on(client, job, saboteur):
+    client.wait_for_workers(2, timeout=60)
+    client.register_plugin(saboteur)
+    return run(*job, "--scheduler", client.scheduler.address, "--workers", 2).column("score")
+
+
+def assert_same(scores, expected):
+    assert max(expected.values()) > 0
+    assert scores == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+def test_a_worker_may_die_in_the_middle_of_every_phase(client, job, tmp_path):
+    calm = Saboteur(tmp_path / "calm")
+    expected = scores_on(client, job, calm)
+    starts = calm.starts()
+    middles = {phase: (starts[phase] + 1) // 2 for phase in starts.keys() - PRELIMINARIES}
+    killer = Saboteur(tmp_path / "killer", middles)
+    assert_same(scores_on(client, job, killer), expected)
+
+    struck = killer.events("struck")
+    assert len(struck) == len({pid for pid, _ in struck}) == len(middles) >= 2
+    for task in struck:  # it was running on that process, and never finished there
+        assert task in killer.events("started")
+        assert task not in killer.events("finished")
+
+
+def test_a_worker_may_retire_and_another_join(client, job, tmp_path):
+    calm = Saboteur(tmp_path / "calm")
+    expected = scores_on(client, job, calm)
+    [(busiest, count)] = calm.starts().most_common(1)
+    before = set(client.nthreads())
+    retirer = Saboteur(tmp_path / "retirer", {busiest: count // 2}, retire=True)
+    assert_same(scores_on(client, job, retirer), expected)
+    assert len(retirer.events("struck")) == 1
+    wait_until(lambda: len(now := set(client.nthreads())) == 2 and now != before)
+
+
+# The command, killed as soon as half of the pieces of a whole run are in its checkpoint.
+KILLED_HALFWAY = """
+import os, signal, sys
+from distcent.cli import main
+from distcent.runtime.checkpoint import Checkpoint
+
+save, left = Checkpoint.save, int(sys.argv[1])
+def save_and_count(self, name, value):
+    global left
+    save(self, name, value)
+    print(name, flush=True)
+    if not (left := left - 1):
+        os.kill(os.getpid(), signal.SIGKILL)
+Checkpoint.save = save_and_count
+main(sys.argv[2:])
+"""
+
+
+def test_a_killed_command_resumes_on_other_workers(client, job, tmp_path):
+    expected = run(*job, "--checkpoint", tmp_path / "whole").column("score")
+    half = len(list((tmp_path / "whole/pieces").iterdir())) // 2
+    job = [*job, "--checkpoint", tmp_path / "saved"]
+    killed = subprocess.run(
+        [sys.executable, "-c", KILLED_HALFWAY, str(half), *job], capture_output=True, text=True
+    )
+    saved = set(killed.stdout.split())
+    assert killed.returncode == -signal.SIGKILL
+    assert len(saved) == half > 0
+
+    witness = Saboteur(tmp_path / "witness")
+    assert_same(scores_on(client, job, witness), expected)
+    assert not saved & {name for _, name in witness.events("started")}
+    assert len(list((tmp_path / "saved/pieces").iterdir())) > half
+
+
+def test_a_read_only_installation_and_home_will_do(store, tmp_path):
+    frozen = tmp_path / "frozen"
+    source = Path(distcent.__file__).parent
+    shutil.copytree(source, frozen / "distcent", ignore=shutil.ignore_patterns("__pycache__"))
+    before = set(frozen.rglob("*"))
+    environment = {"PATH": os.environ["PATH"], "HOME": str(frozen), "TMPDIR": str(tmp_path)}
+    # Root may write anywhere, unless it gives that up.
+    humbled = ["setpriv", "--bounding-set=-dac_override"] * (os.geteuid() == 0)
+    job = ["broadcast", str(store)]
+    subprocess.run(["chmod", "-R", "a-w", frozen], check=True)
+    try:
+        done = subprocess.run(  # `python -m` takes the package from the working directory
+            [*humbled, *COMMAND, *job, "--workers", "1"],
+            cwd=frozen,
+            env=environment,
+            capture_output=True,
+            text=True,
+        )
+    finally:
+        subprocess.run(["chmod", "-R", "u+w", frozen], check=True)
+    assert_same(
+        Outcome(done.returncode, done.stdout, done.stderr).column("score"),
+        run(*job).column("score"),
+    )
+    assert set(frozen.rglob("*")) == before
