@@ -15,9 +15,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, overload
+from numba.extending import overload
 
 from distcent.kernels.codegen import Emitter, NumberType, Value, number_type, shape_of
+from distcent.kernels.jit import primitive
 
 
 def _element(context: Any, builder: Any, signature: Any, args: Any, has_lane: bool) -> Any:
@@ -82,28 +83,28 @@ def _operation(
     return result(*map(_operand, operands)), generate
 
 
-@intrinsic
+@primitive
 def load(_: Any, array: Any, index: Any) -> Any:
     return _reader(array, index)
 
 
-@intrinsic
+@primitive
 def load_lane(_: Any, array: Any, index: Any, lane: Any) -> Any:
     return _reader(array, index, lane)
 
 
-@intrinsic
+@primitive
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Write a value, converted to the array's range and repeated across its lanes."""
     return _writer(array, index, value=value)
 
 
-@intrinsic
+@primitive
 def store_lane(_: Any, array: Any, index: Any, lane: Any, value: Any) -> Any:
     return _writer(array, index, lane, value=value)
 
 
-@intrinsic
+@primitive
 def like(_: Any, array: Any, value: Any) -> Any:
     """A value in the range and lane count of an array's elements."""
 
@@ -114,55 +115,55 @@ def like(_: Any, array: Any, value: Any) -> Any:
     return number_type(*shape_of(array))(array, _operand(value)), generate
 
 
-@intrinsic
+@primitive
 def lane_count(_: Any, array: Any) -> Any:
     return types.int64(array), lambda *_: ir.IntType(64)(shape_of(array)[0])
 
 
-@intrinsic
+@primitive
 def holds_wide(_: Any, array: Any) -> Any:
     """Known at compile time, so a guard on plain numbers costs wide ones nothing."""
     return types.boolean(array), lambda *_: ir.IntType(1)(shape_of(array)[1])
 
 
-@intrinsic
+@primitive
 def narrow(_: Any, value: Any) -> Any:
     """As plain numbers: zero or infinity beyond their range."""
     return _operation([value], lambda emit, v: emit.converted(v, v.width, False), wide=False)
 
 
-@intrinsic
+@primitive
 def indicator(_: Any, value: Any) -> Any:
     """Plain ones where the value is not zero."""
     return _operation([value], Emitter.indicator, wide=False)
 
 
-@intrinsic
+@primitive
 def reciprocal(_: Any, value: Any) -> Any:
     """One over the value, and zero for zero."""
     return _operation([value], Emitter.reciprocal)
 
 
-@intrinsic
+@primitive
 def total(_: Any, value: Any) -> Any:
     """The sum of the lanes."""
     return _operation([value], lambda emit, v: emit.folded(v, emit.add), width=1)
 
 
-@intrinsic
+@primitive
 def least_positive(_: Any, left: Any, right: Any) -> Any:
     """The smaller plain value in each lane, passing over zeros. For wide numbers, ``left``."""
     return _operation([left, right], Emitter.least_positive)
 
 
-@intrinsic
+@primitive
 def least_lane(_: Any, value: Any) -> Any:
     """`least_positive` across the lanes."""
     return _operation([value], lambda emit, v: emit.folded(v, emit.least_positive), width=1)
 
 
 def _define(operators: list[Any], work: Callable[..., Value]) -> None:
-    @intrinsic
+    @primitive
     def apply(_: Any, left: Any, right: Any) -> Any:
         return _operation([left, right], work)
 

@@ -99,14 +99,13 @@ def _dequeue(graph: Graph, node: int) -> None:
 
 
 @inner
-def _gather_alive(graph: Graph, node: int, side: int) -> int:
+def _gather_alive(graph: Graph, node: int, side: int) -> None:
     count, arc = 0, graph.first[node, side]
     while arc != _NONE:
         if graph.cost[graph.ends[arc, 1 - side]] != _NONE:
             graph.alive[side, count] = arc
             count += 1
         arc = graph.following[arc, side]
-    return count
 
 
 @inner
@@ -184,7 +183,9 @@ def eliminate(
             break
         pivot = graph.cheapest[cost]
         _dequeue(graph, pivot)
-        outs, ins = _gather_alive(graph, pivot, _OUT), _gather_alive(graph, pivot, _IN)
+        for side in (_OUT, _IN):
+            _gather_alive(graph, pivot, side)
+        outs, ins = np.int64(graph.degree[pivot, _OUT]), np.int64(graph.degree[pivot, _IN])
         if arcs + outs * ins > len(graph.chain):
             return GRAPH_FULL
         if ahead + outs + ins + 1 > behind:
@@ -228,7 +229,7 @@ def eliminate(
             for position in range(ins if side else outs):
                 node = graph.ends[graph.alive[side, position], 1 - side]
                 _dequeue(graph, node)
-                cost = min(cost, _enqueue(graph, node))
+                cost = min(cost, _enqueue(graph, np.int64(node)))
 
     for step in range(behind, room):
         emit(program, ahead, program.target[step], program.source[step], load(program.weight, step))

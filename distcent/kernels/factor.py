@@ -53,7 +53,7 @@ def factor(
     nodes = int(np.diff(activity.offset).max(initial=0))
     arcs = 4 * arcs_per_edge * int(np.diff(slices.offset).max(initial=1))
     room = (2 * arcs_per_edge - 1) * len(slices.source) + arcs
-    kind = PLAIN
+    kind: np.dtype = PLAIN
     offset = np.zeros(count + 1, np.int64)
     program = Program(offset, np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room))
     done = 0

@@ -6,6 +6,7 @@ numba's cache with one file per compiled signature, named by a digest of everyth
 """
 
 import hashlib
+import logging
 import os
 import pickle
 import re
@@ -20,9 +21,11 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _KERNEL_IMPORT = re.compile(r"^from distcent\.kernels\.(\w+) import", re.MULTILINE)
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
@@ -37,8 +40,13 @@ def inner(function: Function) -> Function:
     return _compiled(function, _nrt=False)
 
 
+def primitive(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """An operation for kernels, from a function of their types that generates its instructions."""
+    return intrinsic(definition)
+
+
 def _compiled(function: Function, **options: bool) -> Function:
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    dispatcher: Any = numba.njit(**_OPTIONS, **options)(function)
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         with suppress(RuntimeError):  # nowhere to write: compile in each process instead
             function_cache = FunctionCache(function)
@@ -53,6 +61,11 @@ def _source_digest(path: Path) -> str:
     text = path.read_text(encoding="utf-8")
     imported = (Path(__file__).with_name(f"{name}.py") for name in _KERNEL_IMPORT.findall(text))
     return hashlib.sha256("".join([text, *map(_source_digest, imported)]).encode()).hexdigest()
+
+
+@cache
+def _announce_compilation() -> None:
+    logging.getLogger(__name__).info("Compiling for this processor. Later runs reuse the result.")
 
 
 class _CacheFiles:
@@ -74,6 +87,7 @@ class _CacheFiles:
         try:
             content = self._path(key).read_bytes()
         except OSError:
+            _announce_compilation()
             return None
         digest, payload = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
         return pickle.loads(payload) if hashlib.sha256(payload).digest() == digest else None

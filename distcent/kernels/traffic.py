@@ -5,7 +5,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+
+from distcent.kernels.jit import primitive
 
 _LINE = 64
 _BYTE, _INT32 = ir.IntType(8), ir.IntType(32)
@@ -25,7 +26,7 @@ def _lines(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> lis
     ]
 
 
-@intrinsic
+@primitive
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start loading an element. An index out of bounds does no harm."""
 
@@ -39,7 +40,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     return types.none(array, types.int64), generate
 
 
-@intrinsic
+@primitive
 def stream(_: Any, target: Any, slot: Any, source: Any, row: Any) -> Any:
     """``target[slot] = source[row]``, bypassing the cache. The target is from `numbers.empty`."""
 

@@ -166,8 +166,10 @@ class Job:
 def task_name(kind: str, *identity: Any) -> str:
     digest = hashlib.sha256()
     for part in (_SCHEME, *identity):
-        is_array = isinstance(part, np.ndarray)
-        digest.update(part.astype("<i8").tobytes() if is_array else json.dumps(part).encode())
+        if isinstance(part, np.ndarray):
+            digest.update(part.astype("<i8").tobytes())
+        else:
+            digest.update(json.dumps(part).encode())
     return f"{kind}-{digest.hexdigest()[:20]}"
 
 

@@ -2,6 +2,7 @@
 
 import math
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -74,7 +75,7 @@ class Passes:
         job, sums = self._job, []
         table_bytes = self._entries[group].sum() * self._entry_bytes
         costs = self._sweep_seconds(group)
-        kinds = (share_of_returns, add_tables), (share_of_visits, _add_visits)
+        kinds: list[Any] = [(share_of_returns, add_tables), (share_of_visits, _add_visits)]
         for (function, add), seconds in zip(kinds, costs, strict=True):
             shares = job.shares(seconds, self._width, table_bytes, seconds / sum(costs))
             tasks = [job.task(function, group, s, seconds=seconds / s.of) for s in shares]
