@@ -184,10 +184,15 @@ def test_a_bad_row_is_named_by_its_line_or_skipped(tmp_path, row, fault):
     assert contents(network) == contents(read(tmp_path, good + tail))
 
 
-@pytest.mark.parametrize("first", ["1,2,x", "1,2", "Ann,Bob,n/a"])
+@pytest.mark.parametrize("first", ["1,2,x", "1,2", '"Ann,Bob,50', "Ann,Bob,n/a"])
 def test_a_bad_first_row_is_not_taken_for_a_header(tmp_path, first):
     with pytest.raises(InputError, match=r"line 1: .*--header"):
         read(tmp_path, f"{first}\n" + "Ann,Bob,100\nBob,Cy,200\n" * 2)
+
+
+def test_the_header_shows_which_mark_separates(tmp_path):
+    content = "source,target,time,tags\n" + "a,b,1,x|3|z\n" * 9
+    assert edges(read(tmp_path, content)) == {(0, "a", "b"): 1}
 
 
 def test_header_option(tmp_path):
@@ -225,6 +230,7 @@ def test_code_pages(tmp_path, caplog):
         pytest.param(b"source,target,time\n", "no events", id="header"),
         pytest.param(b"1 2\n2 3\n", "has 2 columns", id="static"),
         pytest.param(b"1:2:3\n", "--separator", id="separator"),
+        pytest.param(b"a|1,b|2,1\n", r"'\|' or by ','.*--separator", id="two separators"),
         pytest.param(bytes(range(32)) * 9, "is not text", id="binary"),
         pytest.param(b"\xd0\xcf\x11\xe0" + bytes(99), "Save it as xlsx", id="xls"),
         pytest.param(b"PAR1 and no more", "damaged", id="parquet"),

@@ -74,6 +74,7 @@ def test_forms_and_zones_may_be_mixed(tmp_path):
         ("time from to", "{t:%Y%m%d %H%M} {a} {b}"),
         ("", "{t:%m/%d/%Y %I:%M %p} {a} {b}"),
         ("Date,Time,From,To", "{t:%d.%m.%Y,%H:%M},{a},{b}"),
+        ("Day,Time,From,To", "{t:%Y-%m-%d 00:00:00,%H:%M},{a},{b}"),
         ("Time,From,To,Date", "{t:%H:%M},{a},{b},{t:%Y-%m-%d}"),
     ],
 )

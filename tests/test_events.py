@@ -143,6 +143,12 @@ def test_labels_come_back_as_written_in_natural_order(tmp_path, caplog):
     assert "'007' and '7' look alike" in caplog.text
 
 
+@pytest.mark.parametrize("pair", ["Bob,BOB", "Bob,Bob.", "12,12.0", "995,9.95E+02", "9,\uff19"])
+def test_labels_that_look_alike_stay_apart_with_a_warning(tmp_path, caplog, pair):
+    assert read(tmp_path, f"{HEAD}{pair},1\n").n_nodes == 2
+    assert "look alike" in caplog.text
+
+
 def test_an_accent_stored_both_ways_is_one_node(tmp_path):
     network = read(tmp_path, HEAD + "e\u0301,b,1\nb,\xe9,2\nb,o\u0308,2\n")
     assert network.labels.tolist() == ["b", "o\u0308", "\xe9"]
@@ -212,6 +218,9 @@ def test_the_choice_is_reported(tmp_path, caplog):
         ("from,sender,to,time\na,x,b,1\n", "--source"),
         ("from,to,weight\na,b,1\nb,c,2\n", "--time"),
         ("from,to,x,y\na,b,1,k\nb,c,2,k\n", "--time"),
+        ("from,to,day,time\na,b,1,9:30\nb,c,2,8:30\n", "--time"),
+        ("a b 5 Mar 2024\nb c 2 Apr 2024\n", "--time"),
+        pytest.param("a b 1 7\nb c 1 3\n" * 900, "--time", id="a long first slice"),
         ("% sym weighted\n1 2 5\n2 3 7\n", "--time"),
         ("source target time\n5 2 3 70\n2 5 4 90\n", "--time"),
     ],

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from distcent.errors import InputError
 from distcent.io.events import names
+from distcent.io.events.dates import MIDNIGHT
 from distcent.io.events.numbers import plain_integers
 from distcent.io.events.options import EventOptions
 from distcent.io.events.rows import SPACES
@@ -145,6 +146,8 @@ class _Search:
             found["source"], found["target"] = self._endpoints()
         if "time" not in found:
             found["time"] = self._time()
+        if "time" not in self._given and self._values[found["time"]].kind == "clock":
+            self._find_its_date()
         return found["source"], found["target"], self._with_clock(found["time"])
 
     def _by_name(self) -> None:
@@ -168,6 +171,15 @@ class _Search:
                 raise self._refusal(f"could have its {role} in column {_either(named)}", role)
             self._found[role] = named[0]
 
+    def _find_its_date(self) -> None:
+        """A time of day alone would fold all the days into one."""
+        others = self._free()
+        days = [at for at in others if self._values[at].kind == "date"]
+        if len(days) == 1:
+            self._named_clock, self._found["time"] = self._found["time"], days[0]
+        elif days or names.times([self._header[at] for at in others]):
+            raise self._refusal("has a time of day, and no one date to go with it", "time")
+
     def _with_clock(self, time: int) -> tuple[int, ...]:
         """A date and the time of day beside it are one time."""
         values = self._values
@@ -177,7 +189,9 @@ class _Search:
         hour = r"\d\d?:\d\d.*"
         if values[time].mostly(r"\d{8}"):
             hour += r"|(?:[01]\d|2[0-3])(?:[0-5]\d){1,2}"
-        if not values[clock].mostly(hour, 0.9) or values[time].mostly(r".*:.*|\d{8} ?\d+"):
+        whole_days = values[time].mostly(f".*{MIDNIGHT}", 0.99)
+        has_clock = values[time].mostly(r".*:.*|\d{8} ?\d+") and not whole_days
+        if has_clock or not values[clock].mostly(hour, 0.9):
             return (time,)
         if self._table.separator != SPACES and "time" in self._given:
             return (time,)
@@ -258,7 +272,11 @@ class _Search:
         free = self._free()
         timely = [at for at in free if self._values[at].kind] or (free if self._formatted else [])
         timely = [at for at in timely if self._values[at].surely_time] or timely
-        timely = [at for at in timely if len(self._values[at].distinct) > 1] or timely
+        if len(timely) == 2:
+            # A weight of one before the time, unless the first rows are all of the first time.
+            weight, last = (self._values[at] for at in timely)
+            if weight.mostly(r"1|1\.0", 0.999) and (last.is_sorted or len(last.text) < 1000):
+                timely = timely[1:]
         if not timely:
             raise self._refusal("has no column that looks like a time", "time")
         if len(timely) > 1:

@@ -45,6 +45,7 @@ ORDERS = {
     "month-first": rf"{_WEEKDAY}{_MONTH}[-/.]{_DAY}[-/.]{_YEAR}{_THEN_HOUR}",
     "year-first": rf"{_YEAR}[-/.]{_MONTH}[-/.]{_DAY}{_THEN_HOUR}",
 }
+MIDNIGHT = r"[ T]00:00(?::00(?:\.0+)?)?$"  # what spreadsheets and data frames add to a date
 COMPACT = (
     r"(?:1[89]|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
     r"(?:(?:[01]\d|2[0-3])(?:[0-5]\d){0,2})?"

@@ -53,6 +53,13 @@ class File:
 
     def chunks(self, size: int) -> Iterator[tuple[bytes, float]]:
         """The decompressed bytes, and with each piece the share of the file that is behind."""
+        checked = False
+        for chunk, done, ratio in self._decompressed(size):
+            if ratio > MAX_RATIO / 4 and not checked:  # find a bomb before parsing all of it
+                checked = all(self._decompressed(2**22))
+            yield chunk, done
+
+    def _decompressed(self, size: int) -> Iterator[tuple[bytes, float, float]]:
         with self.errors(), ExitStack() as stack:
             raw = stack.enter_context(self.path.open("rb"))
             stream = self._unpacked(raw, stack)
@@ -60,7 +67,7 @@ class File:
             while chunk := stream.read(size):
                 total += len(chunk)
                 self.check_expansion(total)
-                yield chunk, raw.tell() / length
+                yield chunk, raw.tell() / length, total / max(raw.tell(), 1)
 
     @contextmanager
     def errors(self, *others: type[Exception]) -> Iterator[None]:

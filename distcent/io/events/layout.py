@@ -62,7 +62,7 @@ def find_layout(
     top = "\n".join(lines[: 50 * _SAMPLE_ROWS])
     marks = [separator] if separator else [m for m in SEPARATORS if m in top or m == SPACES]
     tables = {mark: _rows(lines, mark) for mark in marks}
-    separator = _best_separator(tables)
+    separator = _best_separator(name, tables)
     rows = tables[separator]
     if not rows:
         for position, line in enumerate(lines):
@@ -90,6 +90,10 @@ def find_layout(
     if titles is not None:
         titles = _aligned(titles, full, separator)
     skip = top_row.position + is_header * (1 + "".join(top_row.cells).count("\n"))
+    for position in reversed(range(0 if is_header else skip)):  # an open quote makes no title
+        line = lines[position]
+        if not _is_comment(line, None) and line.count(separator) == width - 1:
+            skip = position if split_line(line, separator) is None else skip
     return Layout(separator, width, titles, skip, numbered)
 
 
@@ -124,19 +128,27 @@ def _usual_width(rows: list[_Row]) -> tuple[int, int]:
     return width, count if events else 0
 
 
-def _best_separator(tables: dict[str, list[_Row]]) -> str:
-    """The first in order of preference that splits most rows alike. Labels may hold the others."""
+def _best_separator(name: str, tables: dict[str, list[_Row]]) -> str:
+    """The one that splits most rows alike. Of several, the one that shows the column names."""
     usual = {mark: _usual_width(rows) for mark, rows in tables.items()}
     wide = [mark for mark in tables if usual[mark][0] >= 3]
     if not wide:
         return max(tables, key=lambda mark: usual[mark])
     most = max(usual[mark][1] for mark in wide)
-    best = next(mark for mark in wide if usual[mark][1] >= 0.6 * most)
-    if best == SPACES:
+    likely = [mark for mark in wide if usual[mark][1] >= 0.6 * most]
+    for mark in tables:
         # Two columns of names with spaces in them are still two columns.
-        for mark in tables:
-            if mark in ",;" and usual[mark][0] == 2 and names.known(tables[mark][0].cells) == 2:
-                return mark
+        fits = mark in likely or (likely == [SPACES] and usual[mark][0] == 2)
+        if fits and any(names.known(row.cells) >= 2 for row in tables[mark][:5]):
+            return mark
+    best = likely[0]
+    for rival in likely[1:] if best != "\t" else ():
+        holders = [cell for row in tables[best] for cell in row.cells if rival in cell]
+        if rival != SPACES and not all(_NUMBER.fullmatch(cell) for cell in holders):
+            raise InputError(
+                f"{name} could be separated by {best!r} or by {rival!r}, as in "
+                f"{shown(best.join(tables[best][-1].cells), 80)}. Say which with --separator."
+            )
     # KONECT puts a space between the two nodes and tabs between the other columns.
     if best == "\t" and all(re.fullmatch(r"\d+ \d+", row.cells[0]) for row in tables[best]):
         return SPACES if SPACES in wide else best

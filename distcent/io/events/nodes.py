@@ -1,6 +1,7 @@
 """Give labels provisional codes as they stream past, and final positions at the end."""
 
 import logging
+import re
 import secrets
 import unicodedata
 from collections import defaultdict
@@ -189,6 +190,8 @@ def _warn_of_strays(labels: list[Hashable]) -> None:
     words = []
     for label in labels:
         text = unicodedata.normalize("NFKC", str(label)).casefold()
+        if "e+" in text and re.fullmatch(r"[0-9]\.[0-9]+e\+[0-9]{2}", text):
+            text = f"{float(text):.0f}"  # as a spreadsheet writes a long number
         key = text.removesuffix(".0").rstrip(".").lstrip("#%0")
         if (other := seen.setdefault(key, label)) is not label:
             log.warning(

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from distcent.errors import InputError
 from distcent.io.events.columns import Columns, choose_columns
+from distcent.io.events.dates import MIDNIGHT
 from distcent.io.events.nodes import MISSING, NodeCoder
 from distcent.io.events.numbers import NumberReader
 from distcent.io.events.options import EventOptions, Report
@@ -187,7 +188,8 @@ def _has_rows(table: Table) -> bool:
 def _joined(columns: list[Column]) -> Column:
     if len(columns) == 1:
         return columns[0]
-    return pc.binary_join_element_wise(*map(trimmed, columns), " ")
+    day, *clock = map(trimmed, columns)
+    return pc.binary_join_element_wise(pc.replace_substring_regex(day, MIDNIGHT, ""), *clock, " ")
 
 
 def _place(table: Table, line: int, fault: str) -> str:

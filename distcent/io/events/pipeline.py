@@ -171,7 +171,7 @@ class Pipeline:
                 "There are no edges: every event is a self-loop or has no weight. Check --source, "
                 "--target and --weight."
             )
-        if self._grid is None and 2 * single > self.axis.count:
+        if self._grid is None and 2 * single > self.axis.count > 1:
             log.warning(
                 f"With no --window each of the {self.axis.count:,} distinct times is a slice, and "
                 "most slices hold one event. A window such as --window 1h would group them."
