@@ -105,6 +105,16 @@ def test_a_slice_that_is_slow_to_iterate_is_factored_after_all(ways, monkeypatch
     assert worst_error(result["log10_raw"], exact) <= 1e-9 and ways == {"relaxation": 1}
 
 
+@pytest.mark.parametrize("unit", [1e-300, 1e300])
+def test_the_unit_of_the_weights_does_not_matter(ways, unit):
+    pair = np.zeros((40, 40))
+    pair[0, 1] = pair[1, 0] = 9
+    matrices = [braid(40), *[pair] * 30]
+    network = network_of([unit * matrix for matrix in matrices], directed=False)
+    result = broadcast(network, alpha=0.1 / unit).sort_index()
+    assert worst_error(result["log10_raw"], reference.communicability(matrices, 0.1).sum(1)) <= 1e-9
+
+
 def test_iteration_gives_up_by_name(ways, monkeypatch):
     monkeypatch.setattr(rows, "MOST_STEPS", 100)
     with pytest.raises(ConvergenceError, match="Slice 0 is too large to factor"):

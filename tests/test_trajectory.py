@@ -74,8 +74,7 @@ def test_scores_beyond_float64(measure, axis):
 
 
 @both_measures
-def test_little_memory_changes_nothing(measure, axis, monkeypatch):
-    monkeypatch.setattr("distcent.solvers.history._VALUES_PER_TASK", 700)
+def test_little_memory_changes_nothing(measure, axis):
     network = distcent.generate("preferential-attachment", nodes=100, slices=40)
     tight = trajectory(network, measure, decay=0.1, memory_limit="12MB")
     assert tight["score"].to_numpy() == pytest.approx(

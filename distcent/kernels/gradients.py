@@ -45,6 +45,8 @@ def solve_by_gradients(
     Returns δ, or a negligible positive number if none was found; or 0, with no change to x, if the
     solution cannot be proved.
     """
+    if alpha * _LEAST_SHARE > 1:
+        return 0.0  # the weights are so small that their products with x could underflow
     size = -(-len(node) // _WIDTH) * _WIDTH
     work = empty(5 * size, PLAIN).reshape(5, size)
     work[:, len(node) :] = 0

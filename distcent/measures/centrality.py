@@ -9,7 +9,7 @@ from distcent.kernels.factor import SingularSliceError
 from distcent.kernels.numbers import to_log10, to_wide
 from distcent.measures.alpha import check_alpha
 from distcent.measures.labelling import describe, ranking
-from distcent.measures.posing import Duration, decay_rate, pose, problem_attrs, slice_range
+from distcent.measures.posing import Duration, Request, problem_attrs
 from distcent.measures.scaling import check_normalize, normalized, standing, warn_of_overflow
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
@@ -57,16 +57,10 @@ def broadcast(
     >>> list(scores), round(float((scores["score"] ** 2).sum()), 12)
     (['rank', 'score', 'log10_raw'], 1.0)
     """
-    return _centrality(
-        network,
-        "broadcast",
-        (alpha, alpha_factor),
-        decay_rate(network, decay, half_life),
-        slice_range(network, slices),
-        (method, tol, slices_per_partition),
-        normalize,
-        where,
+    request = Request(
+        network, alpha, alpha_factor, decay, half_life, slices, tol, slices_per_partition
     )
+    return _centrality(request, "broadcast", method, normalize, where)
 
 
 def receive(
@@ -88,52 +82,26 @@ def receive(
     The value is ``Qᵀ·1``, or the running ``Sᵀ·1`` with a decay. The arguments and the result are
     those of `broadcast`.
     """
-    return _centrality(
-        network,
-        "receive",
-        (alpha, alpha_factor),
-        decay_rate(network, decay, half_life),
-        slice_range(network, slices),
-        (method, tol, slices_per_partition),
-        normalize,
-        where,
+    request = Request(
+        network, alpha, alpha_factor, decay, half_life, slices, tol, slices_per_partition
     )
+    return _centrality(request, "receive", method, normalize, where)
 
 
 def _centrality(
-    network: EvolvingNetwork,
-    measure: str,
-    attenuation: tuple[float | None, float | None],
-    decay: float | None,
-    interval: tuple[int, int],
-    solving: tuple[str, float | None, int | None],
-    normalize: str,
-    where: RunOptions,
+    request: Request, measure: str, method: str, normalize: str, where: RunOptions
 ) -> pd.DataFrame:
-    method, tol, slices_per_partition = solving
+    network = request.network
     method = "backsubstitution" if method == "auto" else method
     if method not in METHODS:
         raise InputError(f"There is no method {method!r}. Choose from auto, {', '.join(METHODS)}.")
     check_normalize(normalize)
     with Run(**where) as run:
-        problem = pose(
-            network,
-            run,
-            interval,
-            receive=measure == "receive",
-            alpha=attenuation[0],
-            alpha_factor=attenuation[1],
-            decay=decay,
-            tol=METHODS[method].tol if tol is None else tol,
-            slices_per_partition=slices_per_partition,
-            solver_checks_alpha=METHODS[method].checks_alpha,
-            measure=measure,
-            method=method,
-        )
+        problem = request.pose(run, receive=measure == "receive", method=method, measure=measure)
         try:
             solution = METHODS[method].solver()(problem, run)
         except SingularSliceError:
-            check_alpha(network, run, problem.alpha, *interval)  # names the limit over all slices
+            check_alpha(network, run, problem.alpha, *request.interval)  # names the true limit
             raise
     values = to_wide(solution.scores)
     columns = {"score": normalized(values, normalize), "log10_raw": to_log10(values)}

@@ -12,12 +12,10 @@ from distcent.kernels.numbers import LEAST_EXPONENT, to_floats, to_log10
 from distcent.measures.labelling import describe, node_positions
 from distcent.measures.posing import (
     Duration,
+    Request,
     check_result_fits,
-    decay_rate,
     digest,
-    pose,
     problem_attrs,
-    slice_range,
 )
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
@@ -55,7 +53,9 @@ def communicability(
     >>> communicability(relay, rows=[0], alpha=0.5).to_numpy().tolist()
     [[1.0, 0.5, 0.25]]
     """
-    rate, interval = decay_rate(network, decay, half_life), slice_range(network, slices)
+    request = Request(
+        network, alpha, alpha_factor, decay, half_life, slices, tol, slices_per_partition
+    )
     starts, ends = (
         np.arange(network.n_nodes) if labels is None else node_positions(network, labels)
         for labels in (rows, columns)
@@ -65,16 +65,9 @@ def communicability(
     swept, kept = (starts, ends) if forward else (ends, starts)
     matrix = np.empty((len(swept), len(kept)))
     with Run(**where) as run:
-        problem = pose(
-            network,
+        problem = request.pose(
             run,
-            interval,
             receive=forward,
-            alpha=alpha,
-            alpha_factor=alpha_factor,
-            decay=rate,
-            tol=tol,
-            slices_per_partition=slices_per_partition,
             measure="communicability",
             rows=digest(starts),
             columns=digest(ends),

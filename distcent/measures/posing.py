@@ -3,6 +3,7 @@
 import hashlib
 import math
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import timedelta
 from numbers import Integral, Real
 from typing import Any
@@ -15,7 +16,7 @@ from distcent.measures.alpha import choose_alpha
 from distcent.network import EvolvingNetwork
 from distcent.runtime.resources import local_memory
 from distcent.runtime.run import Run
-from distcent.solvers.problem import DEFAULT_TOL, Problem
+from distcent.solvers.problem import DEFAULT_TOL, METHODS, Problem
 from distcent.timeaxis import NANOSECONDS
 
 Duration = float | str | timedelta
@@ -91,36 +92,48 @@ def digest(choice: np.ndarray) -> str:
     return hashlib.sha256(choice.astype("<i8").tobytes()).hexdigest()[:32]
 
 
-def pose(
-    network: EvolvingNetwork,
-    run: Run,
-    interval: tuple[int, int],
-    *,
-    receive: bool,
-    alpha: float | None,
-    alpha_factor: float | None,
-    decay: float | None,
-    tol: float | None,
-    slices_per_partition: int | None,
-    solver_checks_alpha: bool = False,
-    **identity: Any,
-) -> Problem:
-    """Settle α, and name the job by the problem and whatever else is in ``identity``."""
-    tol = DEFAULT_TOL if tol is None else tol
-    if not (isinstance(tol, Real) and _LEAST_TOL <= tol < 1):
-        raise InputError(
-            f"--tol is a relative error, so {tol!r} will not do. Give one from {_LEAST_TOL:g} to 1."
+@dataclass
+class Request:
+    """The options as the user gave them. What needs no look at the edges is checked at once."""
+
+    network: EvolvingNetwork
+    alpha: float | None
+    alpha_factor: float | None
+    decay: float | None
+    half_life: Duration | None
+    slices: Any
+    tol: float | None
+    slices_per_partition: int | None
+
+    def __post_init__(self) -> None:
+        self.rate = decay_rate(self.network, self.decay, self.half_life)
+        self.interval = slice_range(self.network, self.slices)
+        tol, size = self.tol, self.slices_per_partition
+        if tol is not None and not (isinstance(tol, Real) and _LEAST_TOL <= tol < 1):
+            raise InputError(
+                f"--tol is a relative error, so {tol!r} will not do. Give one from {_LEAST_TOL:g} "
+                "to 1."
+            )
+        if size is not None and not (isinstance(size, Integral) and size >= 1):
+            raise InputError(f"--slices-per-partition must be a whole number from 1, not {size!r}.")
+
+    def pose(
+        self, run: Run, *, receive: bool, method: str | None = None, **identity: Any
+    ) -> Problem:
+        """Settle α, and name the job by the problem, by the method and by ``identity``."""
+        network, interval, solver = self.network, self.interval, METHODS.get(method or "")
+        tol = float(self.tol or (solver.tol if solver else DEFAULT_TOL))
+        given = {"alpha": self.alpha, "alpha_factor": self.alpha_factor, "decay": self.rate}
+        run.identify(
+            network, slices=interval, receive=receive, method=method, tol=tol, **given, **identity
         )
-    size = slices_per_partition
-    if size is not None and not (isinstance(size, Integral) and size >= 1):
-        raise InputError(f"--slices-per-partition must be a whole number from 1, not {size!r}.")
-    given = {"alpha": alpha, "alpha_factor": alpha_factor, "decay": decay, "tol": tol}
-    run.identify(network, slices=interval, receive=receive, **given, **identity)
-    later = solver_checks_alpha and alpha is not None and network.n_edges > _EDGES_TO_CHECK_FIRST
-    chosen = choose_alpha(network, run, alpha, alpha_factor, *interval, check_limit=not later)
-    return Problem(
-        network, run.remember("alpha", chosen), *interval, receive, decay, float(tol), size, later
-    )
+        is_large = network.n_edges > _EDGES_TO_CHECK_FIRST
+        later = is_large and self.alpha is not None and solver is not None and solver.checks_alpha
+        alpha = choose_alpha(
+            network, run, self.alpha, self.alpha_factor, *interval, check_limit=not later
+        )
+        alpha, size = run.remember("alpha", alpha), self.slices_per_partition
+        return Problem(network, alpha, *interval, receive, self.rate, tol, size, later)
 
 
 def problem_attrs(problem: Problem) -> dict[str, Any]:

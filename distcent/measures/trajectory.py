@@ -17,12 +17,10 @@ from distcent.kernels.numbers import from_floats, to_floats, to_log10
 from distcent.measures.labelling import describe, node_positions
 from distcent.measures.posing import (
     Duration,
+    Request,
     check_result_fits,
-    decay_rate,
     digest,
-    pose,
     problem_attrs,
-    slice_range,
 )
 from distcent.measures.scaling import (
     check_normalize,
@@ -90,7 +88,10 @@ def trajectory(
     if measure not in ("broadcast", "receive"):
         raise InputError(f"There is no trajectory of {measure!r}. Choose broadcast or receive.")
     check_normalize(normalize)
-    rate, interval = decay_rate(network, decay, half_life), slice_range(network, slices)
+    request = Request(
+        network, alpha, alpha_factor, decay, half_life, slices, tol, slices_per_partition
+    )
+    interval = request.interval
     times = np.arange(*interval) if at is None else _slice_numbers(network._axis, at, interval)
     chosen = np.arange(network.n_nodes) if nodes is None else node_positions(network, nodes)
     if store is None:
@@ -102,16 +103,9 @@ def trajectory(
         trajectories.check_destination(store, overwrite)
     starts, labels = network._axis.starts(times), network.labels[chosen]
     with Run(**where) as run:
-        problem = pose(
-            network,
+        problem = request.pose(
             run,
-            interval,
             receive=measure == "receive",
-            alpha=alpha,
-            alpha_factor=alpha_factor,
-            decay=rate,
-            tol=tol,
-            slices_per_partition=slices_per_partition,
             measure="trajectory",
             at=digest(times),
             nodes=digest(chosen),

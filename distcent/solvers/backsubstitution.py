@@ -22,15 +22,17 @@ from distcent.solvers.partitions import (
 from distcent.solvers.problem import Problem, Solution
 from distcent.solvers.rows import BlockRows, Recipe, load_rows
 
-LOAD_SECONDS_PER_EDGE = 1e-7
 SWEEP_SECONDS_PER_EDGE = 3e-8
+STATE_SHARE = 1 / 20  # of a thread's memory, for a state whose size is free to choose
 
+_LOAD_SECONDS_PER_EDGE = 1e-7
 _UPDATES_PER_EDGE = 50  # about what iterating a slice costs
 _FEW_COLUMNS = 32
 _BYTES_PER_EDGE = 100  # of a partition whose slices do not fill in
 _BYTES_PER_UPDATE = 16
-_WORKSPACE_PER_UPDATE = 75  # half of it: a task may use two slots
-_SLOTS = 4  # partitions' worth of memory for each thread: two waiting, and one being made
+_WORKSPACE_PER_UPDATE = 150  # bytes, while a slice is being factored
+_SLOTS = 4  # partitions' worth of memory for each thread: two waiting, two to work in
+_STATES = 3  # for each thread: one coming in, its copy, and one going out
 _LOOKS_PER_LEG = 6
 
 
@@ -41,6 +43,7 @@ class Layout:
     parts: list[Partition]
     recipe: Recipe
     part_bytes: int  # of the largest, when factored
+    state_bytes: int
 
     @property
     def edges(self) -> int:
@@ -48,24 +51,29 @@ class Layout:
 
     def load(self, part: Partition, tag: str = "") -> Task:
         arguments = part.reader, part.discount, self.recipe
-        seconds = LOAD_SECONDS_PER_EDGE * part.edges
+        seconds = _LOAD_SECONDS_PER_EDGE * part.edges
         return Task(f"load-{part.name}{tag}", load_rows, *arguments, seconds=seconds)
 
-    def plan(self, chains: int, sweeps: int, loads: int, state_bytes: int) -> Plan:
+    def plan(self, chains: int, sweeps: int, loads: int) -> Plan:
         """For ``sweeps`` passes over the edges, in ``chains`` that are independent."""
         sweeping = SWEEP_SECONDS_PER_EDGE * self.edges * sweeps
         return Plan(
             "backsubstitution",
             tasks=len(self.parts) * (chains + loads),
-            seconds=LOAD_SECONDS_PER_EDGE * self.edges * loads + sweeping,
-            task_memory=min(_SLOTS, 1 + len(self.parts)) * self.part_bytes + 3 * state_bytes,
+            seconds=_LOAD_SECONDS_PER_EDGE * self.edges * loads + sweeping,
+            task_memory=min(_SLOTS, 1 + len(self.parts)) * self.part_bytes
+            + _STATES * self.state_bytes,
             serial_seconds=sweeping / chains,
             advice="A shorter --window or a smaller --slices-per-partition also needs less.",
         )
 
 
-def lay_out(problem: Problem, run: Run, discount: np.ndarray, columns: int = 1) -> Layout:
-    slot = 0.75 * run.worker_memory / (_SLOTS * run.threads_per_worker)
+def lay_out(
+    problem: Problem, run: Run, discount: np.ndarray, state_bytes: int, columns: int = 1
+) -> Layout:
+    """Cut the problem, leaving each thread room for its states of ``state_bytes``."""
+    memory = thread_memory(run)
+    slot = max(memory - _STATES * state_bytes, memory / 20) / _SLOTS
     # Each task copies and passes on the whole state, so it needs at least as many edges.
     edges = min(max(EDGES_PER_TASK, problem.network.n_nodes), int(slot / (2 * _BYTES_PER_EDGE)))
     cuts = run.remember("cuts", choose_cuts(problem, edges))
@@ -75,7 +83,7 @@ def lay_out(problem: Problem, run: Run, discount: np.ndarray, columns: int = 1) 
     updates = min(
         _UPDATES_PER_EDGE * min(math.ceil(columns / _FEW_COLUMNS), 4),  # many repay more factoring
         max(slot / largest_part - _BYTES_PER_EDGE, 0) / _BYTES_PER_UPDATE,
-        slot / (_WORKSPACE_PER_UPDATE * np.diff(offset).max(initial=1)),
+        2 * slot / (_WORKSPACE_PER_UPDATE * np.diff(offset).max(initial=1)),
     )
     updates = min(run.remember("updates", float(updates)), updates)
     recipe = Recipe(
@@ -87,9 +95,12 @@ def lay_out(problem: Problem, run: Run, discount: np.ndarray, columns: int = 1) 
         check_alpha=problem.check_alpha,
         prefer_iteration=columns <= _FEW_COLUMNS,
     )
-    return Layout(
-        parts, recipe, int(largest_part * (_BYTES_PER_EDGE + _BYTES_PER_UPDATE * updates))
-    )
+    part_bytes = int(largest_part * (_BYTES_PER_EDGE + _BYTES_PER_UPDATE * updates))
+    return Layout(parts, recipe, part_bytes, state_bytes)
+
+
+def thread_memory(run: Run) -> int:
+    return run.worker_memory // run.threads_per_worker
 
 
 def look_ahead(run: Run) -> int:
@@ -98,9 +109,9 @@ def look_ahead(run: Run) -> int:
 
 
 def solve(problem: Problem, run: Run) -> Solution:
-    layout = lay_out(problem, run, problem.discounts(problem.index[0]))
     nodes = problem.network.n_nodes
-    run.begin(layout.plan(1, 1, 1, state_bytes=2 * nodes * WIDE.itemsize))
+    layout = lay_out(problem, run, problem.discounts(problem.index[0]), 2 * nodes * WIDE.itemsize)
+    run.begin(layout.plan(chains=1, sweeps=1, loads=1))
     state = first_state(nodes, problem.receive, problem.running)
     # The state comes home after each leg, so a lost worker never sends the sweep back further.
     length = _LOOKS_PER_LEG * look_ahead(run)

@@ -14,7 +14,14 @@ import numpy as np
 from distcent.kernels.numbers import WIDE, lanes, zeros
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Task
-from distcent.solvers.backsubstitution import SWEEP_SECONDS_PER_EDGE, Layout, lay_out, look_ahead
+from distcent.solvers.backsubstitution import (
+    STATE_SHARE,
+    SWEEP_SECONDS_PER_EDGE,
+    Layout,
+    lay_out,
+    look_ahead,
+    thread_memory,
+)
 from distcent.solvers.partitions import State, packed, unpacked
 from distcent.solvers.problem import Problem
 from distcent.solvers.rows import BlockRows
@@ -22,7 +29,6 @@ from distcent.solvers.rows import BlockRows
 WIDTH = 8
 
 _EDGE_SWEEPS_PER_TASK = 2_000_000
-_STATE_SHARE = 1 / 20  # of a thread's memory, for one group: several are in flight, in copies
 
 
 @dataclass(frozen=True)
@@ -69,12 +75,13 @@ def solve_columns(
     """
     nodes = problem.network.n_nodes
     dtype = lanes(WIDE, 1 if len(places) == 1 else WIDTH)
-    layout = lay_out(problem, run, discount, len(places))
     batches = math.ceil(len(places) / WIDTH)
     batch_bytes = nodes * dtype.itemsize * (1 + problem.running)
+    room = max(batch_bytes, min(batches * batch_bytes, int(STATE_SHARE * thread_memory(run))))
+    layout = lay_out(problem, run, discount, room, len(places))
     size = min(
         _EDGE_SWEEPS_PER_TASK * len(layout.parts) // (layout.edges + nodes),
-        int(_STATE_SHARE * run.worker_memory / run.threads_per_worker / batch_bytes),
+        room // batch_bytes,
         math.ceil(batches / run.threads),
     )
     size = run.remember("batches", max(size, 1))
@@ -82,7 +89,7 @@ def solve_columns(
     # Partitions that all fit are factored once. Others are loaded again for each round of groups.
     fits = len(layout.parts) * layout.part_bytes <= run.worker_memory / 2
     rounds = [stretches[low : low + run.threads] for low in range(0, len(stretches), run.threads)]
-    run.begin(layout.plan(len(stretches), batches, 1 if fits else len(rounds), size * batch_bytes))
+    run.begin(layout.plan(len(stretches), batches, 1 if fits else len(rounds)))
 
     outputs: list[tuple[slice | None, Task]] = []
     for number, members in enumerate(rounds):

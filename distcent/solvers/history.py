@@ -10,14 +10,20 @@ from distcent.kernels.numbers import WIDE
 from distcent.kernels.substitution import Edges, replay
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Task
-from distcent.solvers.backsubstitution import SWEEP_SECONDS_PER_EDGE, lay_out, look_ahead
+from distcent.solvers.backsubstitution import (
+    STATE_SHARE,
+    SWEEP_SECONDS_PER_EDGE,
+    lay_out,
+    look_ahead,
+    thread_memory,
+)
 from distcent.solvers.partitions import State, first_state, packed, unpacked
 from distcent.solvers.problem import Problem
 from distcent.solvers.rows import BlockRows
 
 _VALUES_PER_TASK = 500_000
 _SECONDS_PER_VALUE = 5e-8
-_BYTES_PER_VALUE = 32  # of a task's budget for states, which is counted thrice
+_BYTES_PER_VALUE = 32
 
 
 class Snapshots(NamedTuple):
@@ -45,8 +51,10 @@ def solve_history(
     finish: Callable[[slice], Callable[[Snapshots], Any]],
 ) -> Iterator[tuple[slice, Any]]:
     """Like `solve_columns`, for ``nodes`` after each of the increasing slices ``times``."""
-    layout = lay_out(problem, run, discount)
-    size = max(1, _VALUES_PER_TASK // len(nodes))
+    values = min(_VALUES_PER_TASK, int(STATE_SHARE * thread_memory(run)) // _BYTES_PER_VALUE)
+    size = run.remember("times", int(np.clip(values // len(nodes), 1, len(times))))
+    held = problem.network.n_nodes + size * len(nodes)
+    layout = lay_out(problem, run, discount, _BYTES_PER_VALUE * held)
     state: State | Task = first_state(problem.network.n_nodes, True, problem.running)
     stretches, tasks = [], []
     for part in layout.parts:
@@ -60,8 +68,7 @@ def solve_history(
             seconds = _SECONDS_PER_VALUE * len(times[stretch]) * len(nodes)
             stretches.append(stretch)
             tasks.append(Task(f"observe-{low}", _observe, *arguments, seconds=seconds, save=True))
-    held = problem.network.n_nodes + min(size, len(times)) * len(nodes)
-    plan = layout.plan(1, 1, 1, _BYTES_PER_VALUE * held)
+    plan = layout.plan(chains=1, sweeps=1, loads=1)
     seconds = sum(task.seconds for task in tasks)
     run.begin(replace(plan, tasks=plan.tasks + len(tasks), seconds=plan.seconds + seconds))
     for position, result in run.stream(tasks, ahead=2 * look_ahead(run)):
