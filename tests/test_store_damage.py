@@ -103,10 +103,12 @@ def test_a_newer_format_asks_for_an_upgrade(stores):
         distcent.open_zarr(stores[0])
 
 
-# Forks, before anything has started a thread, one writer for each step at which to die.
+# Loads the reader once, then forks one writer for each step at which to die.
 KILLED_INGESTS = """
 import itertools, os, signal, sys
-import zarr, distcent.io.events
+import zarr, distcent, distcent.io.store
+
+distcent.read_events(sys.argv[1], source=1, target=2, time=3)
 
 def die_at(step):
     steps = itertools.count()
