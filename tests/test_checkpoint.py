@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from distcent import InputError, ResourceError
+from distcent.kernels.numbers import WIDE
 from distcent.kernels.slices import Slices
 from distcent.runtime import checkpoint
 from distcent.runtime.checkpoint import Checkpoint
@@ -52,6 +53,15 @@ def test_saved_work_is_not_repeated_on_threads_or_workers(saved, log, client):
         news = Recorder()
         assert job(saved, [logged_sum(log)], progress=news, **where)[0][0] == 28
         assert news.fractions[:2] == [0, 1]
+    assert calls(log) == []
+
+
+def test_workers_that_cannot_see_the_folder_are_sent_its_pieces(saved, log, client, monkeypatch):
+    monkeypatch.chdir(saved)
+    private = Path("/proc/self/cwd")  # another folder for every process
+    if not private.exists():
+        pytest.skip("needs /proc")
+    assert job(private, [logged_sum(log)], client=client)[0][0] == 28
     assert calls(log) == []
 
 
@@ -129,18 +139,25 @@ def test_a_frozen_checkpoint_of_version_1_still_reads(tmp_path):
     folder = shutil.copytree(Path(__file__).parent / "data/checkpoint-v1", tmp_path / "copy")
     frozen = Checkpoint(folder, {"alpha": 0.5})
     assert frozen.remember("width", 0) == 64
-    assert repr(frozen.load("every/kind")) == repr(EVERY_KIND)
+    assert repr(frozen.piece("every/kind").load()) == repr(EVERY_KIND)
 
 
 def test_values_come_back_with_their_types_and_objects_are_refused(tmp_path):
     store = Checkpoint(tmp_path, {})
     store.create()
     store.save("../every/kind", EVERY_KIND)
-    assert repr(store.load("../every/kind")) == repr(EVERY_KIND)
+    assert repr(store.piece("../every/kind").load()) == repr(EVERY_KIND)
     for value in (np.array([print]), Slices(*[np.ones(1)] * 5)):
         with pytest.raises(TypeError):
             store.save("object", value)
     assert len(contents(tmp_path)) == 2
+
+
+def test_numbers_with_their_own_exponent_come_back(tmp_path):
+    wide = np.arange(12).reshape(3, 4).view(WIDE)
+    for _ in range(2):
+        [back] = job(tmp_path, [Task("wide", np.copy, wide, save=True)])
+    assert (back.dtype, back.shape, back.tobytes()) == (WIDE, (3, 2), wide.tobytes())
 
 
 def test_other_files_are_left_alone(tmp_path, log):

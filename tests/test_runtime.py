@@ -37,6 +37,10 @@ def echo(*args):
     return args
 
 
+def pid_after(_):
+    return os.getpid()
+
+
 def refuse():
     raise ConvergenceError("no fixed point")
 
@@ -138,6 +142,12 @@ def test_workers_hold_a_bounded_number_of_results_and_none_afterwards(client):
         assert run.compute([step], ahead=8)[0][0] == 101
     assert 0 < max(held) <= 40
     wait_until(lambda: not scheduler.tasks)
+
+
+def test_tasks_that_share_their_input_go_to_different_workers(client):
+    with Run(client=client) as run:
+        shared = Task("shared", np.ones, 10**6)
+        assert len(set(run.compute([Task(name, pid_after, shared) for name in "ab"]))) == 2
 
 
 def test_two_runs_on_one_client_share_nothing(client):

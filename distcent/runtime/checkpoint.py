@@ -6,11 +6,12 @@ import logging
 import math
 import os
 import re
+import socket
 import uuid
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from distcent.errors import InputError, ResourceError
 from distcent.io.atomic import scratch_beside, sync
@@ -39,13 +40,30 @@ def as_json(value: Any) -> Any:
     return json.loads(json.dumps(value, default=lambda item: item.tolist()))
 
 
+class Piece(NamedTuple):
+    """A saved result, which any process that sees the file can load."""
+
+    file: Path
+    label: str
+
+    def load(self) -> Any:
+        try:
+            with self.file.open("rb") as stream:
+                return decode(stream, self.label)
+        except (OSError, ValueError) as error:
+            raise ResourceError(
+                f"The checkpoint file {self.file} has changed, or cannot be read from the host "
+                f"{socket.gethostname()}. Run the same command again."
+            ) from error
+
+
 class Checkpoint:
     """The folder of one job. Nothing is written before `create`."""
 
     def __init__(self, folder: str | os.PathLike[str], job: dict[str, Any]) -> None:
         if "://" in os.fspath(folder):
             raise InputError(f"The checkpoint {folder} is a URL. Give a folder on this machine.")
-        self._folder = Path(folder).expanduser()
+        self._folder = Path(folder).expanduser().absolute()
         self._job = as_json(job)
         self._remembered: dict[str, Any] = {}
         # Pieces are bound to the manifest that they were made under. If it is lost, so is the
@@ -71,34 +89,23 @@ class Checkpoint:
 
     def has(self, name: str) -> bool:
         """Whether a task's result is there and undamaged."""
-        file = self._piece(name)
+        file, label = self.piece(name)
         with suppress(OSError), file.open("rb") as stream:
-            if is_intact(stream, self._label(name)):
+            if is_intact(stream, label):
                 return True
         if file.exists():
             logger.warning("The checkpoint file %s is damaged; its work is done again.", file)
         return False
 
-    def load(self, name: str) -> Any:
-        file = self._piece(name)
-        try:
-            with file.open("rb") as stream:
-                return decode(stream, self._label(name))
-        except (OSError, ValueError) as error:
-            raise ResourceError(
-                f"The checkpoint file {file} changed while in use. Run the same command again."
-            ) from error
-
     def save(self, name: str, value: Any) -> None:
-        self._write(self._piece(name), encode(value, self._label(name)))
+        file, label = self.piece(name)
+        self._write(file, encode(value, label))
 
-    def _label(self, name: str) -> str:
-        return f"{self._id}/{name}"
-
-    def _piece(self, name: str) -> Path:
+    def piece(self, name: str) -> Piece:
+        label = f"{self._id}/{name}"
         readable = re.sub(r"[^A-Za-z0-9]+", "-", name)[:48].strip("-")
-        unique = hashlib.sha256(self._label(name).encode()).hexdigest()[:16]
-        return self._folder / _PIECES / f"{readable}.{unique}"
+        unique = hashlib.sha256(label.encode()).hexdigest()[:16]
+        return Piece(self._folder / _PIECES / f"{readable}.{unique}", label)
 
     def _read_manifest(self) -> None:
         file = self._folder / _MANIFEST
@@ -129,8 +136,7 @@ class Checkpoint:
         if not names:
             return
         changes = ", ".join(
-            f"{name} was {saved.get(name)!r:.60} and is now {job.get(name)!r:.60}"
-            for name in names
+            f"{name} was {saved.get(name)!r:.60} and is now {job.get(name)!r:.60}" for name in names
         )
         cause = "other data" if "data" in names else f"other parameters ({changes})"
         raise InputError(

@@ -2,9 +2,10 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, Protocol
 
-from distcent.runtime.checkpoint import Checkpoint
+from distcent.runtime.checkpoint import Checkpoint, Piece
 from distcent.runtime.progress import Tracker
 from distcent.runtime.tasks import Task
 
@@ -14,6 +15,9 @@ class Executor(Protocol):
 
     def holds(self, name: str) -> bool:
         """Whether a task was submitted and has not been released."""
+
+    def can_read(self, file: Path) -> bool:
+        """Whether tasks see this file of the caller's."""
 
     def submit(self, tasks: Sequence[Task], fetch: set[str]) -> None:
         """Queue tasks, each after its inputs. Results named in ``fetch`` come to this process."""
@@ -48,7 +52,7 @@ def in_order(tasks: Sequence[Task], is_known: Callable[[Task], bool]) -> list[Ta
 
 
 def _restored(value: Any) -> Any:
-    return value
+    return value.load() if isinstance(value, Piece) else value
 
 
 class Execution:
@@ -74,6 +78,7 @@ class Execution:
         for position, task in enumerate(outputs):
             self._positions.setdefault(task.name, []).append(position)
         self._restored: set[str] = set()
+        self._pieces_are_shared: bool | None = None
         needed = in_order(outputs, self._is_known)
         self._held = {task.name for task in needed if executor.holds(task.name)}
         self._todo = [task for task in reversed(needed) if task.name not in self._held]
@@ -115,11 +120,11 @@ class Execution:
         while self._todo and len(self._running) + len(batch) < self._ahead:
             task = self._todo.pop()
             if self._checkpoint and task.name in self._restored:
-                value = self._checkpoint.load(task.name)
-                yield from ((at, value) for at in self._positions.pop(task.name, ()))
+                piece = self._checkpoint.piece(task.name)
+                yield from ((at, piece.load()) for at in self._positions.pop(task.name, ()))
                 if not self._uses[task.name] and not task.keep:
                     continue
-                task = Task(task.name, _restored, value, keep=task.keep)
+                task = Task(task.name, _restored, self._for_workers(piece), keep=task.keep)
             batch.append(task)
         if not batch:
             return
@@ -143,6 +148,12 @@ class Execution:
                 self._release_if_spent(name)
                 self._tracker.advance(task)
             yield from ((at, value) for at in self._positions.pop(name, ()))
+
+    def _for_workers(self, piece: Piece) -> Any:
+        """Its value only if need be: the scheduler holds arguments until the graph is done."""
+        if self._pieces_are_shared is None:
+            self._pieces_are_shared = self._executor.can_read(piece.file)
+        return piece if self._pieces_are_shared else piece.load()
 
     def _is_saved(self, task: Task) -> bool:
         return task.save and self._checkpoint is not None

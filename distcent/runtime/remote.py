@@ -1,14 +1,16 @@
 """Run tasks on the workers of a Dask client."""
 
 import asyncio
+import os
 import time
 import uuid
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from functools import partial
 from itertools import count
+from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -24,6 +26,10 @@ from distcent.runtime.tasks import Task
 POLL_SECONDS = 0.25
 # Dask gives a task up after a few deaths of its worker, which pre-emption alone can cause.
 _EXTRA_DEATHS = 6
+
+
+def _input_names(task: Task) -> tuple[str, ...]:
+    return tuple(used.name for used in task.inputs)
 
 
 class ClientExecutor:
@@ -54,15 +60,23 @@ class ClientExecutor:
     def holds(self, name: str) -> bool:
         return name in self._futures
 
+    def can_read(self, file: Path) -> bool:
+        self._watch()
+        answers = self._client.run(os.access, file, os.R_OK, on_error="ignore")
+        return set(answers.values()) == {True}
+
     def submit(self, tasks: Sequence[Task], fetch: set[str]) -> None:
         keys: dict[str, Any] = {}
         graph = {}
+        users = Counter(_input_names(task) for task in tasks)
         for task in tasks:
             # Dask learns durations, and spreads tasks over the workers, by a key's first part.
             kind = getattr(task.call.function, "__name__", "task").strip("_<>")
             key = keys[task.name] = (f"{kind}-{self._token}", task.name, next(self._serial))
             inputs = [keys.get(used.name) or self._futures[used.name].key for used in task.inputs]
-            graph[key] = DaskTask(key, task.call, *map(TaskRef, inputs))
+            # Dask piles tasks on the worker that has their inputs, unless they are marked thus.
+            spread = bool(inputs) and users[_input_names(task)] > 1
+            graph[key] = DaskTask(key, task.call, *map(TaskRef, inputs), _data_producer=spread)
         # Data travels inside the graph on purpose: scattered data would die with its worker.
         with (
             dask.config.set({"distributed.admin.large-graph-warning-threshold": "1PB"}),

@@ -1,16 +1,17 @@
-"""Run tasks in this process, on Dask's thread pool."""
+"""Run tasks in this process, on as many threads as Dask's settings allow."""
 
 import heapq
 import sys
 from collections.abc import Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import count
+from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
-from dask.threaded import ContextAwareThreadPoolExecutor
 from threadpoolctl import ThreadpoolController
 
 from distcent.runtime.resources import is_synchronous
@@ -60,11 +61,14 @@ class ThreadExecutor:
         self._ended: SimpleQueue[Future[None]] = SimpleQueue()
         self._again: list[tuple[str, Any]] = []
         self._order = count()
-        self._pool: ContextAwareThreadPoolExecutor | None = None
+        self._pool: ThreadPoolExecutor | None = None
         self._blas_limit: Any = None
 
     def holds(self, name: str) -> bool:
         return name in self._results
+
+    def can_read(self, file: Path) -> bool:
+        return True
 
     def submit(self, tasks: Sequence[Task], fetch: set[str]) -> None:
         for task in tasks:
@@ -124,10 +128,10 @@ class ThreadExecutor:
 
     def _start_ready(self) -> None:
         if self._pool is None:
-            self._pool = ContextAwareThreadPoolExecutor(self.threads, "distcent")
+            self._pool = ThreadPoolExecutor(self.threads, "distcent")
             self._blas_limit = _blas("scipy.linalg" in sys.modules).limit(limits=1)
         while self._ready and len(self._running) < self.threads:
             _, job = heapq.heappop(self._ready)
-            future = self._pool.submit(job.run)
+            future = self._pool.submit(copy_context().run, job.run)
             self._running[future] = job
             future.add_done_callback(self._ended.put)
