@@ -17,10 +17,12 @@ import distcent
 from tests.commands import COMMAND, Outcome, run
 from tests.toys import wait_until
 
+NEAR_LIMIT = ["--alpha-factor", "0.97"]
 COMPUTATIONS = {
     "betweenness": ["nodal-betweenness", "--method", "sweep"],
     "backsubstitution": ["broadcast", "--slices-per-partition", "4"],
-    "splitting": ["broadcast", "--method", "splitting", "--slices-per-partition", "10"],
+    # Near its limit, α makes the partitions settle, and so be saved, at different times.
+    "splitting": ["broadcast", "--method=splitting", "--slices-per-partition=10", *NEAR_LIMIT],
 }
 PRELIMINARIES = {"survey", "count", "sample"}  # spared, as every new worker costs seconds
 
