@@ -45,6 +45,7 @@ PROBLEMS = {
     "long path": ([np.eye(60, k=1)] * 2, {}, {}),
     "near the limit": (random_matrices(9, density=0.3), {}, {"alpha_factor": 0.999}),
     "wide range": ([PAIR] * 40, {"directed": False}, {}),
+    "late arrival": ([PAIR] * 45 + [PAIR[::-1, ::-1]], {}, {}),
 }
 
 
@@ -156,6 +157,7 @@ def test_methods_run_on_a_worker_and_resume(client, tmp_path):
         np.testing.assert_allclose(raw(found), raw(wanted), rtol=1e-9)
 
 
+@pytest.mark.timeout(900)  # LSQR takes some 20,000 steps
 @pytest.mark.parametrize("method", ["direct", "lsqr", "recurrence"])
 def test_the_vast_calls(vast, method):
     """SciPy's LSQR, as the paper runs it, reports success here with a wrong top three."""

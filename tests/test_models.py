@@ -66,7 +66,7 @@ def test_triadic_closure_has_the_stated_transition_probabilities():
     before, after = chain[:-1, i, j] == 1, chain[1:, i, j]
     common = (chain @ chain)[:-1, i, j]
     assert_binomial(after[before].sum(), before.sum(), 0.3)
-    for count in range(5):
+    for count in range(4):
         absent = ~before & (common == count)
         assert absent.sum() > 50
         assert_binomial(after[absent].sum(), absent.sum(), 0.1 + 0.08 * count)

@@ -6,6 +6,7 @@ from scipy.linalg import block_diag
 from scipy.sparse.csgraph import connected_components
 
 import distcent
+from benchmarks.paper.figures import PLANTED, agenda_setter_rankings
 from distcent import ConvergenceError, InputError, ResourceError
 from tests import reference
 from tests.commands import run
@@ -165,3 +166,12 @@ def test_a_block_matrix_too_large_to_assemble_is_still_an_operator():
     with pytest.raises(ResourceError, match="operator=True"):
         distcent.block_matrix(network, memory_limit="4GB")
     assert distcent.block_matrix(network, operator=True, memory_limit="4GB").shape[0] == 10**10
+
+
+def test_the_agenda_setter_stands_out_only_forward_in_time():
+    runs = [agenda_setter_rankings(seed) for seed in range(20)]
+    rank = {name: np.array([run[name].loc[PLANTED, "rank"] for run in runs]) for name in runs[0]}
+    assert (rank["Running broadcast, forward"] == 1).sum() >= 12
+    assert rank["Running broadcast, forward"].max() <= 10
+    assert rank["Running broadcast, reversed"].min() > 20
+    assert np.median(rank["Supra, forward"]) > 20

@@ -18,7 +18,7 @@ from distcent.solvers.problem import DEFAULT_TOL
 from distcent.solvers.supra import Supra, katz_scores
 
 _LARGEST_EPSILON = 1e50
-_SECONDS_PER_EDGE = 3e-5
+_SECONDS_PER_EDGE = 5e-5
 
 log = logging.getLogger(__name__)
 

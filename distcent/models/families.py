@@ -15,6 +15,7 @@ from numpy.random import Generator
 from scipy import sparse
 
 from distcent.errors import InputError
+from distcent.kernels.slices import distinct
 
 # Slice numbers, sources and targets of whole slices. Repeats and self-loops are dropped later.
 Edges = tuple[int | np.ndarray, np.ndarray, np.ndarray]
@@ -143,7 +144,7 @@ class TriadicClosure(Model):
     def draw(self, rng: Generator) -> Iterator[Edges]:
         n = self.nodes
         source, target = _random_pairs(rng, n, self.density)
-        pairs = _distinct((source * n + target)[source < target])
+        pairs = distinct((source * n + target)[source < target])
         for number in range(self.slices):
             if number:
                 survivors = pairs[rng.random(len(pairs)) >= self.death]
@@ -164,7 +165,7 @@ class TriadicClosure(Model):
         by_path = adjacency.indptr[middle] + rng.integers(degree[middle], size=(2, len(middle)))
         by_chance = rng.integers(n, size=(2, rng.poisson(excess * self.birth * n**2)))
         source, target = np.hstack([adjacency.indices[by_path], by_chance])
-        proposed = _distinct((source * n + target)[source < target])
+        proposed = distinct((source * n + target)[source < target])
         proposed = np.setdiff1d(proposed, pairs, assume_unique=True)
         common = adjacency[proposed // n].multiply(adjacency[proposed % n]).sum(axis=1)
         chance = self.birth + self.closure * common
@@ -252,9 +253,3 @@ def _coin_flips(rng: Generator, lengths: np.ndarray, chance: np.ndarray) -> tupl
 def _random_pairs(rng: Generator, nodes: int, chance: float) -> tuple[np.ndarray, np.ndarray]:
     _, pair = _coin_flips(rng, np.array([nodes**2]), np.array([chance], float))
     return np.divmod(pair, nodes)
-
-
-def _distinct(values: np.ndarray) -> np.ndarray:
-    """Sorted. `np.unique` hashes, which is many times slower on long integer arrays."""
-    values = np.sort(values)
-    return values[np.diff(values, prepend=-1) != 0]

@@ -20,6 +20,7 @@ from distcent.solvers.assembly import System
 Solve = Callable[[np.ndarray, np.ndarray, float], np.ndarray]
 
 _ROUNDS = 30
+_LEAST_SHARE = 1e-5
 _EPSILON = np.finfo(float).eps
 _UNDERFLOW = 1e-305  # more than any product can lose by underflowing
 _LEAST_SCALE, _LARGEST_SCALE = 1e-285, 1e295
@@ -37,20 +38,25 @@ def proven_scores(
     matrix, start, readout, scored = system
     rounding = _EPSILON * (np.diff(matrix.indptr) + 3)
     readout_rounding = _EPSILON * np.diff(readout.indptr)
+    nodes = len(scored)
+    lost_coupling = math.ulp(0) * (matrix.diagonal(nodes) < _UNDERFLOW)  # β may underflow too
     with np.errstate(all="ignore"):
         goal = tol / 100
-        scale = rough_solution(matrix.indptr, matrix.indices, matrix.data, start, len(scored))
+        scale = rough_solution(matrix.indptr, matrix.indices, matrix.data, start, nodes)
         if not scale.max() < _LARGEST_SCALE:
             raise _out_of_range(method, "large")
+        if (readout @ scale)[scored].min() < _LEAST_SCALE:
+            raise _out_of_range(method, "small")
         scale = np.maximum(scale, _LEAST_SCALE)
         x = solve(start, scale, goal)
-        reached, stalls, earlier = math.inf, 0, np.full(len(scored), math.inf)
+        reached, stalls, earlier = math.inf, 0, np.full(nodes, math.inf)
         for _ in range(_ROUNDS):
-            if not abs(x).max() < _LARGEST_SCALE:
+            if abs(x).max() > _LARGEST_SCALE:
                 raise _out_of_range(method, "large")
             residual = start - x + matrix @ x
             slack = abs(residual) + rounding * (start + abs(x) + matrix @ abs(x))
-            slack += _UNDERFLOW + math.ulp(0) * np.roll(abs(x), -len(scored))  # β may underflow too
+            slack += _UNDERFLOW
+            slack[:-nodes] += lost_coupling * abs(x[nodes:])
             z = solve(slack / (slack / scale).max() + 0.1 * scale, scale, 0.02)
             margin = z - matrix @ z - rounding * (abs(z) + matrix @ abs(z))
             if not margin.min() > 0:
@@ -61,8 +67,6 @@ def proven_scores(
             unproven = ~(bounds <= tol * (scores - bounds))
             if not unproven.any():
                 return scores, bounds
-            if (scores + bounds)[scored].min() < _LEAST_SCALE / tol:
-                raise _out_of_range(method, "small")
             reached = min(reached, (bounds / abs(scores))[unproven].max())
             stalls += bool((bounds > earlier / 2)[unproven].all())
             if stalls > 1:
@@ -97,6 +101,11 @@ def rescaled(
     """Give a solver of ``(I − B)x = v`` the system in units of the scale, with ``‖v‖ = 1``."""
 
     def solve(right: np.ndarray, scale: np.ndarray, goal: float) -> np.ndarray:
+        # One unit for a whole block keeps its symmetry, and so converges far sooner, if it will do.
+        blocks = scale.reshape(-1, len(system.scored))
+        shares = blocks / blocks.max(axis=1, keepdims=True)
+        if shares.min() > _LEAST_SHARE:
+            scale, goal = scale / shares.ravel(), goal * shares.min()
         matrix = system.matrix.copy()
         matrix.data *= scale[matrix.indices] / np.repeat(scale, np.diff(matrix.indptr))
         size = linalg.norm(right / scale, check_finite=False)

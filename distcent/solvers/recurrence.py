@@ -17,7 +17,7 @@ from distcent.solvers.single import solve_in_one_task
 def solve(problem: Problem, run: Run) -> Solution:
     nodes = problem.network.n_nodes
     active = np.minimum(2.0 * np.diff(problem.index[1]), nodes)
-    memory = 8 * int(nodes**2 + 4 * nodes * active.max(initial=0))
+    memory = 8 * int(nodes**2 + 6 * nodes * active.max(initial=0))
     seconds = float(np.sum(1e-9 * nodes**2 + 1e-10 * active**2 * (nodes + active)))
     if memory < run.worker_memory:
         check_memory, check_seconds = factoring_cost(problem, run)
