@@ -1,6 +1,8 @@
 """Both betweenness measures, by both methods, against the dense definitions and closed forms."""
 
 import logging
+import shutil
+from pathlib import Path
 
 import dask
 import numpy as np
@@ -234,3 +236,22 @@ def test_wide_tables_survive_a_checkpoint(tmp_path):
     [finished] = (tmp_path / "pieces").glob("traces*")
     finished.unlink()
     np.testing.assert_allclose(nodal(network, **options) * 110, np.arange(12) * np.arange(12)[::-1])
+
+
+def test_half_of_a_frozen_checkpoint_completes_to_the_definition(tmp_path, monkeypatch):
+    """Fails if a share comes to mean other sums while its name stays the same."""
+    shutil.copytree(Path(__file__).parent / "data" / "betweenness-v1", tmp_path / "saved")
+    matrices = frozen_matrices()
+    monkeypatch.setattr(job, "_TASK_SECONDS", (1e-9, 1e-8))
+    monkeypatch.setattr(job, "_RESULT_BYTE", 0.0)
+    found = nodal(network_of(matrices), alpha=0.25, method="sweep", checkpoint=tmp_path / "saved")
+    np.testing.assert_allclose(found, reference.nodal_betweenness(matrices, 0.25), atol=1e-13)
+    assert len(list((tmp_path / "saved" / "pieces").iterdir())) == 5  # two were reused
+
+
+def frozen_matrices():
+    node = np.arange(50)
+    matrices = np.zeros((4, 50, 50))
+    for k in range(4):
+        matrices[k, node, (node * (2 * k + 3) + k) % 50] = node % 3 != k
+    return list(matrices * (1 - np.eye(50)))

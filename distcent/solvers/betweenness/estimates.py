@@ -74,7 +74,7 @@ def _sample(
 
 
 def _estimate(job: Job, sums: np.ndarray, drawn: int, grain: float) -> Estimate:
-    """Scale up the sample, and give it the gamma interval of Fay and Feuer (1997).
+    """Scale up the sample, and give it an interval from gamma distributions.
 
     A small score is mostly owed to a few sources, which the sample may have missed, and a normal
     interval then falls short. This one is skewed, and its upper end allows for one more source

@@ -14,6 +14,7 @@ from distcent.kernels.chain import PLAIN_GROWTH, Chain, build_chain, join_chains
 from distcent.kernels.numbers import is_wide
 from distcent.kernels.sweeper import Share
 from distcent.network import EvolvingNetwork, SliceReader, partition
+from distcent.runtime.graph import in_order
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Plan, Task
 
@@ -48,7 +49,10 @@ class Job:
         self.run = run
         self.nodes, self.edges = network.n_nodes, network.n_edges
         self.numbers, offset = network._source.index()
-        spans = partition(network, _EDGES_PER_PART)
+        # A run that resumes cuts the work as the first did, whatever workers it has now.
+        self.threads = run.remember("threads", run.threads)
+        enough_hosts = math.ceil(self.edges / math.ceil(self.threads / _WORKERS_PER_HOST))
+        spans = partition(network, min(_EDGES_PER_PART, enough_hosts))
         readers = [network._source.part(*span) for span in spans]
         self.copies, self.sources = self._count_copies(readers, network.directed)
 
@@ -69,9 +73,8 @@ class Job:
         self.total_copies = int(self.copies.sum())
         self.program_bytes = (24 if self.wide else 16) * self.operations
         self.chain_bytes = self.program_bytes + 24 * self.edges + 8 * self.total_copies
-        # A run that resumes cuts the work as the first did, whatever workers it has now.
         free = max(run.worker_memory - self.chain_bytes, 0) // run.threads_per_worker
-        self.threads, self.task_memory = run.remember("workers", [run.threads, free])
+        self.task_memory = run.remember("task_memory", free)
         self.chain = self._join(math.ceil(run.workers / _WORKERS_PER_HOST))
 
     def _count_copies(self, readers: list[SliceReader], directed: bool) -> tuple[np.ndarray, ...]:
@@ -141,16 +144,11 @@ class Job:
     def execute(
         self, method: str, outputs: list[Task], task_memory: int, *, shared: int = 0, advice: str
     ) -> list[Any]:
-        tasks, waiting = {}, list(outputs)
-        while waiting:
-            task = waiting.pop()
-            if task.name not in tasks:
-                tasks[task.name] = task
-                waiting.extend(task.inputs)
-        seconds = sum(task.seconds for task in tasks.values())
+        tasks = in_order(outputs, lambda _: False)
+        seconds = sum(task.seconds for task in tasks)
         # While the parts are joined, which is before any sweep, the chain is held twice.
         task_memory = max(task_memory, self.chain_bytes // self.run.threads_per_worker)
-        count = sum(task.seconds > 0 for task in tasks.values())
+        count = sum(task.seconds > 0 for task in tasks)
         plan = Plan(method, count, seconds, task_memory, self.chain_bytes + shared, advice=advice)
         hours = seconds / self.run.threads / 3600
         if hours > 1 and method != "sample":
