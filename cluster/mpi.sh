@@ -12,14 +12,18 @@ ranks=${DISTCENT_RANKS:-64}
 memory=${DISTCENT_WORKER_MEMORY:-4GB}  # for each rank
 interface=${DISTCENT_INTERFACE:-ib0}   # the network between the nodes
 
+python=$(command -v python)
+protocol=$("$python" -c 'import distributed as d; print("tls" if d.Security().require_encryption else "tcp")')
 meeting=$(mktemp -d "$PWD/.distcent-mpi.XXXXXX")
 trap 'kill $(jobs -p) 2>/dev/null || true; wait; rm -r "$meeting"' EXIT
 
 # mpirun does not pass the environment to other nodes, so `env` sets it there.
+# `-m mpi4py` ends all ranks if one of them fails, where they would otherwise wait for it.
 mpirun -np "$ranks" env OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
     DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE=False \
     DASK_DISTRIBUTED__SCHEDULER__WORK_STEALING_INTERVAL=100ms \
-    "$(command -v dask-mpi)" --scheduler-file "$meeting/scheduler.json" --interface "$interface" \
+    "$python" -m mpi4py -m dask_mpi.cli --scheduler-file "$meeting/scheduler.json" \
+    --interface "$interface" --protocol "$protocol" --scheduler-port 0 \
     --nthreads 1 --memory-limit "$memory" --no-dashboard --dashboard-address 127.0.0.1:0 \
     --worker-options '{"dashboard_address": "127.0.0.1:0"}' </dev/null >&2 &
 launcher=$!

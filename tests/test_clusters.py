@@ -46,8 +46,8 @@ def slurm(tmp_path_factory):
         yield host
 
 
-def queued(slurm):
-    return slurm.run("squeue", "--noheader", "--format=%T").split()
+def queued(slurm, field="%T"):
+    return slurm.run("squeue", "--noheader", f"--format={field}").split()
 
 
 def assert_nothing_is_left(slurm):
@@ -74,11 +74,14 @@ def test_the_cluster_option_under_slurm(slurm, job, tmp_path):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_cancels_jobs_that_wait_in_the_queue(slurm, job, tmp_path, stop):
+def test_queued_jobs_are_replaced_until_a_signal_cancels_them(slurm, job, tmp_path, stop):
     file = small_slurm_file(tmp_path, job_extra_directives='["--hold"]')
     command = slurm.start("distcent", *job, "--cluster", file, cwd=tmp_path, stderr=subprocess.PIPE)
     assert any("waiting for workers in the queue" in line for line in command.stderr)
     assert queued(slurm) == ["PENDING", "PENDING"]
+    lost, kept = queued(slurm, "%i")
+    slurm.run("scancel", lost)
+    wait_until(lambda: kept in (now := queued(slurm, "%i")) and len(set(now) - {lost}) == 2, 30)
     command.send_signal(stop)
     assert "Traceback" not in command.communicate()[1]
     assert command.returncode == 128 + stop
@@ -109,6 +112,8 @@ def test_under_mpirun(job, tmp_path):
             "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",  # Open MPI 5
         }
         assert_local_result(host.run(TEMPLATES / "mpi.sh", *job, cwd=tmp_path), job[1])
+        host.environment["DISTCENT_INTERFACE"] = "absent0"
+        assert host.start(TEMPLATES / "mpi.sh", *job, cwd=tmp_path).wait(timeout=90) != 0
         wait_until(lambda: not host.processes(), 30)
     assert not list(tmp_path.iterdir())
 

@@ -197,6 +197,7 @@ def test_threads_follow_the_affinity_and_import_no_cluster_code():
     ("where", "message"),
     [
         ({"workers": 0}, "whole number"),
+        ({"client": "tcp://127.0.0.1:1"}, "use scheduler="),
         ({"workers": 1.5}, "whole number"),
         ({"memory_limit": "lots"}, "such as 4GB"),
         ({"memory_limit": "GB"}, "such as 4GB"),
@@ -205,8 +206,8 @@ def test_threads_follow_the_affinity_and_import_no_cluster_code():
     ],
 )
 def test_bad_options_are_named(where, message):
-    with pytest.raises(InputError, match=message):
-        Run(**where)
+    with pytest.raises(InputError, match=message), Run(**where):
+        pass
 
 
 def test_a_misspelt_option_is_not_ignored():
@@ -260,14 +261,16 @@ def test_the_time_left_follows_the_measured_pace(monkeypatch):
     monkeypatch.setattr(progress.time, "monotonic", lambda: clock[0])
     news = Recorder()
     tracker = Tracker(news)
-    tracker.start(Plan("toy", 10, 100.0, 0), seconds=50.0)
+    tracker.start(Plan("toy", 10, 100.0, 0), seconds=50.0, threads=1)
     tracker.skip([Task("saved", total, seconds=20.0)])
     clock[0] += 1000
     tracker.waiting("waiting for workers")
-    clock[0] += 200
+    clock[0] += 10
+    tracker.working()
+    clock[0] += 190
     tracker.advance(Task("slow", total, seconds=40.0))
-    assert news.fractions == [0.0, 0.2, 0.6]
-    assert news.left == pytest.approx([50, 40, 200], rel=0.05)
+    assert news.fractions == [0.0, 0.2, 0.2, 0.6]
+    assert news.left == pytest.approx([50, 40, 30, 200], rel=0.1)
 
 
 @pytest.mark.parametrize("terminal", [False, True])

@@ -56,6 +56,11 @@ class Connection:
     def __init__(
         self, client: Client, tracker: Tracker, tend: Callable[[], None] = lambda: None
     ) -> None:
+        if not isinstance(client, Client) or client.asynchronous:
+            raise InputError(
+                f"client must be a blocking distributed.Client, not {client!r}. For an address, "
+                "use scheduler=."
+            )
         self.client = client
         self._tracker = tracker
         self._tend = tend

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from distcent.runtime.tasks import Plan, Task
 
+_PRIOR = 0.03  # the forecast weighs as much as timing this share of the job
+
 
 @dataclass(frozen=True)
 class Forecast:
@@ -53,13 +55,17 @@ class Tracker:
         self._computed = 0.0
         self._skipped = 0.0
         self._skipped_names: set[str] = set()
-        self._forecast = 0.0
-        self._elapsed = 0.0  # on the clock, without the waits
+        self._threads = 1
+        self._forecast = 0.0  # like the rest, on the clock and without the waits
+        self._whole = 0.0  # for the whole plan, at the pace measured so far
+        self._elapsed = 0.0
+        self._measured_at = 0.0
         self._last_news = time.monotonic()
 
-    def start(self, plan: Plan, seconds: float) -> None:
-        self._total, self._forecast = max(plan.seconds, 1e-9), max(seconds, 1e-9)
-        self._computed = self._skipped = self._elapsed = 0.0
+    def start(self, plan: Plan, seconds: float, threads: int) -> None:
+        self._total, self._threads = max(plan.seconds, 1e-9), threads
+        self._forecast = self._whole = seconds
+        self._computed = self._skipped = self._elapsed = self._measured_at = 0.0
         self._last_news = time.monotonic()
         self.working()
 
@@ -72,7 +78,13 @@ class Tracker:
         self.working()
 
     def advance(self, task: Task) -> None:
-        self._computed += task.seconds
+        self._tick()
+        if self._total and task.seconds:
+            self._computed += task.seconds
+            under_way = (self._threads - 1) * task.seconds / 2  # the others are half done
+            share = min((self._computed + under_way) / self._total, 1.0)
+            self._whole = (self._elapsed + _PRIOR * self._forecast) / (share + _PRIOR)
+            self._measured_at = self._elapsed
         self.working()
 
     def waiting(self, reason: str) -> None:
@@ -80,13 +92,14 @@ class Tracker:
         self.reporter.waiting(reason)
 
     def working(self) -> None:
+        self._tick()
+        if self._total:
+            fraction = min((self._computed + self._skipped) / self._total, 1.0)
+            since = self._elapsed - self._measured_at
+            # Count down between tasks, but never promise that an overdue one is about to end.
+            self.reporter.advanced(fraction, max(self._whole * (1 - fraction) - since, since / 4))
+
+    def _tick(self) -> None:
         now = time.monotonic()
         self._elapsed += now - self._last_news
         self._last_news = now
-        if not self._total:
-            return
-        fraction = min((self._computed + self._skipped) / self._total, 1.0)
-        # The forecast counts as much as measuring a fiftieth of the job, so it soon gives way.
-        prior = 0.02
-        whole = (self._elapsed + prior * self._forecast) / (self._computed / self._total + prior)
-        self.reporter.advanced(fraction, whole * (1 - fraction))

@@ -131,7 +131,7 @@ class Run:
         if self._connection is None and self._setup is not None:
             self._use(self._launch(self._setup))
         self._begun = True
-        self._tracker.start(plan, seconds)
+        self._tracker.start(plan, seconds, resources.threads)
 
     def compute(self, tasks: Sequence[Task], *, ahead: int | None = None) -> list[Any]:
         """The results of ``tasks``, in order.
