@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from functools import partial
 
 import numpy as np
 
@@ -10,11 +11,11 @@ from benchmarks import networks
 from benchmarks.harness import Table, best_time, duration, one_core
 from benchmarks.roofline import WIDTH, skewed_chain
 from benchmarks.workers import warm_workers
-from distcent.kernels.chain import build_chain, join_chains
-from distcent.kernels.returns import share_of_returns
-from distcent.kernels.sweeper import Share
-from distcent.kernels.triangles import add_tables, traces
-from distcent.kernels.visits import share_of_visits
+from distcent.kernels.betweenness.chain import build_chain, join_chains
+from distcent.kernels.betweenness.returns import share_of_returns
+from distcent.kernels.betweenness.sweeper import Share
+from distcent.kernels.betweenness.triangles import add_tables, traces
+from distcent.kernels.betweenness.visits import share_of_visits
 from distcent.measures.alpha import choose_alpha
 from distcent.runtime.graph import in_order
 from distcent.runtime.run import Run
@@ -59,8 +60,8 @@ def measure(quick: bool) -> list[Table]:
         for kernel in KERNELS:
             # A share so thin that it has no work shows what every task pays to begin.
             empty, some = Share(10**9 - 1, 10**9, WIDTH), Share(sampled // 2, sampled, WIDTH)
-            fixed[kernel], _ = best_time(lambda k=kernel: k(chain, everyone, empty), 2)
-            seconds, _ = best_time(lambda k=kernel: k(chain, everyone, some), 2)
+            fixed[kernel], _ = best_time(partial(kernel, chain, everyone, empty), 2)
+            seconds, _ = best_time(partial(kernel, chain, everyone, some), 2)
             whole[kernel] = (seconds - fixed[kernel]) * sampled
         size = np.bincount(chain.activity.node)
         table = np.ones((size * (size + 1) // 2).sum())
@@ -96,9 +97,9 @@ def measure(quick: bool) -> list[Table]:
         "workers of one core and 8 GB. The tasks are those that the planner makes. Their costs are "
         f"measured here, the sweeps on one part in {sampled} of the work: {duration(alone)} on one "
         f"core in all, and {1000 * per_task:.1f} ms to schedule a task. The factors take "
-        f"{job.chain_bytes / 1e6:.0f} MB and a task's table {table.nbytes / 1e6:.0f} MB. It assumes "
-        "that each worker has a 10 Gb/s link and this core's memory bandwidth to itself, and that "
-        "no two steps overlap."
+        f"{job.chain_bytes / 1e6:.0f} MB and a task's table {table.nbytes / 1e6:.0f} MB. It "
+        "assumes that each worker has a 10 Gb/s link and this core's memory bandwidth to itself, "
+        "and that no two steps overlap."
     )
     columns = ["Workers", "Tasks", *steps, "Total", "Efficiency"]
     return [Table("Many workers", method, columns, rows)]

@@ -4,10 +4,10 @@ import numpy as np
 
 from benchmarks import networks
 from benchmarks.harness import Table, best_time, one_core
-from distcent.kernels.chain import Chain, build_chain
+from distcent.kernels.betweenness.chain import Chain, build_chain
+from distcent.kernels.betweenness.sweeper import Share
+from distcent.kernels.betweenness.visits import share_of_visits
 from distcent.kernels.spectral import largest_radius
-from distcent.kernels.sweeper import Share
-from distcent.kernels.visits import share_of_visits
 
 WIDTH = 32
 

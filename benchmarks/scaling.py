@@ -64,8 +64,12 @@ def measure(quick: bool) -> list[Table]:
         "removal. The target for the largest n is at most 12 ×.",
         ["n", "M", "Edges", "Time", f"Against n = {standard[0]:,}", "Worker's peak memory"],
         [
-            [f"{shape[0]:,}", f"{shape[1]:,}", f"{edges[shape]:,}", duration(seconds)]
-            + [f"{seconds / one:.3g} ×", peak]
+            [
+                *(f"{size:,}" for size in (*shape[:2], edges[shape])),
+                duration(seconds),
+                f"{seconds / one:.3g} ×",
+                peak,
+            ]
             for shape, (seconds, peak, _) in runs.items()
         ],
         PICTURE,

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import distcent
-from distcent.kernels import chain
+from distcent.kernels.betweenness import chain
 from distcent.solvers.betweenness import job
 from tests import reference
 from tests.networks import network_of, random_matrices

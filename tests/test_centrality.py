@@ -127,7 +127,7 @@ def test_the_splitting_follows_a_long_path_to_a_heavy_end():
 
 
 def test_the_splitting_gives_up_by_name(monkeypatch):
-    monkeypatch.setattr("distcent.solvers.splitting.MOST_STEPS", 1000)
+    monkeypatch.setattr("distcent.solvers.partitioned.splitting.MOST_STEPS", 1000)
     with pytest.raises(distcent.ConvergenceError, match="backsubstitution"):
         broadcast(network_of([EDGE + EDGE.T]), alpha=1 - 1e-9, method="splitting")
 

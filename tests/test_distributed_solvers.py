@@ -7,7 +7,7 @@ import dask
 import pytest
 
 import distcent
-from distcent.solvers import backsubstitution
+from distcent.solvers.partitioned import backsubstitution
 from tests.commands import run
 from tests.toys import Recorder
 

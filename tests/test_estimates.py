@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import distcent
-from distcent.kernels import chain
+from distcent.kernels.betweenness import chain
 from tests import reference
 from tests.networks import network_of, random_matrices
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from distcent import ConvergenceError, InputError, broadcast, communicability, receive, trajectory
-from distcent.solvers import backsubstitution, rows
+from distcent.solvers.partitioned import backsubstitution, rows
 from tests import reference
 from tests.networks import network_of, random_matrices
 

@@ -117,7 +117,7 @@ def test_radius_in_closed_form(source, target, weight, directed, expected):
 
 @pytest.mark.parametrize("directed", [True, False])
 def test_radius_of_a_component_too_slow_to_iterate_and_too_costly_to_factor(directed, monkeypatch):
-    monkeypatch.setattr(spectral, "_BISECTION_UPDATES_PER_EDGE", 0)
+    monkeypatch.setattr(spectral, "_BISECTION_UPDATES_PER_EDGE", (0, 0))
     band = np.eye(300, k=1) + np.eye(300, k=2)
     matrices = [band + band.T]
     radius, _ = largest_radius(slices_of(matrices, directed), directed=directed)

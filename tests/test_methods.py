@@ -7,9 +7,9 @@ from scipy.sparse.linalg import splu
 
 import distcent
 from distcent import ConvergenceError, ResourceError
-from distcent.kernels.assembled import factor_columns
-from distcent.solvers.assembly import System
-from distcent.solvers.enclosure import proven_scores
+from distcent.kernels.centrality.assembled import factor_columns
+from distcent.solvers.assembled.assembly import System
+from distcent.solvers.assembled.enclosure import proven_scores
 from distcent.solvers.problem import METHODS
 from tests import reference
 from tests.networks import network_of, random_matrices

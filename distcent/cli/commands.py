@@ -43,7 +43,7 @@ def _measure(arguments: Namespace) -> None:
 
 
 def _info(arguments: Namespace) -> None:
-    from distcent.measures.alpha import DEFAULT_ALPHA_FACTOR, _derived_alpha, survey
+    from distcent.measures.alpha import DEFAULT_ALPHA_FACTOR, derived_alpha, survey
     from distcent.runtime.run import Run
 
     network = _load(arguments)
@@ -64,7 +64,7 @@ def _info(arguments: Namespace) -> None:
         "spectral_radius": found.radius,
         "spectral_radius_slice": found.slice,
         "alpha_limit": 1 / found.radius if found.radius else None,
-        "alpha": _derived_alpha(found, DEFAULT_ALPHA_FACTOR),
+        "alpha": derived_alpha(found, DEFAULT_ALPHA_FACTOR),
         "dropped": network.dropped,
     }
     with standard_output():

@@ -76,7 +76,7 @@ def add_arc(graph: Graph, arc: int, tail: int, head: int, weight: Any) -> None:
 
 
 @inner
-def _enqueue(graph: Graph, node: int) -> int:
+def _enqueue(graph: Graph, node: int | np.int64) -> int:
     cost = int(math.sqrt(float(graph.degree[node, _OUT]) * graph.degree[node, _IN]))
     after = graph.cheapest[cost]
     graph.cost[node], graph.cheapest[cost] = cost, node

@@ -1,6 +1,7 @@
 """From slices to the program that applies their resolvents."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -119,7 +120,7 @@ def _factor_from(
         else:
             name = activity.node[activity.offset[k] : activity.offset[k + 1]]
             clear_graph(graph, len(name))
-            arcs = np.int64(0)
+            arcs: Any = np.int64(0)
             for edge in edges:
                 source, target = activity.source[edge], activity.target[edge]
                 for _ in range(1 if directed else 2):

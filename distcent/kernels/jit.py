@@ -26,7 +26,7 @@ from numba.extending import intrinsic
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_KERNEL_IMPORT = re.compile(r"^from distcent\.kernels\.(\w+) import", re.MULTILINE)
+_KERNEL_IMPORT = re.compile(r"^from distcent\.kernels\.([\w.]+) import", re.MULTILINE)
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 
@@ -45,7 +45,7 @@ def primitive(definition: Callable[..., Any]) -> Callable[..., Any]:
     return intrinsic(definition)
 
 
-def _compiled(function: Function, **options: bool) -> Function:
+def _compiled(function: Function, **options: Any) -> Function:
     dispatcher: Any = numba.njit(**_OPTIONS, **options)(function)
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         with suppress(RuntimeError):  # nowhere to write: compile in each process instead
@@ -59,7 +59,8 @@ def _compiled(function: Function, **options: bool) -> Function:
 def _source_digest(path: Path) -> str:
     """Covers a module and every kernel module that it imports, however indirectly."""
     text = path.read_text(encoding="utf-8")
-    imported = (Path(__file__).with_name(f"{name}.py") for name in _KERNEL_IMPORT.findall(text))
+    modules = (name.replace(".", "/") for name in _KERNEL_IMPORT.findall(text))
+    imported = (Path(__file__).parent / f"{module}.py" for module in modules)
     return hashlib.sha256("".join([text, *map(_source_digest, imported)]).encode()).hexdigest()
 
 

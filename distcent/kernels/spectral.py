@@ -19,10 +19,12 @@ from distcent.kernels.slices import Slices
 RADIUS_ROUNDING = 1e-12  # a radius is not known more closely than this
 
 _TOLERANCE = 1e-13
-_POWER_STEPS = 2000
+_POWER_STEPS = 200, 2000  # the fewest and the most, whatever the number of arcs
+_POWER_WORK = 30_000_000
 _BOUND_STEPS = 12
 _LEAST_ENTRY = 1e-150
-_BISECTION_UPDATES_PER_EDGE = 300
+_BISECTION_UPDATES_PER_EDGE = 4, 1000  # before Krylov iteration is tried, and after
+_RESTARTS = 300
 
 
 def largest_radius(
@@ -158,7 +160,9 @@ def _bracket_components(
         for row in rows:
             x[row] = 1.0
         low, high = lightest, heaviest * (len(rows) - 1)  # it has a cycle, and at most every arc
-        for _ in range(_POWER_STEPS if lightest / heaviest > _LEAST_ENTRY else 0):
+        steps = _POWER_WORK // (indptr[rows.stop] - indptr[rows.start])
+        steps = min(max(steps, _POWER_STEPS[0]), _POWER_STEPS[1])
+        for _ in range(steps if lightest / heaviest > _LEAST_ENTRY else 0):
             least, greatest, along, length = math.inf, 0.0, 0.0, 0.0
             for row in rows:
                 image = 0.0
@@ -183,11 +187,25 @@ def _bracket_components(
 
 
 def _slow_radius(block: sparse.csr_array, symmetric: bool, low: float, high: float) -> float:
-    """For a component on which power steps are slow.
+    """For a component on which power steps are slow: long and thin ones are cheap to bisect."""
+    thin, thick = _BISECTION_UPDATES_PER_EDGE
+    radius = (
+        _bisected_radius(block, low, high, thin)
+        or _krylov_radius(block, symmetric, low, high)
+        or _bisected_radius(block, low, high, thick)
+    )
+    if radius is None:
+        raise ConvergenceError(
+            f"The spectral radius of a slice lies between {low:.6g} and {high:.6g} but could not "
+            f"be pinned down. Give an --alpha below {1 / high:.6g}."
+        )
+    return radius
 
-    Those are mostly long and thin, hence cheap to factor, and ``I − A/λ`` has positive pivots
-    exactly when λ exceeds the radius.
-    """
+
+def _bisected_radius(
+    block: sparse.csr_array, low: float, high: float, updates_per_edge: float
+) -> float | None:
+    """``I − A/λ`` has positive pivots exactly when λ exceeds the radius."""
     arcs = block.tocoo()
     ends = arcs.row.astype(np.int32), arcs.col.astype(np.int32)
     alone = Slices(np.zeros(1, np.int64), np.array([0, arcs.nnz]), *ends, arcs.data)
@@ -195,30 +213,26 @@ def _slow_radius(block: sparse.csr_array, symmetric: bool, low: float, high: flo
     while high > low * (1 + _TOLERANCE / 8):
         middle = math.sqrt(low) * math.sqrt(high)
         try:
-            program = factor(
-                alone, 1 / middle, directed=True, updates_per_edge=_BISECTION_UPDATES_PER_EDGE
-            )
+            program = factor(alone, 1 / middle, directed=True, updates_per_edge=updates_per_edge)
         except SingularSliceError:
             low = middle
             continue
         if not len(program.target):
-            return _krylov_radius(block, symmetric, low, high)
+            return None
         high = middle
     return high
 
 
-def _krylov_radius(block: sparse.csr_array, symmetric: bool, low: float, high: float) -> float:
+def _krylov_radius(
+    block: sparse.csr_array, symmetric: bool, low: float, high: float
+) -> float | None:
     from scipy.sparse.linalg import ArpackError, eigs, eigsh
 
     solve, which = (eigsh, "LA") if symmetric else (eigs, "LR")
+    start = np.ones(block.shape[0])
     try:
-        values, _ = solve(block / high, k=1, which=which, v0=np.ones(block.shape[0]), ncv=40)
-        radius = float(values[0].real * high)
+        values, _ = solve(block / high, k=1, which=which, v0=start, ncv=40, maxiter=_RESTARTS)
     except ArpackError:
-        radius = math.nan
-    if not low * (1 - _TOLERANCE) <= radius <= high * (1 + _TOLERANCE):
-        raise ConvergenceError(
-            f"The spectral radius of a slice lies between {low:.6g} and {high:.6g} but could not "
-            f"be pinned down. Give an --alpha below {1 / high:.6g}."
-        )
-    return radius
+        return None
+    radius = float(values[0].real * high)
+    return radius if low * (1 - _TOLERANCE) <= radius <= high * (1 + _TOLERANCE) else None

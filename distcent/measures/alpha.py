@@ -67,7 +67,7 @@ def choose_alpha(
                 f"--alpha-factor is α as a share of its limit, so {factor} will not do. "
                 "Give a number strictly between 0 and 1."
             )
-        return _derived_alpha(survey(network, run, first, stop), factor)
+        return derived_alpha(survey(network, run, first, stop), factor)
     if alpha_factor is not None:
         raise InputError("--alpha and --alpha-factor both set α. Give only one of them.")
     if not 0 < alpha < math.inf:
@@ -90,7 +90,7 @@ def check_alpha(
         )
 
 
-def _derived_alpha(found: Survey, factor: float) -> float:
+def derived_alpha(found: Survey, factor: float) -> float:
     alpha = factor / (found.radius or found.largest_weight or 1.0)
     if not 0 < alpha < math.inf:
         raise InputError("The weights are too extreme to derive α from. Scale them nearer to 1.")

@@ -13,7 +13,7 @@ from distcent.measures.posing import Duration, decay_rate, slice_range
 from distcent.network import EvolvingNetwork
 from distcent.runtime.resources import Resources, local_memory, parse_memory
 from distcent.runtime.run import Run, RunOptions
-from distcent.solvers.assembly import BYTES_PER_ENTRY, diagonal_blocks, waiting_blocks
+from distcent.solvers.assembled.assembly import BYTES_PER_ENTRY, diagonal_blocks, waiting_blocks
 
 
 def block_matrix(

@@ -19,7 +19,7 @@ from distcent.measures.posing import (
 )
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
-from distcent.solvers.columns import solve_columns
+from distcent.solvers.partitioned.columns import solve_columns
 
 
 def communicability(

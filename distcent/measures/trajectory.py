@@ -31,8 +31,8 @@ from distcent.measures.scaling import (
 )
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
-from distcent.solvers.columns import solve_columns
-from distcent.solvers.history import Snapshots, solve_history
+from distcent.solvers.partitioned.columns import solve_columns
+from distcent.solvers.partitioned.history import Snapshots, solve_history
 from distcent.solvers.problem import Problem
 from distcent.timeaxis import TimeAxis
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distcent.errors import InputError
-from distcent.kernels.decay import LARGEST_HALVINGS, cumulated_halvings
+from distcent.kernels.centrality.decay import LARGEST_HALVINGS, cumulated_halvings
 from distcent.kernels.numbers import WIDE
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run
@@ -79,11 +79,11 @@ class Method(NamedTuple):
 
 
 METHODS = {
-    "backsubstitution": Method("backsubstitution", checks_alpha=True),
+    "backsubstitution": Method("partitioned.backsubstitution", checks_alpha=True),
     # Tight enough that losing a worker, which changes the steps taken, leaves twelve digits alone.
-    "splitting": Method("splitting", tol=1e-12),
-    "direct": Method("direct"),
-    "lsqr": Method("lsqr"),
-    "quadrature": Method("quadrature"),
-    "recurrence": Method("recurrence"),
+    "splitting": Method("partitioned.splitting", tol=1e-12),
+    "direct": Method("assembled.direct"),
+    "lsqr": Method("assembled.lsqr"),
+    "quadrature": Method("assembled.quadrature"),
+    "recurrence": Method("assembled.recurrence"),
 }

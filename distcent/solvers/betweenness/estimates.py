@@ -6,11 +6,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaincinv
 
-from distcent.kernels.chain import Chain, join_chains
-from distcent.kernels.moments import sample_slice_losses
-from distcent.kernels.walks import WALKS_PER_SOURCE, Arrivals, index_arrivals, sample_node_losses
+from distcent.kernels.betweenness.chain import Chain, join_chains
+from distcent.kernels.betweenness.moments import sample_slice_losses
+from distcent.kernels.betweenness.walks import (
+    WALKS_PER_SOURCE,
+    Arrivals,
+    index_arrivals,
+    sample_node_losses,
+)
 from distcent.runtime.tasks import Task
 from distcent.solvers.betweenness.job import Job, summed
 from distcent.solvers.betweenness.temporal import slice_sweep_bytes, slice_sweep_seconds
@@ -91,6 +95,8 @@ def _estimate(job: Job, sums: np.ndarray, drawn: int, grain: float) -> Estimate:
 
 
 def _gamma_quantile(level: float, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    from scipy.special import gammaincinv  # slow to import, and exact jobs do not need it
+
     quantile, varies = mean.copy(), variance > 0
     scale = variance[varies] / mean[varies]
     quantile[varies] = scale * gammaincinv(mean[varies] / scale, level)

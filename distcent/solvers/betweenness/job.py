@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distcent.kernels.activity import find_activity
-from distcent.kernels.chain import PLAIN_GROWTH, Chain, build_chain, join_chains
+from distcent.kernels.betweenness.chain import PLAIN_GROWTH, Chain, build_chain, join_chains
+from distcent.kernels.betweenness.sweeper import Share
 from distcent.kernels.numbers import is_wide
-from distcent.kernels.sweeper import Share
 from distcent.network import EvolvingNetwork, SliceReader, partition
 from distcent.runtime.graph import in_order
 from distcent.runtime.run import Run

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from distcent.kernels.removal import losses_without_nodes
-from distcent.kernels.returns import share_of_returns
-from distcent.kernels.triangles import add_tables, traces, triangle_starts
-from distcent.kernels.visits import share_of_visits
+from distcent.kernels.betweenness.removal import losses_without_nodes
+from distcent.kernels.betweenness.returns import share_of_returns
+from distcent.kernels.betweenness.triangles import add_tables, traces, triangle_starts
+from distcent.kernels.betweenness.visits import share_of_visits
 from distcent.runtime.tasks import Task
 from distcent.solvers.betweenness.direct import Removals
 from distcent.solvers.betweenness.job import Job, summed, task_name

@@ -16,10 +16,10 @@ from scipy import sparse
 from scipy.linalg import LinAlgError, qr, solve_banded
 
 from distcent.runtime.run import Run
-from distcent.solvers.assembly import Walks, build_system
-from distcent.solvers.enclosure import proven_scores, rescaled
+from distcent.solvers.assembled.assembly import Walks, build_system
+from distcent.solvers.assembled.enclosure import proven_scores, rescaled
+from distcent.solvers.assembled.single import solve_in_one_task, system_size
 from distcent.solvers.problem import Problem, Solution
-from distcent.solvers.single import solve_in_one_task, system_size
 
 _BAND = 3  # of a block tridiagonal matrix with 2 × 2 blocks
 _BREAKDOWN = 1e-13

@@ -6,10 +6,10 @@
 import numpy as np
 
 from distcent.kernels import numbers
-from distcent.kernels.chain import Chain, sweep_backward
+from distcent.kernels.betweenness.chain import Chain, sweep_backward
+from distcent.kernels.betweenness.sweeper import Share, Sweeper, in_range
+from distcent.kernels.betweenness.triangles import Layout, add_products, lay_out
 from distcent.kernels.jit import inner
-from distcent.kernels.sweeper import Share, Sweeper, in_range
-from distcent.kernels.triangles import Layout, add_products, lay_out
 
 
 def share_of_visits(

@@ -7,6 +7,7 @@ import numpy as np
 
 from distcent.kernels.activity import Activity, find_activity
 from distcent.kernels.arithmetic import load, store
+from distcent.kernels.betweenness.stages import STAGE_COPIES, split_into_stages
 from distcent.kernels.factor import factor
 from distcent.kernels.jit import inner
 from distcent.kernels.numbers import from_floats, is_wide, to_log10
@@ -18,7 +19,6 @@ from distcent.kernels.program import (
     join_programs,
 )
 from distcent.kernels.slices import Slices, join_slices
-from distcent.kernels.stages import STAGE_COPIES, split_into_stages
 from distcent.kernels.traffic import prefetch, stream
 
 # Below 10**270, a term that underflows to nothing cannot be amplified into one that counts.
@@ -29,7 +29,7 @@ _LOOK_AHEAD = STAGE_COPIES * 3 // 2
 
 
 class Chain(NamedTuple):
-    """Its slices are stages (`distcent.kernels.stages`), so several may share a number."""
+    """Its slices are stages (`distcent.kernels.betweenness.stages`), so several may share a number."""
 
     slices: Slices
     activity: Activity

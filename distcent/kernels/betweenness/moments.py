@@ -9,12 +9,12 @@ import numpy as np
 
 from distcent.kernels.activity import Activity
 from distcent.kernels.arithmetic import like, load, narrow, store
-from distcent.kernels.chain import Chain
+from distcent.kernels.betweenness.chain import Chain
+from distcent.kernels.betweenness.sweeper import Block, Share, Sweeper, in_range
 from distcent.kernels.jit import inner
 from distcent.kernels.numbers import to_floats
 from distcent.kernels.program import Program, apply_resolvent
 from distcent.kernels.slices import Slices
-from distcent.kernels.sweeper import Block, Share, Sweeper, in_range
 
 
 def share_of_slice_losses(chain: Chain, share: Share) -> np.ndarray:

@@ -23,14 +23,20 @@ import numpy as np
 
 from distcent.errors import ClusterError, ConvergenceError
 from distcent.kernels.activity import find_activity
+from distcent.kernels.centrality.relaxation import (
+    MOST_STEPS,
+    add_at,
+    has_settled,
+    link_matrix,
+    relax,
+)
+from distcent.kernels.centrality.substitution import add_all_first_edges, oriented_edges
 from distcent.kernels.numbers import WIDE, zeros
-from distcent.kernels.relaxation import MOST_STEPS, add_at, has_settled, link_matrix, relax
-from distcent.kernels.substitution import add_all_first_edges, oriented_edges
 from distcent.network import SliceReader
 from distcent.runtime.homes import HomeLostError
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Plan, Task
-from distcent.solvers.partitions import (
+from distcent.solvers.partitioned.partitions import (
     EDGES_PER_TASK,
     Partition,
     State,

@@ -12,11 +12,11 @@ import numpy as np
 from distcent.kernels import numbers
 from distcent.kernels.activity import Activity
 from distcent.kernels.arithmetic import lane_count, load_lane, store, store_lane
-from distcent.kernels.chain import Chain, sweep_backward, sweep_forward
+from distcent.kernels.betweenness.chain import Chain, sweep_backward, sweep_forward
+from distcent.kernels.betweenness.sweeper import Share, Sweeper
+from distcent.kernels.betweenness.triangles import Layout, add_products, lay_out
 from distcent.kernels.jit import inner
 from distcent.kernels.program import Program, apply_resolvent
-from distcent.kernels.sweeper import Share, Sweeper
-from distcent.kernels.triangles import Layout, add_products, lay_out
 
 # What is noted of each node at a cut.
 _FIRST, _CUT, _STOP, _SLOT = range(4)

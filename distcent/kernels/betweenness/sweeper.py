@@ -8,7 +8,7 @@ import numpy as np
 
 from distcent.kernels import numbers
 from distcent.kernels.arithmetic import indicator, like, load, reciprocal, store, store_lane, total
-from distcent.kernels.chain import Chain, sweep_forward
+from distcent.kernels.betweenness.chain import Chain, sweep_forward
 from distcent.kernels.jit import inner
 from distcent.kernels.numbers import PLAIN, WIDE, is_wide, lanes, to_floats
 from distcent.kernels.program import Program

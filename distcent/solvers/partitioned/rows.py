@@ -6,20 +6,20 @@ import numpy as np
 
 from distcent.errors import ConvergenceError
 from distcent.kernels.activity import Activity, find_activity
-from distcent.kernels.factor import SingularSliceError, factor
-from distcent.kernels.gradients import solve_by_gradients
-from distcent.kernels.numbers import zeros
-from distcent.kernels.program import Program, apply_resolvent, apply_transposed
-from distcent.kernels.relaxation import MOST_STEPS, has_settled, link_matrix, relax
-from distcent.kernels.slices import Slices
-from distcent.kernels.spectral import RADIUS_ROUNDING, largest_radius
-from distcent.kernels.substitution import (
+from distcent.kernels.centrality.gradients import solve_by_gradients
+from distcent.kernels.centrality.relaxation import MOST_STEPS, has_settled, link_matrix, relax
+from distcent.kernels.centrality.substitution import (
     Edges,
     add_first_edges,
     oriented_edges,
     sweep_backward,
     sweep_forward,
 )
+from distcent.kernels.factor import SingularSliceError, factor
+from distcent.kernels.numbers import zeros
+from distcent.kernels.program import Program, apply_resolvent, apply_transposed
+from distcent.kernels.slices import Slices
+from distcent.kernels.spectral import RADIUS_ROUNDING, largest_radius
 from distcent.network import SliceReader
 
 _LARGE_SLICE = 2000  # edges

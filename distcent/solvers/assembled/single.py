@@ -9,7 +9,7 @@ from distcent.kernels.numbers import LEAST_EXPONENT, from_floats
 from distcent.network import SliceReader
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Plan, Task
-from distcent.solvers.assembly import BYTES_PER_ENTRY, Walks
+from distcent.solvers.assembled.assembly import BYTES_PER_ENTRY, Walks
 from distcent.solvers.problem import Problem, Solution
 
 Scorer = Callable[[Walks, float], np.ndarray]  # the scores, to a relative error

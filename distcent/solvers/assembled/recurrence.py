@@ -7,11 +7,11 @@ nothing. It leaves no residual to bound its error by, so it is held against a pr
 import numpy as np
 
 from distcent.runtime.run import Run
-from distcent.solvers.assembly import Walks, active_part, build_system, diagonal_blocks
-from distcent.solvers.direct import direct_scores, factoring_cost
-from distcent.solvers.enclosure import not_converged
+from distcent.solvers.assembled.assembly import Walks, active_part, build_system, diagonal_blocks
+from distcent.solvers.assembled.direct import direct_scores, factoring_cost
+from distcent.solvers.assembled.enclosure import not_converged
+from distcent.solvers.assembled.single import solve_in_one_task
 from distcent.solvers.problem import Problem, Solution
-from distcent.solvers.single import solve_in_one_task
 
 
 def solve(problem: Problem, run: Run) -> Solution:

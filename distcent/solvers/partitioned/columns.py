@@ -14,7 +14,7 @@ import numpy as np
 from distcent.kernels.numbers import WIDE, lanes, zeros
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Task
-from distcent.solvers.backsubstitution import (
+from distcent.solvers.partitioned.backsubstitution import (
     STATE_SHARE,
     SWEEP_SECONDS_PER_EDGE,
     Layout,
@@ -22,9 +22,9 @@ from distcent.solvers.backsubstitution import (
     look_ahead,
     thread_memory,
 )
-from distcent.solvers.partitions import State, packed, unpacked
+from distcent.solvers.partitioned.partitions import State, packed, unpacked
+from distcent.solvers.partitioned.rows import BlockRows
 from distcent.solvers.problem import Problem
-from distcent.solvers.rows import BlockRows
 
 WIDTH = 8
 

@@ -6,20 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from distcent.kernels.centrality.substitution import Edges, replay
 from distcent.kernels.numbers import WIDE
-from distcent.kernels.substitution import Edges, replay
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Task
-from distcent.solvers.backsubstitution import (
+from distcent.solvers.partitioned.backsubstitution import (
     STATE_SHARE,
     SWEEP_SECONDS_PER_EDGE,
     lay_out,
     look_ahead,
     thread_memory,
 )
-from distcent.solvers.partitions import State, first_state, packed, unpacked
+from distcent.solvers.partitioned.partitions import State, first_state, packed, unpacked
+from distcent.solvers.partitioned.rows import BlockRows
 from distcent.solvers.problem import Problem
-from distcent.solvers.rows import BlockRows
 
 _VALUES_PER_TASK = 500_000
 _SECONDS_PER_VALUE = 5e-8

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from distcent.errors import ConvergenceError
-from distcent.kernels.assembled import rough_solution
-from distcent.solvers.assembly import System
+from distcent.kernels.centrality.assembled import rough_solution
+from distcent.solvers.assembled.assembly import System
 
 # Takes a right-hand side, the expected size of each unknown, and the residual to aim for, in
 # units of that size.

@@ -10,14 +10,14 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import SuperLU, splu
 
 from distcent.kernels.activity import find_activity
-from distcent.kernels.assembled import factor_columns
+from distcent.kernels.centrality.assembled import factor_columns
 from distcent.network import SliceReader
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Task
-from distcent.solvers.assembly import System, Walks, active_part, build_system
-from distcent.solvers.enclosure import proven_scores
+from distcent.solvers.assembled.assembly import System, Walks, active_part, build_system
+from distcent.solvers.assembled.enclosure import proven_scores
+from distcent.solvers.assembled.single import solve_in_one_task, system_memory
 from distcent.solvers.problem import Problem, Solution
-from distcent.solvers.single import solve_in_one_task, system_memory
 
 _BYTES_PER_FILL = 40  # an entry of L and one of U, in arrays that SuperLU grows by half at a time
 _BYTES_PER_FACTOR = 20_000

@@ -8,7 +8,7 @@ import numpy as np
 from distcent.kernels.numbers import WIDE
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Plan, Task
-from distcent.solvers.partitions import (
+from distcent.solvers.partitioned.partitions import (
     EDGES_PER_TASK,
     Partition,
     State,
@@ -19,8 +19,8 @@ from distcent.solvers.partitions import (
     scores_of,
     unpacked,
 )
+from distcent.solvers.partitioned.rows import BlockRows, Recipe, load_rows
 from distcent.solvers.problem import Problem, Solution
-from distcent.solvers.rows import BlockRows, Recipe, load_rows
 
 SWEEP_SECONDS_PER_EDGE = 3e-8
 STATE_SHARE = 1 / 20  # of a thread's memory, for a state whose size is free to choose

@@ -3,13 +3,13 @@
 import numpy as np
 
 from distcent.kernels.arithmetic import like, load, narrow, store
-from distcent.kernels.chain import Chain
+from distcent.kernels.betweenness.chain import Chain
+from distcent.kernels.betweenness.sweeper import OutOfRange, Share, Sweeper, in_range
 from distcent.kernels.factor import factor
 from distcent.kernels.jit import inner
 from distcent.kernels.numbers import is_wide, to_floats
 from distcent.kernels.program import Program
 from distcent.kernels.slices import Slices
-from distcent.kernels.sweeper import OutOfRange, Share, Sweeper, in_range
 
 _NO_NODE = -1
 

@@ -26,7 +26,7 @@ def split_into_stages(slices: Slices) -> Slices:
 
 
 @inner
-def _root(parent: np.ndarray, copy: int) -> int:
+def _root(parent: np.ndarray, copy: int | np.int64) -> int | np.int64:
     while parent[copy] != copy:
         parent[copy] = parent[parent[copy]]
         copy = parent[copy]

@@ -1,0 +1,1 @@
+"""The solves behind broadcast, receive and their running versions."""

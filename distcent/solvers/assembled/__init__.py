@@ -1,0 +1,1 @@
+"""The paper's methods that hold the whole problem on one machine."""

@@ -1,0 +1,1 @@
+"""Solvers for which each worker holds only its own block rows of B."""
