@@ -148,7 +148,7 @@ def test_across_network_namespaces(shared, tmp_path):
             csv = client.run(*command, *given)
             moved = np.array([host.traffic() for host in hosts]) - before
             assert_local_result(csv, events, window="1d")
-            assert moved[1:3, 0].min() > 100_000  # more than heartbeats: both workers took part
+            assert moved[1:3].sum(axis=1).min() > 500_000  # far more than heartbeats: both worked
             for host, (received, sent) in zip(hosts, moved / 1e6, strict=True):
                 role = host.name.rpartition("-")[2]
                 print(f"| {given[0].name} | {role} | {received:.2f} MB | {sent:.2f} MB |")
