@@ -21,6 +21,7 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 
 benchmark: $(INSTALLED)
+	$(BIN)/pip install --quiet --editable ".[benchmark]"
 	$(BIN)/python -m benchmarks
 
 # Needs root, Slurm, munge, Open MPI and iproute2: see .ci/run.

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distcent.kernels.arithmetic import holds_wide, indicator, load, narrow, store
-from distcent.kernels.jit import inner
+from distcent.kernels.jit import inline, inner
 from distcent.kernels.program import Program
 
 # Outcomes. Any other is the number of operations in the program so far.
@@ -64,7 +64,7 @@ def clear_graph(graph: Graph, nodes: int) -> None:
         store(graph.loop, node, 0.0)
 
 
-@inner
+@inline
 def add_arc(graph: Graph, arc: int, tail: int, head: int, weight: Any) -> None:
     for side in (_OUT, _IN):
         end = head if side else tail
@@ -75,7 +75,7 @@ def add_arc(graph: Graph, arc: int, tail: int, head: int, weight: Any) -> None:
     store(graph.weight, arc, weight)
 
 
-@inner
+@inline
 def _enqueue(graph: Graph, node: int | np.int64) -> int:
     cost = int(math.sqrt(float(graph.degree[node, _OUT]) * graph.degree[node, _IN]))
     after = graph.cheapest[cost]
@@ -86,7 +86,7 @@ def _enqueue(graph: Graph, node: int | np.int64) -> int:
     return cost
 
 
-@inner
+@inline
 def _dequeue(graph: Graph, node: int) -> None:
     before, after = graph.neighbours[node, 0], graph.neighbours[node, 1]
     if before == _NONE:
@@ -98,7 +98,7 @@ def _dequeue(graph: Graph, node: int) -> None:
     graph.cost[node] = _NONE
 
 
-@inner
+@inline
 def _gather_alive(graph: Graph, node: int, side: int) -> None:
     count, arc = 0, graph.first[node, side]
     while arc != _NONE:
@@ -128,7 +128,7 @@ def _rehash(graph: Graph, arcs: int, needed: int) -> int:
     return buckets
 
 
-@inner
+@inline
 def _add_walks(graph: Graph, arcs: int, buckets: int, tail: int, head: int, weight: Any) -> int:
     """Add weight to the arc from tail to head, creating it if need be. Returns the arc count."""
     if tail == head:
@@ -146,7 +146,7 @@ def _add_walks(graph: Graph, arcs: int, buckets: int, tail: int, head: int, weig
     return arcs + 1
 
 
-@inner
+@inline
 def emit(program: Program, step: int, target: int, source: int, weight: Any) -> bool:
     """Write one operation, and say whether its weight is safely within the program's range."""
     program.target[step], program.source[step] = target, source

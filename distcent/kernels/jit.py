@@ -40,6 +40,11 @@ def inner(function: Function) -> Function:
     return _compiled(function, _nrt=False)
 
 
+def inline(function: Function) -> Function:
+    """An `inner` kernel for hot loops, where passing its arrays would cost more than its work."""
+    return _compiled(function, _nrt=False, forceinline=True)
+
+
 def primitive(definition: Callable[..., Any]) -> Callable[..., Any]:
     """An operation for kernels, from a function of their types that generates its instructions."""
     return intrinsic(definition)

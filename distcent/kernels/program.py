@@ -1,12 +1,12 @@
 """Resolvents as lists of row operations, and how to apply them."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from distcent.kernels.arithmetic import least_lane, least_positive, like, load, narrow, store
-from distcent.kernels.jit import inner
+from distcent.kernels.arithmetic import load, store
+from distcent.kernels.jit import inline
 from distcent.kernels.numbers import is_wide, to_wide
 
 
@@ -44,7 +44,7 @@ def join_programs(programs: Sequence[Program]) -> Program:
     return Program(join_offsets(offsets), *map(np.concatenate, operations))
 
 
-@inner
+@inline
 def apply_resolvent(program: Program, k: int, x: np.ndarray) -> None:
     """``x ← R_k x``: one step of a sweep backwards in time."""
     target, source, weight = program.target, program.source, program.weight
@@ -53,18 +53,11 @@ def apply_resolvent(program: Program, k: int, x: np.ndarray) -> None:
         store(x, row, load(x, row) + load(weight, step) * load(x, source[step]))
 
 
-@inner
-def apply_transposed(program: Program, k: int, x: np.ndarray) -> float:
-    """``x ← R_kᵀ x``: one step of a sweep forwards in time.
-
-    For plain numbers, returns the least positive value written (at most 1), for the caller to
-    hold against `Program.underflow_floor`. A caller that ignores it does not pay for it.
-    """
+@inline
+def apply_transposed(program: Program, k: int, x: np.ndarray) -> None:
+    """``x ← R_kᵀ x``: one step of a sweep forwards in time."""
     target, source, weight = program.target, program.source, program.weight
-    least: Any = like(x, 1.0)
-    for step in range(program.offset[k + 1] - 1, program.offset[k] - 1, -1):
-        row = source[np.uint64(step)]
-        value = load(x, row) + load(weight, step) * load(x, target[np.uint64(step)])
-        store(x, row, value)
-        least = least_positive(least, value)
-    return narrow(least_lane(least))
+    for signed in range(program.offset[k + 1] - 1, program.offset[k] - 1, -1):
+        step = np.uint64(signed)
+        row = source[step]
+        store(x, row, load(x, row) + load(weight, step) * load(x, target[step]))

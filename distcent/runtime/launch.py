@@ -14,7 +14,7 @@ from distcent.runtime.jobscript import import_jobqueue
 from distcent.runtime.local import LOOPBACK, LocalWorkers
 from distcent.runtime.progress import Tracker
 
-_SCHEDULER_CONFIG = {
+SCHEDULER_CONFIG = {
     "distributed.scheduler.http.routes": [],
     "distributed.scheduler.work-stealing-interval": "100ms",
     "distributed.worker.profile.enabled": False,  # the scheduler profiles itself by this too
@@ -57,7 +57,7 @@ def _start_scheduler(stack: ExitStack, **address: Any) -> Scheduler:
             "dashboard_address": f"{LOOPBACK}:0",
             **address,
         }
-        with dask.config.set(_SCHEDULER_CONFIG):
+        with dask.config.set(SCHEDULER_CONFIG):
             cluster = SpecCluster(scheduler={"cls": Scheduler, "options": options})
     except (RuntimeError, OSError, ValueError) as error:
         raise ClusterError(

@@ -6,30 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from distcent.kernels.activity import Activity, find_activity
-from distcent.kernels.arithmetic import load, store
-from distcent.kernels.betweenness.stages import STAGE_COPIES, split_into_stages
+from distcent.kernels.betweenness.stages import split_into_stages
 from distcent.kernels.factor import factor
 from distcent.kernels.jit import inner
 from distcent.kernels.numbers import from_floats, is_wide, to_log10
 from distcent.kernels.program import (
     Program,
     apply_resolvent,
-    apply_transposed,
     join_offsets,
     join_programs,
 )
 from distcent.kernels.slices import Slices, join_slices
-from distcent.kernels.traffic import prefetch, stream
 
 # Below 10**270, a term that underflows to nothing cannot be amplified into one that counts.
 PLAIN_GROWTH = 270
 
-_CACHE_BYTES = 2**20
-_LOOK_AHEAD = STAGE_COPIES * 3 // 2
-
 
 class Chain(NamedTuple):
-    """Its slices are stages (`distcent.kernels.betweenness.stages`), so several may share a number."""
+    """Its slices are cut into stages, so several may share a number."""
 
     slices: Slices
     activity: Activity
@@ -86,67 +80,3 @@ def join_chains(chains: Sequence[Chain]) -> Chain:
 def _multiply(program: Program, x: np.ndarray) -> None:
     for k in range(len(program.offset) - 2, -1, -1):
         apply_resolvent(program, k, x)
-
-
-@inner
-def _outgrows_cache(activity: Activity, first: int, stop: int, saved: np.ndarray) -> bool:
-    return (activity.offset[stop] - activity.offset[first]) * saved.itemsize > _CACHE_BYTES
-
-
-@inner
-def _save(
-    activity: Activity,
-    k: int,
-    x: np.ndarray,
-    slot: np.ndarray,
-    saved: np.ndarray,
-    streaming: bool,
-    ahead: int,
-) -> None:
-    """Keep the rows of stage k's copies, each in its slot. Those with none have a negative one."""
-    for copy in range(activity.offset[k], activity.offset[k + 1]):
-        prefetch(x, activity.node[np.uint64(min(max(copy + ahead, 0), len(slot) - 1))])
-        place, row = slot[np.uint64(copy)], activity.node[np.uint64(copy)]
-        if place >= 0 and streaming:
-            stream(saved, place, x, row)
-        elif place >= 0:
-            store(saved, place, load(x, row))
-
-
-@inner
-def sweep_forward(
-    program: Program,
-    activity: Activity,
-    first: int,
-    stop: int,
-    x: np.ndarray,
-    slot: np.ndarray,
-    saved: np.ndarray,
-) -> float:
-    """``xᵀ ← xᵀ Q[first..stop − 1]``, saving after each stage if there are slots.
-
-    Returns the least positive value written, as `apply_transposed` does.
-    """
-    least, streaming = 1.0, _outgrows_cache(activity, first, stop, saved)
-    for k in range(first, stop):
-        least = min(least, apply_transposed(program, k, x))
-        if len(slot):
-            _save(activity, k, x, slot, saved, streaming, _LOOK_AHEAD)
-    return least
-
-
-@inner
-def sweep_backward(
-    program: Program,
-    activity: Activity,
-    first: int,
-    stop: int,
-    x: np.ndarray,
-    slot: np.ndarray,
-    saved: np.ndarray,
-) -> None:
-    """``x ← Q[first..stop − 1] x``, saving after each stage."""
-    streaming = _outgrows_cache(activity, first, stop, saved)
-    for k in range(stop - 1, first - 1, -1):
-        apply_resolvent(program, k, x)
-        _save(activity, k, x, slot, saved, streaming, -_LOOK_AHEAD)

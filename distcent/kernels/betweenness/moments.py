@@ -37,13 +37,13 @@ def sample_slice_losses(chain: Chain, sources: np.ndarray, width: int) -> np.nda
 def _losses_by_lane(sweeper: Sweeper, blocks: Iterable[Block]) -> np.ndarray:
     """A row for each non-empty slice and a column for each lane, summed over the blocks."""
     chain = sweeper.chain
-    slot = np.arange(len(chain.activity.node))
-    saved, losses = sweeper.rows(len(slot)), sweeper.sums(chain.length)
+    copies = len(chain.activity.node)
+    history, losses = sweeper.history(np.arange(copies), copies), sweeper.sums(chain.length)
     for block in blocks:
-        sweeper.forward(block, slot, saved)
+        sweeper.forward(block, history, with_zeros=True)
         sweeper.invert(block)
         network = chain.slices, chain.activity, chain.alpha, chain.directed
-        _add_losses(*network, sweeper.program, block.begin, sweeper.x, saved, losses)
+        _add_losses(*network, sweeper.program, block.begin, sweeper.x, history.saved, losses)
         sweeper.check_overflow()
     first_stages = np.flatnonzero(np.diff(chain.slices.number, prepend=-1))
     return np.add.reduceat(to_floats(losses).reshape(chain.length, sweeper.width), first_stages)

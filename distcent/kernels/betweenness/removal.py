@@ -50,7 +50,7 @@ def _losses(chain: Chain, removals: list[tuple[Program, int]], share: Share) -> 
         elif any(is_wide(program.weight) for program in programs):
             raise OutOfRange
         guarded = [(program, program.underflow_floor()) for program in programs]
-        q, w, by_lane = sweeper.rows(chain.nodes), sweeper.rows(chain.nodes), sweeper.sums(1)
+        q, w, by_lane = sweeper.room(chain.nodes), sweeper.room(chain.nodes), sweeper.sums(1)
         losses = np.zeros(len(removals))
         for block in sweeper.blocks(share):
             sweeper.forward(block)

@@ -7,19 +7,41 @@ Each block of v at each cut is a *tile*, and the tiles are dealt out to the shar
 T is at least 1, so underflow cannot harm it and these sweeps need no guard.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from distcent.kernels import numbers
 from distcent.kernels.activity import Activity
-from distcent.kernels.arithmetic import lane_count, load_lane, store, store_lane
-from distcent.kernels.betweenness.chain import Chain, sweep_backward, sweep_forward
+from distcent.kernels.arithmetic import lane_count, load, load_lane, store, store_lane
+from distcent.kernels.betweenness.chain import Chain
 from distcent.kernels.betweenness.sweeper import Share, Sweeper
-from distcent.kernels.betweenness.triangles import Layout, add_products, lay_out
+from distcent.kernels.betweenness.sweeps import (
+    History,
+    Rows,
+    clear,
+    seed,
+    sweep_backward,
+    sweep_forward,
+)
+from distcent.kernels.betweenness.triangles import PATCH, Layout, add_products, lay_out
 from distcent.kernels.jit import inner
-from distcent.kernels.program import Program, apply_resolvent
+from distcent.kernels.program import Program
 
-# What is noted of each node at a cut.
-_FIRST, _CUT, _STOP, _SLOT = range(4)
+# What is noted of each node at a cut: the rank of its first copy in the interval, of its first
+# after the cut and of its first after the interval, and where its slots start.
+_NOTE = np.dtype([(name, np.int64) for name in ("first", "cut", "stop", "slot")])
+
+
+class Scratch(NamedTuple):
+    """The working space of one cut."""
+
+    both: np.ndarray  # the nodes that are active on both sides
+    notes: np.ndarray  # [node]
+    before: History
+    after: History  # shares the slots and rows of `before`
+    patches: np.ndarray
+    rectangles: np.ndarray  # the cut's entries of T, packed so that a tile reads them in order
 
 
 def share_of_returns(chain: Chain, chosen: np.ndarray, share: Share) -> np.ndarray:
@@ -27,25 +49,20 @@ def share_of_returns(chain: Chain, chosen: np.ndarray, share: Share) -> np.ndarr
     sweeper = Sweeper(chain, share.width, chain.needs_wide())
     layout = lay_out(chain.activity, chain.nodes, chosen)
     table = numbers.zeros(layout.start[-1], sweeper.kind)
-    saved = sweeper.rows(layout.size.sum())
-    notes, both = np.zeros((chain.nodes, 4), np.int64), np.empty(chain.nodes, np.int64)
-    slot = np.empty(len(layout.rank), np.int64)
-    work = sweeper.program, chain.activity, layout, share, sweeper.x, table
-    tile = _add_diagonals(*work, both)
+    before = sweeper.history(np.empty(len(layout.rank), np.int64), layout.size.sum())
+    scratch = Scratch(
+        both=np.empty(chain.nodes, np.int64),
+        notes=np.zeros(chain.nodes, _NOTE),
+        before=before,
+        after=before._replace(kept=before.kept.copy()),
+        patches=np.empty(len(chosen), PATCH),
+        rectangles=numbers.zeros((layout.size**2 // 4).sum(), sweeper.kind),
+    )
+    work = sweeper.program, chain.activity, layout, share, sweeper.rows, table
+    tile = _add_diagonals(*work, sweeper.no_history, scratch.both)
     for level in range((chain.length - 1).bit_length()):
-        tile = _add_level(*work, both, notes, slot, saved, level, tile)
+        tile = _add_level(*work, scratch, level, tile)
     return table
-
-
-@inner
-def _clear(activity: Activity, first: int, stop: int, x: np.ndarray) -> None:
-    """Zero every row that the stages can have touched."""
-    if activity.offset[stop] - activity.offset[first] >= len(x):
-        for row in range(len(x)):
-            store(x, row, 0.0)
-    else:
-        for copy in range(activity.offset[first], activity.offset[stop]):
-            store(x, activity.node[copy], 0.0)
 
 
 @inner
@@ -54,71 +71,34 @@ def _add_diagonals(
     activity: Activity,
     layout: Layout,
     share: Share,
-    x: np.ndarray,
+    rows: Rows,
     table: np.ndarray,
+    no_history: History,
     wanted: np.ndarray,
 ) -> int:
     """``T[k, k] = R_k[r, r]``. Returns the number of tiles."""
-    tile = 0
+    tile, width = 0, lane_count(rows.x)
     for k in range(len(activity.offset) - 1):
         count = 0
         for copy in range(activity.offset[k], activity.offset[k + 1]):
             if layout.size[activity.node[copy]]:
                 wanted[count] = copy
                 count += 1
-        for low in range(0, count, lane_count(x)):
+        for low in range(0, count, width):
             if (tile + low // share.width) % share.of != share.first:
                 continue
-            copies = wanted[low : min(low + lane_count(x), count)]
+            copies = wanted[low : min(low + width, count)]
             for lane, copy in enumerate(copies):
-                store_lane(x, activity.node[copy], lane, 1.0)
-            apply_resolvent(program, k, x)
+                store_lane(rows.x, activity.node[copy], lane, 1.0)
+                rows.live[activity.node[copy]] = 1
+            sweep_backward(program, activity, k, k + 1, rows, no_history)
             for lane, copy in enumerate(copies):
-                node, rank = activity.node[copy], layout.rank[copy]
+                node, rank = activity.node[copy], np.int64(layout.rank[copy])
                 entry = layout.start[node] + rank * (rank + 3) // 2
-                store(table, entry, load_lane(x, node, lane))
-            _clear(activity, k, k + 1, x)
+                store(table, entry, load_lane(rows.x, node, lane))
+            clear(rows, activity.node[activity.offset[k] : activity.offset[k + 1]])
         tile += -(-count // share.width)
     return tile
-
-
-@inner
-def _note_cut(
-    activity: Activity,
-    layout: Layout,
-    first: int,
-    cut: int,
-    stop: int,
-    both: np.ndarray,
-    notes: np.ndarray,
-    slot: np.ndarray,
-) -> int:
-    """List the nodes active on both sides of a cut, and give slots to those with a triangle."""
-    copies = range(activity.offset[first], activity.offset[stop])
-    for copy in copies:
-        notes[activity.node[copy], _CUT] = notes[activity.node[copy], _STOP] = 0
-    count = 0
-    for copy in copies:
-        node, rank = activity.node[copy], layout.rank[copy]
-        if copy < activity.offset[cut]:
-            if not notes[node, _CUT]:
-                notes[node, _FIRST] = rank
-            notes[node, _CUT] = rank + 1
-        elif notes[node, _CUT]:
-            if not notes[node, _STOP]:
-                both[count] = node
-                count += 1
-            notes[node, _STOP] = rank + 1
-    slots = 0
-    for node in both[:count]:
-        if layout.size[node]:
-            notes[node, _SLOT] = slots - notes[node, _FIRST]
-            slots += notes[node, _STOP] - notes[node, _FIRST]
-    for copy in copies:
-        node = activity.node[copy]
-        is_saved = notes[node, _STOP] and layout.size[node]
-        slot[copy] = notes[node, _SLOT] + layout.rank[copy] if is_saved else -1
-    return count if slots else 0
 
 
 @inner
@@ -127,40 +107,99 @@ def _add_level(
     activity: Activity,
     layout: Layout,
     share: Share,
-    x: np.ndarray,
+    rows: Rows,
     table: np.ndarray,
-    both: np.ndarray,
-    notes: np.ndarray,
-    slot: np.ndarray,
-    saved: np.ndarray,
+    scratch: Scratch,
     level: int,
     tile: int,
 ) -> int:
     """Add this share's tiles at the ``2**level`` cuts of a level. Returns the tiles so far."""
-    length = len(activity.offset) - 1
+    length, width = len(activity.offset) - 1, lane_count(rows.x)
     for part in range(1 << level):
         first, stop = part * length >> level, (part + 1) * length >> level
         cut = (2 * part + 1) * length >> level + 1
         if not first < cut < stop:
             continue
-        count = _note_cut(activity, layout, first, cut, stop, both, notes, slot)
-        for low in range(0, count, lane_count(x)):
+        both = scratch.both[: _note_cut(activity, layout, first, cut, stop, scratch)]
+        for low in range(0, len(both), width):
             if (tile + low // share.width) % share.of != share.first:
                 continue
-            via = both[low : min(low + lane_count(x), count)]
-            for lane, node in enumerate(via):
-                store_lane(x, node, lane, 1.0)
-            sweep_backward(program, activity, first, cut, x, slot, saved)
-            _clear(activity, first, cut, x)
-            for lane, node in enumerate(via):
-                store_lane(x, node, lane, 1.0)
-            sweep_forward(program, activity, cut, stop, x, slot, saved)
-            _clear(activity, cut, stop, x)
-            for node in both[:count]:
-                if layout.size[node]:
-                    before = range(notes[node, _FIRST], notes[node, _CUT])
-                    after = range(notes[node, _CUT], notes[node, _STOP])
-                    at = notes[node, _SLOT]
-                    add_products(table, layout.start[node], saved, before, at, after, at)
-        tile += -(-count // share.width)
+            seed(rows, both[low : low + width])
+            sweep_backward(program, activity, first, cut, rows, scratch.before)
+            clear(rows, activity.node[activity.offset[first] : activity.offset[cut]])
+            seed(rows, both[low : low + width])
+            sweep_forward(program, activity, cut, stop, rows, scratch.after)
+            clear(rows, activity.node[activity.offset[cut] : activity.offset[stop]])
+            patches = scratch.patches[: _list_patches(layout, both, scratch)]
+            add_products(scratch.rectangles, scratch.before.saved, patches, np.int64(0))
+        _move_rectangles(layout, both, scratch, table)
+        tile += -(-len(both) // share.width)
     return tile
+
+
+@inner
+def _note_cut(
+    activity: Activity, layout: Layout, first: int, cut: int, stop: int, scratch: Scratch
+) -> int:
+    """List the nodes that are active on both sides, and count them if any has a triangle.
+
+    Those get slots: the copies after the cut and then those before, which puts the live ones, the
+    furthest from the cut, together.
+    """
+    copies = range(activity.offset[first], activity.offset[stop])
+    for copy in copies:
+        note = scratch.notes[activity.node[copy]]
+        note.cut = note.stop = 0
+    count = 0
+    for copy in copies:
+        note, rank = scratch.notes[activity.node[copy]], layout.rank[copy]
+        if copy < activity.offset[cut]:
+            note.first = note.first if note.cut else rank
+            note.cut = rank + 1
+        elif note.cut:
+            if not note.stop:
+                scratch.both[count] = activity.node[copy]
+                count += 1
+            note.stop = rank + 1
+    slots = 0
+    for node in scratch.both[:count]:
+        note = scratch.notes[node]
+        note.slot = slots
+        slots += note.stop - note.first if layout.size[node] else 0
+    for copy in copies:
+        note, rank = scratch.notes[activity.node[copy]], layout.rank[copy]
+        place = note.slot + rank - note.cut + (note.stop - note.first if rank < note.cut else 0)
+        scratch.before.slot[copy] = place if note.stop and layout.size[activity.node[copy]] else -1
+    return count if slots else 0
+
+
+@inner
+def _list_patches(layout: Layout, both: np.ndarray, scratch: Scratch) -> int:
+    """The corner of each rectangle that a tile has reached. Resets the counts of saved rows."""
+    count = top = 0
+    for node in both:
+        note = scratch.notes[node]
+        height, length = note.cut - note.first, note.stop - note.cut
+        rows, columns = scratch.before.kept[node], scratch.after.kept[node]
+        scratch.before.kept[node] = scratch.after.kept[node] = 0
+        if rows and columns:
+            patch = scratch.patches[count]
+            patch.top, patch.step = top + (length - columns) * height, height
+            patch.row, patch.rows = note.slot + length, rows
+            patch.column, patch.columns = note.slot + length - columns, columns
+            count += 1
+        top += height * length if layout.size[node] else 0
+    return count
+
+
+@inner
+def _move_rectangles(layout: Layout, both: np.ndarray, scratch: Scratch, table: np.ndarray) -> None:
+    entry = 0
+    for node in both:
+        note = scratch.notes[node]
+        for column in range(note.cut, note.stop if layout.size[node] else 0):
+            top = layout.start[node] + column * (column + 1) // 2
+            for row in range(note.first, note.cut):
+                store(table, top + row, load(scratch.rectangles, entry))
+                store(scratch.rectangles, entry, 0.0)
+                entry += 1

@@ -8,14 +8,13 @@ import numpy as np
 
 from distcent.kernels import numbers
 from distcent.kernels.arithmetic import indicator, like, load, reciprocal, store, store_lane, total
-from distcent.kernels.betweenness.chain import Chain, sweep_forward
+from distcent.kernels.betweenness.chain import Chain
+from distcent.kernels.betweenness.sweeps import History, Rows, clear, seed, sweep_forward
 from distcent.kernels.jit import inner
 from distcent.kernels.numbers import PLAIN, WIDE, is_wide, lanes, to_floats
 from distcent.kernels.program import Program
 
 Result = TypeVar("Result")
-
-_NO_SLOTS = np.empty(0, np.int64)
 
 
 class Share(NamedTuple):
@@ -47,9 +46,14 @@ class Sweeper:
         self.width = width // 2 if wide else width
         self.program = chain.program.widened() if wide else chain.program
         self.x = numbers.zeros(chain.nodes, lanes(self.kind, self.width))
+        self.rows = Rows(self.x, np.zeros(chain.nodes, np.uint8))
         self.floor = self.program.underflow_floor()
+        self.no_history = self.history(np.empty(0, np.int64), 0)
 
-    def rows(self, count: int) -> np.ndarray:
+    def history(self, slot: np.ndarray, slots: int) -> History:
+        return History(slot, self.room(slots), np.zeros(self.chain.nodes, np.int32))
+
+    def room(self, count: int) -> np.ndarray:
         """Uninitialised room for rows like those of ``x``."""
         return numbers.empty(count, self.x.dtype)
 
@@ -69,19 +73,21 @@ class Sweeper:
     def forward(
         self,
         block: Block,
-        slot: np.ndarray = _NO_SLOTS,
-        saved: np.ndarray | None = None,
+        history: History | None = None,
         *,
+        with_zeros: bool = False,
         program: tuple[Program, float] | None = None,
     ) -> None:
         """Set ``x[j]`` to Q[source, j], by the chain's program or by another with its floor."""
         operations, floor = program or (self.program, self.floor)
-        _seed(self.x, block.sources)
+        history = history or self.no_history
+        clear(self.rows, self.chain.activity.node)
+        seed(self.rows, block.sources)
+        if with_zeros:
+            self.rows.live.fill(1)
+        history.kept.fill(0)
         span = self.chain.activity, block.begin, self.chain.length
-        if (
-            sweep_forward(operations, *span, self.x, slot, self.x if saved is None else saved)
-            < floor
-        ):
+        if sweep_forward(operations, *span, self.rows, history) < floor:
             raise OutOfRange
 
     def invert(self, block: Block, arrivals: np.ndarray | None = None) -> np.ndarray:
@@ -105,14 +111,6 @@ def in_range(chain: Chain, width: int, work: Callable[[Sweeper], Result]) -> Res
         with suppress(OutOfRange):
             return work(Sweeper(chain, width, wide=False))
     return work(Sweeper(chain, width, wide=True))
-
-
-@inner
-def _seed(x: np.ndarray, sources: np.ndarray) -> None:
-    for row in range(len(x)):
-        store(x, row, 0.0)
-    for lane, source in enumerate(sources):
-        store_lane(x, source, lane, 1.0)
 
 
 @inner

@@ -10,7 +10,6 @@ import numpy as np
 from distcent.kernels import numbers
 from distcent.kernels.activity import Activity
 from distcent.kernels.arithmetic import (
-    indicator,
     lane_count,
     like,
     load,
@@ -22,7 +21,7 @@ from distcent.kernels.arithmetic import (
     total,
 )
 from distcent.kernels.jit import inner
-from distcent.kernels.traffic import prefetch
+from distcent.kernels.traffic import prefetch_byte
 
 
 class Layout(NamedTuple):
@@ -56,25 +55,36 @@ def _rank_copies(node: np.ndarray, copies: np.ndarray, rank: np.ndarray) -> None
         copies[node[copy]] += 1
 
 
+# A patch of a table: where its first column starts and how much later the second does, then the
+# slots of the saved rows that its rows and its columns stand for.
+PATCH = np.dtype([(name, np.int64) for name in ("top", "step", "row", "rows", "column", "columns")])
+
+
 @inner
 def add_products(
-    table: np.ndarray, start: int, saved: np.ndarray, rows: range, row_slot: int, columns: range,
-    column_slot: int,
-) -> None:  # fmt: skip
-    """Add ``saved[row_slot + k] · saved[column_slot + l]``, summed over the lanes, to (k, l)."""
-    first = rows.start
-    while first < rows.stop and not total(indicator(load(saved, row_slot + first))):
-        first += 1
-    upcoming = column_slot + columns.stop  # the next node's rows
-    for column in columns:
-        prefetch(saved, upcoming)
-        prefetch(saved, upcoming + 1)
-        upcoming += 2
-        later = load(saved, column_slot + column)
-        top = start + column * (column + 1) // 2
-        for row in range(first, min(rows.stop, column + 1)):
-            product = total(load(saved, row_slot + row) * later)
-            store(table, top + row, load(table, top + row) + product)
+    table: np.ndarray, saved: np.ndarray, patches: np.ndarray, growth: int | np.int64
+) -> None:
+    """Add to each entry of the patches the dot product of its two saved rows.
+
+    ``growth`` is 0 for rectangles. It is 1 for triangles, whose first column has one entry and
+    whose later ones each have one more.
+    """
+    for position in range(len(patches)):
+        patch, following = patches[position], patches[min(position + 1, len(patches) - 1)]
+        # Fetch the next patch's rows evenly during this one, a line with each product.
+        fetched = min(following.row, following.column) * saved.itemsize
+        end = max(following.row + following.rows, following.column + following.columns)
+        products = patch.rows * (patch.columns + growth) // (1 + growth)
+        pace = (end * saved.itemsize - fetched) // products + 1
+        top, step = patch.top - patch.row, patch.step
+        stop = patch.row + (1 if growth else patch.rows)
+        for column in range(patch.column, patch.column + patch.columns):
+            later = load(saved, column)
+            for row in range(patch.row, stop):
+                prefetch_byte(saved, fetched)
+                fetched += pace
+                store(table, top + row, load(table, top + row) + total(load(saved, row) * later))
+            top, step, stop = top + step, step + growth, stop + growth
 
 
 def add_tables(first: np.ndarray, second: np.ndarray) -> np.ndarray:

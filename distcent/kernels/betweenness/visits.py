@@ -6,9 +6,10 @@
 import numpy as np
 
 from distcent.kernels import numbers
-from distcent.kernels.betweenness.chain import Chain, sweep_backward
+from distcent.kernels.betweenness.chain import Chain
 from distcent.kernels.betweenness.sweeper import Share, Sweeper, in_range
-from distcent.kernels.betweenness.triangles import Layout, add_products, lay_out
+from distcent.kernels.betweenness.sweeps import History, sweep_backward
+from distcent.kernels.betweenness.triangles import PATCH, Layout, add_products, lay_out
 from distcent.kernels.jit import inner
 
 
@@ -22,33 +23,38 @@ def share_of_visits(
     first_slot = 2 * (np.cumsum(layout.size) - layout.size)
     size = layout.size[activity.node]
     forward_slot = np.where(size, first_slot[activity.node] + layout.rank, -1)
-    backward_slot = forward_slot + size
 
     def work(sweeper: Sweeper) -> tuple[np.ndarray, np.ndarray]:
         table, pairs = numbers.zeros(layout.start[-1], sweeper.kind), np.zeros(chain.nodes)
-        saved = sweeper.rows(2 * layout.size.sum())
-        passed, begin = np.zeros(chain.nodes, np.int64), 0
+        arriving = sweeper.history(forward_slot, 2 * layout.size.sum())
+        leaving = History(forward_slot + size, arriving.saved, np.zeros_like(arriving.kept))
+        patches = np.empty(len(chosen), PATCH)
         for block in sweeper.blocks(share):
-            np.add.at(
-                passed, activity.node[activity.offset[begin] : activity.offset[block.begin]], 1
-            )
-            begin = block.begin
-            sweeper.forward(block, forward_slot, saved)
+            sweeper.forward(block, arriving)
             reach = sweeper.invert(block, pairs)
             pairs[block.sources] += reach
-            span = activity, begin, chain.length
-            sweep_backward(sweeper.program, *span, sweeper.x, backward_slot, saved)
+            # Every node that the sources reach is live by now, so all its rows of Z are saved.
+            span = activity, block.begin, chain.length
+            sweep_backward(sweeper.program, *span, sweeper.rows, leaving)
             sweeper.check_overflow()
-            _add_visits(layout, first_slot, passed, saved, table)
+            count = _list_patches(layout, first_slot, arriving.kept, patches)
+            add_products(table, arriving.saved, patches[:count], 1)
         return table, pairs[chosen]
 
     return in_range(chain, share.width, work)
 
 
 @inner
-def _add_visits(
-    layout: Layout, first_slot: np.ndarray, passed: np.ndarray, saved: np.ndarray, table: np.ndarray
-) -> None:
+def _list_patches(
+    layout: Layout, first_slot: np.ndarray, reached: np.ndarray, patches: np.ndarray
+) -> int:
+    """The part of each triangle from the first copy that the sources reach."""
+    count = 0
     for node, size in enumerate(layout.size):
-        copies, slot = range(passed[node], size), first_slot[node]
-        add_products(table, layout.start[node], saved, copies, slot, copies, slot + size)
+        if reached[node]:
+            patch, first = patches[count], size - reached[node]
+            patch.top, patch.step = layout.start[node] + first * (first + 3) // 2, first + 1
+            patch.row, patch.column = first_slot[node] + first, first_slot[node] + size + first
+            patch.rows = patch.columns = reached[node]
+            count += 1
+    return count

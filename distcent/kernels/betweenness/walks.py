@@ -73,13 +73,14 @@ def sample_node_losses(
     """
 
     def work(sweeper: Sweeper) -> np.ndarray:
-        sums, saved = np.zeros((2, chain.nodes)), sweeper.rows(len(arrivals.slot))
+        sums = np.zeros((2, chain.nodes))
+        history = sweeper.history(arrivals.slot, len(arrivals.slot))
         weights = from_floats(np.array([chain.alpha]), sweeper.kind), chain.slices.weight
         for block in sweeper.blocks_of(sources):
-            sweeper.forward(block, arrivals.slot, saved)
+            sweeper.forward(block, history, with_zeros=True)
             for lane, source in enumerate(block.sources):
                 rng = np.random.default_rng([seed, source])
-                loss = _draw_walks(arrivals, *weights, sweeper.x, saved, lane, source, rng)
+                loss = _draw_walks(arrivals, *weights, sweeper.x, history.saved, lane, source, rng)
                 sums[0] += loss
                 sums[1] += loss**2
         return sums

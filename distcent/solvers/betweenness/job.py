@@ -101,7 +101,7 @@ class Job:
 
     def bytes_for(self, rows: float, width: int) -> int:
         """A task's memory when it holds this many rows besides those of the sweep itself."""
-        indices = 64 * self.nodes + 32 * self.total_copies
+        indices = 160 * self.nodes + 32 * self.total_copies
         joined = self.chain_bytes * (len(self.chain) > 1)
         return (
             int(8 * width * (rows + self.nodes)) + indices + joined + self.program_bytes * self.wide
