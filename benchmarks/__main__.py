@@ -7,7 +7,7 @@ import re
 from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
 
-from benchmarks.harness import DOCS, Table
+from benchmarks.harness import DOCS
 from benchmarks.pages import END, machine, markdown, rewrite
 
 NAMES = [
@@ -15,10 +15,6 @@ NAMES = [
     *("centrality", "out_of_core", "ingest", "startup"),
 ]
 PAGE = DOCS / "performance.md"
-
-
-def run(name: str, quick: bool) -> list[Table]:
-    return import_module(f"benchmarks.{name}").measure(quick)
 
 
 def save(name: str, text: str) -> None:
@@ -39,8 +35,9 @@ def main() -> None:
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
     for name in options.names or NAMES:
+        measure = import_module(f"benchmarks.{name}").measure
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            tables = process.submit(run, name, options.quick).result()
+            tables = process.submit(measure, options.quick).result()
         text = "\n\n".join(map(markdown, tables))
         print(text, end="\n\n", flush=True)
         if not options.quick:

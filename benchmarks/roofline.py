@@ -38,7 +38,8 @@ def measure(quick: bool) -> list[Table]:
     ]
     method = (
         f"The task that builds `H`, on `skewed` with n = {nodes:,}, on one core, best of 3. Its "
-        "traffic is counted, not sampled: each saved row is written and read once, and the table "
-        "is read and written once a block. The copy counts the bytes read and the bytes written."
+        "work is counted, not sampled: each saved row is written and read once, and the table is "
+        "read and written once a block. That slightly overstates it, as zero rows are skipped. The "
+        "copy counts the bytes read and the bytes written."
     )
     return [Table("The main kernel", method, ["", "Kernel", "Machine", "Share"], rows)]
