@@ -4,9 +4,12 @@ import os
 import shutil
 from pathlib import Path
 
+import dask
 import numpy as np
+import pandas as pd
 import pytest
 
+import distcent
 from distcent import InputError, ResourceError
 from distcent.kernels.numbers import WIDE
 from distcent.kernels.slices import Slices
@@ -99,6 +102,48 @@ def test_another_job_is_refused(saved, log, change, message):
     assert contents(saved) == before
     job(saved, [logged_sum(log)], alpha=np.nextafter(0.5, 1))  # only rounding
     assert calls(log) == []
+
+
+@pytest.mark.parametrize("other", [[0, 20, 50], pd.to_datetime([0, 2, 5], unit="ns")])
+def test_the_same_edges_at_other_times_are_other_data(tmp_path, other):
+    def scores(times):
+        events = pd.DataFrame({"source": [*"abc"], "target": [*"bca"], "time": times})
+        return distcent.broadcast(distcent.from_dataframe(events), decay=0.3, checkpoint=tmp_path)
+
+    assert scores([0, 2, 5]).equals(scores([0, 2, 5]))
+    with pytest.raises(InputError, match="other data"):
+        scores(other)
+
+
+def test_a_piece_that_goes_while_the_splitting_resumes_is_an_error(tmp_path, monkeypatch):
+    distcent.broadcast(NETWORK, method="splitting", checkpoint=tmp_path)
+    has = Checkpoint.has
+
+    def has_for_the_last_time(self, name):
+        found = has(self, name)
+        self.piece(name).file.unlink(missing_ok=True)
+        return found
+
+    monkeypatch.setattr(Checkpoint, "has", has_for_the_last_time)
+    with pytest.raises(ResourceError, match="has changed"):
+        distcent.broadcast(NETWORK, method="splitting", checkpoint=tmp_path)
+
+
+def test_groups_of_columns_cut_for_more_memory_are_refused(tmp_path):
+    network = distcent.generate("preferential-attachment", nodes=2000, slices=2)
+    with dask.config.set(num_workers=1):
+        distcent.communicability(network, rows=range(400), memory_limit="30MB")
+        distcent.communicability(network, rows=range(400), memory_limit="4GB", checkpoint=tmp_path)
+    with pytest.raises(ResourceError, match="--memory-limit"):
+        distcent.communicability(network, rows=range(400), memory_limit="30MB", checkpoint=tmp_path)
+
+
+def test_a_tilde_that_is_nobodys_home_is_part_of_a_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    job("~no-such-user", [])
+    assert (tmp_path / "~no-such-user/distcent-checkpoint.json").exists()
+    with pytest.raises(InputError, match="Cannot read the cluster file"):
+        job(None, [], cluster="~no-such-user/laptop.yaml")
 
 
 @pytest.mark.parametrize("damage", ["delete", "empty", "truncate", "flip", "swap"])

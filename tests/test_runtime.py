@@ -227,6 +227,16 @@ def test_a_plan_that_cannot_fit_is_refused_before_any_process_starts():
         assert run.threads == 1  # fewer threads, rather than a refusal
 
 
+def test_no_worker_is_started_with_too_little_memory_to_start():
+    plan, news = Plan("toy", 100, 5000.0, 1000), Recorder(dry_run=True)
+    small = {"memory_limit": "40MB", "progress": news}
+    with pytest.raises(ResourceError, match="fewer --workers"), Run(workers=1, **small) as run:
+        run.begin(plan)
+    with dask.config.set(num_workers=2), pytest.raises(DryRun), Run(workers="auto", **small) as run:
+        run.begin(plan)
+    assert news.forecasts[-1].place == "2 threads of this process"
+
+
 @pytest.mark.parametrize(
     ("plan", "place"),
     [

@@ -63,7 +63,8 @@ class Checkpoint:
     def __init__(self, folder: str | os.PathLike[str], job: dict[str, Any]) -> None:
         if "://" in os.fspath(folder):
             raise InputError(f"The checkpoint {folder} is a URL. Give a folder on this machine.")
-        self._folder = Path(folder).expanduser().absolute()
+        # Path's own method raises for an unknown ~user.
+        self._folder = Path(os.path.expanduser(folder)).absolute()  # noqa: PTH111
         self._job = as_json(job)
         self._remembered: dict[str, Any] = {}
         # Pieces are bound to the manifest that they were made under. If it is lost, so is the

@@ -119,7 +119,7 @@ _BATCH = {
 def read_cluster_file(file: str | os.PathLike[str]) -> LocalSetup | BatchSetup:
     try:
         # Every value is read as text: YAML's own rules make 7200 of 2:00:00, and 7 of 007.
-        settings = yaml.load(Path(file).expanduser().read_bytes(), yaml.BaseLoader)
+        settings = yaml.load(Path(_path(os.fspath(file))).read_bytes(), yaml.BaseLoader)
         return _setup(settings)
     except OSError as error:
         raise InputError(

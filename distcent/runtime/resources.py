@@ -45,6 +45,19 @@ class Resources:
         parallel = max(plan.seconds - plan.serial_seconds, 0.0)
         return plan.serial_seconds + parallel / max(1, min(self.threads, plan.tasks))
 
+    @property
+    def can_start(self) -> bool:
+        """A process that outgrows its limit just by starting would be replaced for ever."""
+        return self.memory_limit >= _INTERPRETER_BYTES
+
+    def check_can_start(self) -> None:
+        if not self.can_start:
+            raise ResourceError(
+                f"Each worker process would have {format_bytes(self.memory_limit)}, but Python "
+                f"and its libraries alone take about {format_bytes(_INTERPRETER_BYTES)}. Give "
+                "each more (--memory-limit), or use fewer --workers."
+            )
+
     def fits(self, plan: Plan) -> bool:
         return self.memory_for(plan) <= self.usable_memory
 

@@ -1,5 +1,6 @@
 """One job: where its tasks run, its checkpoint and its progress."""
 
+import hashlib
 import os
 import sys
 from collections.abc import Iterator, Sequence
@@ -99,8 +100,7 @@ class Run:
     def identify(self, network: EvolvingNetwork, **parameters: Any) -> None:
         """Name the job by its data and JSON parameters; refuse a checkpoint of another."""
         if (folder := self._where.get("checkpoint")) is not None:
-            data = [network._source.fingerprint, network.n_nodes, network.n_slices]
-            self._checkpoint = Checkpoint(folder, {"data": [*data, network.directed], **parameters})
+            self._checkpoint = Checkpoint(folder, {"data": _identity(network), **parameters})
 
     def remember(self, name: str, value: Any) -> Any:
         """The value that the job's first run gave, as it reads back from JSON."""
@@ -110,6 +110,11 @@ class Run:
     def has_saved(self, name: str) -> bool:
         """Whether the checkpoint holds the result of the task with this name."""
         return self._checkpoint is not None and self._checkpoint.has(name)
+
+    def load_saved(self, name: str) -> Any:
+        """A result that `has_saved` found. It is an error if the file has changed since."""
+        assert self._checkpoint
+        return self._checkpoint.piece(name).load()
 
     def begin(self, plan: Plan) -> None:
         """Report the plan, refuse it if it cannot fit, and start the cluster that was asked for."""
@@ -123,6 +128,8 @@ class Run:
                 plan.method, plan.tasks, self._place(), memory, resources.memory_limit, seconds
             )
         )
+        if self._setup is not None:
+            resources.check_can_start()
         resources.check(plan)
         if reporter.dry_run:
             raise DryRun
@@ -197,6 +204,7 @@ class Run:
             self._where.get("workers") == "auto"
             and min(cores, plan.tasks) > 1
             and plan.seconds - plan.serial_seconds > _WORTH_A_CLUSTER_SECONDS
+            and processes.can_start
             and processes.fits(plan)
             and cores * processes.memory_limit <= local_memory()
         ):
@@ -235,6 +243,15 @@ class Run:
         if isinstance(self._setup, BatchSetup):
             place += f" in {self._setup.jobs} {self._setup.kind} job{'s' * (self._setup.jobs > 1)}"
         return place
+
+
+def _identity(network: EvolvingNetwork) -> list[Any]:
+    """The edges, and whatever else about a network decides its scores."""
+    data = [network._source.fingerprint, network.n_nodes, network.n_slices, network.directed]
+    axis = network._axis
+    if axis.times is not None:  # decay counts the gaps between them; windows it only counts
+        data += [hashlib.sha256(axis.times.tobytes()).hexdigest(), axis.dated]
+    return data
 
 
 def _check_options(where: RunOptions) -> None:

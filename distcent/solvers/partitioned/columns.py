@@ -6,7 +6,7 @@ chains of several groups follow each other through the partitions, which are fac
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -85,6 +85,8 @@ def solve_columns(
         math.ceil(batches / run.threads),
     )
     size = run.remember("batches", max(size, 1))
+    # A resumed job keeps the groups of its first run, which may have had more memory.
+    layout = replace(layout, state_bytes=max(room, size * batch_bytes))
     stretches = [slice(low, low + size * WIDTH) for low in range(0, len(places), size * WIDTH)]
     # Partitions that all fit are factored once. Others are loaded again for each round of groups.
     fits = len(layout.parts) * layout.part_bytes <= run.worker_memory / 2

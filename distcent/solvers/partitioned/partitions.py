@@ -10,8 +10,7 @@ from distcent.solvers.problem import Problem
 
 EDGES_PER_TASK = 250_000
 
-# The sweep's vector, and the second one of a running measure. Wide numbers travel as their raw
-# words, which is what a checkpoint can hold.
+# The sweep's vector, and the second one of a running measure, as their raw words.
 State = tuple[np.ndarray, np.ndarray]
 
 

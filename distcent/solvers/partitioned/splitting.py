@@ -180,7 +180,7 @@ class _Splitting:
         done = next((q for q in range(count, 0, -1) if run.has_saved(f"settled-{q}")), 0)
         known = first_state(self.nodes, problem.receive, problem.running), 0
         if done:
-            known = self._record(done, known)  # the checkpoint's value takes the place of this
+            known = run.load_saved(f"settled-{done}")
         while done < count:
             reached, last = _despite_losses(partial(self._advance, done, known))
             if reached:
