@@ -1,5 +1,6 @@
 """Slicing, labels and the choice of columns."""
 
+import io
 import logging
 
 import numpy as np
@@ -298,3 +299,49 @@ def test_a_frames_missing_values_are_bad_rows(column):
     with pytest.raises(InputError, match="row 2"):
         from_dataframe(frame)
     assert list(edges(from_dataframe(frame, skip_bad_rows=True))) == [(0, 1, 2), (1, 3, 1)]
+
+
+def test_periods_are_the_dates_that_they_start_at():
+    days = pd.period_range("2024-03-04", periods=3, freq="D")
+    frame = pd.DataFrame({"source": [*"abc"], "target": [*"bca"], "time": days})
+    assert from_dataframe(frame, window="1d").times.equals(days.start_time.tz_localize("UTC"))
+
+
+def test_an_open_file_is_not_taken_for_a_list_of_names():
+    with pytest.raises(InputError, match="not an open file"):
+        read_events(io.StringIO(HEAD + "a,b,1\n"))
+
+
+@pytest.mark.parametrize(
+    ("reply", "directed", "warned"),
+    [("", True, True), ("", False, False), ("1,0,5\n", True, False)],
+)
+def test_contacts_read_as_directed_are_pointed_out(tmp_path, caplog, reply, directed, warned):
+    rows = "".join(f"{i},{j},{t}\n" for t in range(3) for j in range(20) for i in range(j))
+    read(tmp_path, HEAD + rows + reply, directed=directed)
+    assert ("consider --undirected" in caplog.text) == warned
+
+
+@pytest.mark.parametrize(
+    ("titles", "options", "warning"),
+    [
+        ("minute,d", {"window": "1h"}, "says 'minute'"),
+        ("Time (ms),d", {"window": "1s"}, "says 'ms'"),
+        ("Time (ms),d", {"window": "1s", "time_format": "ms"}, ""),
+        ("minute,d", {"window": 60}, ""),
+        ("time,length (min)", {"window": "1h", "duration": 4}, "read as lengths"),
+        ("start,end", {"window": 60, "duration": 4}, "read as lengths"),
+        ("minute,length (minute)", {"window": 60, "duration": 4}, ""),
+    ],
+)
+def test_a_name_that_gives_another_unit_is_pointed_out(tmp_path, caplog, titles, options, warning):
+    read(tmp_path, f"from,to,{titles}\na,b,1,5\nb,c,9000,5\n", **options)
+    assert warning in caplog.text and bool(warning) == bool(caplog.text)
+
+
+@pytest.mark.parametrize("length", ["2:00:00", pd.Timedelta("2h")])
+def test_a_duration_in_hours_is_not_added_to_milliseconds_as_seconds(length):
+    frame = pd.DataFrame({"source": ["a"], "target": ["b"], "time": [1699999200], "d": [length]})
+    assert from_dataframe(frame, duration="d", window="1h").n_edges == 2
+    with pytest.raises(InputError, match="finer unit"):
+        from_dataframe(frame.assign(time=frame["time"] * 1000), duration="d", window="1h")

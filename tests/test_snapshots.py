@@ -71,3 +71,12 @@ def test_directed_graphs_with_a_fixed_node_list():
 def test_unusable_slices(build, slices, options, message):
     with pytest.raises(InputError, match=message):
         build(slices, **options)
+
+
+def test_labelled_matrices_are_aligned_by_label():
+    graphs = [nx.path_graph(order, nx.DiGraph) for order in ("abc", "bca")]
+    frames = list(map(nx.to_pandas_adjacency, graphs))
+    frames[0] = frames[0][["c", "a", "b"]]
+    assert contents(from_matrices(frames)) == contents(from_networkx(graphs))
+    with pytest.raises(InputError, match="Matrix 1 is a DataFrame"):
+        from_matrices([frames[0], frames[1].rename(index={"a": "z"})])

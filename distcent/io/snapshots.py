@@ -29,7 +29,7 @@ def from_matrices(
     Entry (i, j) is the weight of the edge from i to j. A sparse matrix is never made dense.
 
     Args:
-        nodes: The label of each row; 0 to n − 1 unless given.
+        nodes: The label of each row; unless given, a DataFrame's own or else 0 to n − 1.
         times: Each slice's time, as increasing numbers or dates; 0, 1, ... unless given.
         directed: If False, every matrix must be symmetric.
 
@@ -41,6 +41,9 @@ def from_matrices(
     labels = None if nodes is None else label_index(fixed_nodes(nodes))
     slices = []
     for number, given in enumerate(matrices):
+        if isinstance(given, pd.DataFrame):
+            labels = label_index(fixed_nodes(given.index)) if labels is None else labels
+            given = _aligned(given, labels, number)
         matrix = _square(given, number)
         labels = pd.RangeIndex(matrix.shape[0]) if labels is None else labels
         if matrix.shape[0] != len(labels):
@@ -104,6 +107,18 @@ def from_networkx(
     return _network(
         slices, label_index(labels), times, directed=True in kinds, weighted=weight is not None
     )
+
+
+def _aligned(frame: pd.DataFrame, labels: pd.Index, number: int) -> np.ndarray:
+    """A labelled matrix in the order of the nodes. Labels match as text, as CSV headers are."""
+    wanted = [str(label) for label in labels]
+    sides = [pd.Index([str(label) for label in side]) for side in frame.axes]
+    if not all(side.is_unique and sorted(side) == sorted(wanted) for side in sides):
+        raise InputError(
+            f"Matrix {number} is a DataFrame whose rows and columns are not both labelled by the "
+            "nodes. Reindex it to them, or give its to_numpy() to go by position."
+        )
+    return frame.to_numpy()[np.ix_(*(side.get_indexer(wanted) for side in sides))]
 
 
 def _square(matrix: Any, number: int) -> sparse.coo_array:

@@ -1,8 +1,8 @@
 """From what the user named to streams of bytes: globs, folders, pipes and compression."""
 
 import bz2
-import glob
 import gzip
+import io
 import lzma
 import os
 import re
@@ -19,6 +19,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from distcent.errors import InputError, ResourceError
+from distcent.io.paths import NOT_DATA, expand
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -32,7 +33,6 @@ _COMPRESSED: dict[bytes, Any] = {
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
 }
-_NOT_DATA = re.compile(r"[._].*|(readme|licen[cs]e|meta\.).*|.*\.(html?|md|pdf|bib)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ class File:
 
     def _only(self, members: list[str]) -> str:
         """The event file in an archive. KONECT names it out.*, beside its descriptions."""
-        data = [name for name in members if not _NOT_DATA.fullmatch(PurePosixPath(name).name)]
+        data = [name for name in members if not NOT_DATA.fullmatch(PurePosixPath(name).name)]
         data = [name for name in data if PurePosixPath(name).name.startswith("out.")] or data
         if len(data) != 1:
             raise InputError(
@@ -127,6 +127,8 @@ def _peek(stream: IO[bytes]) -> bytes:
 
 def find_files(paths: Paths, stack: ExitStack) -> list[File]:
     """The files in one fixed order, each once. Pipes are copied, as a file may be read twice."""
+    if isinstance(paths, io.IOBase):
+        raise InputError("Give the path of an event file, not an open file.")
     given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if not all(isinstance(path, str | os.PathLike) for path in given) or hasattr(paths, "columns"):
         raise InputError("Give the path of an event file. For a DataFrame, use from_dataframe.")
@@ -137,16 +139,7 @@ def find_files(paths: Paths, stack: ExitStack) -> list[File]:
 
 
 def _expand(name: str) -> list[str]:
-    path = Path(os.path.expanduser(name))  # noqa: PTH111 (Path's raises on an unknown user)
-    if name == "-":
-        return [name]
-    if name and os.path.isdir(path):  # noqa: PTH112 (Path's raises on a name that is too long)
-        found = [str(item) for item in path.glob("*") if not _NOT_DATA.fullmatch(item.name)]
-    elif name and os.path.lexists(path):
-        return [str(path)]
-    else:
-        found = glob.glob(str(path), recursive=True) if name else []  # noqa: PTH207
-    found = [item for item in found if Path(item).is_file()]
+    found = expand(name)
     if not found:
         fix = "Download it first." if "://" in name else "Check the path."
         raise InputError(f"There is no event file at {name}. {fix}")

@@ -1,7 +1,6 @@
 """From tables to batches of events, stopping at or counting the rows that cannot be read."""
 
 import logging
-import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -14,13 +13,14 @@ import pyarrow.compute as pc
 
 from distcent.errors import InputError
 from distcent.io.events.columns import Columns, choose_columns
+from distcent.io.events.conventions import warn_of_conventions
 from distcent.io.events.dates import MIDNIGHT
 from distcent.io.events.nodes import MISSING, NodeCoder
 from distcent.io.events.numbers import NumberReader
 from distcent.io.events.options import EventOptions, Report
 from distcent.io.events.readings import Undecided
 from distcent.io.events.table import Batch, Column, Parsed, Table, first_rows, shown, trimmed
-from distcent.io.events.times import TimeReader, ends, parse_amounts, parse_durations
+from distcent.io.events.times import TimeReader, ends, has_own_unit, parse_amounts, parse_durations
 
 log = logging.getLogger(__name__)
 
@@ -93,7 +93,7 @@ class Parser:
             self._chosen[layout] = table.name, choose_columns(table, self._options)
             form = table.form + ("" if table.header else ", no header")
             log.info(f"Reading {table.name} ({form}): {self._chosen[layout][1].describe(table)}.")
-            _note_conventions(table, self._options)
+            warn_of_conventions(table, self._chosen[layout][1], self._options)
         first, columns = self._chosen[layout]
         own = columns
         if not table.header and table.name != first:
@@ -172,6 +172,11 @@ class Parser:
         return Parsed(values.astype(np.float64), ok & (values >= 0))
 
     def _ends(self, time: np.ndarray, column: Column) -> Parsed:
+        if self.times.finer_than_seconds(time) and has_own_unit(column):
+            raise InputError(
+                "The durations are hours, minutes and seconds, but the times count in a finer "
+                "unit. Give the durations as numbers in that unit, or the times as dates."
+            )
         durations = parse_durations(column, self._numbers["duration"])
         self._negative_durations += int((durations.ok & (durations.values < 0)).sum())
         return ends(time, durations, dated=self.times.dated)
@@ -194,20 +199,3 @@ def _joined(columns: list[Column]) -> Column:
 
 def _place(table: Table, line: int, fault: str) -> str:
     return f"{table.name}, {table.row_word} {line}: {fault}"
-
-
-def _note_conventions(table: Table, options: EventOptions) -> None:
-    """Pass on what KONECT's first line and Gephi's Type column say about the network."""
-    declared = re.match(r"% *(sym|bip)\b", table.preamble[0]) if table.preamble else None
-    kinds = [
-        cells[0].as_py().casefold()
-        for name, cells in zip(table.header or (), table.sample, strict=False)
-        if str(name).casefold() == "type" and len(cells)
-    ]
-    if declared and declared[1] == "bip":
-        log.warning(
-            f"{table.name} says that it is bipartite. A source and a target with the same label "
-            "are read as one node; if they are not, give the targets a prefix."
-        )
-    elif (declared or "undirected" in kinds) and options.get("directed", True):
-        log.warning(f"{table.name} says that its edges have no direction. Consider --undirected.")

@@ -43,6 +43,8 @@ class Parsed(NamedTuple):
 
 def as_arrow(column: Column) -> pa.Array:
     if isinstance(column, pd.Series):
+        if isinstance(column.dtype, pd.PeriodDtype):  # Arrow would give a count of periods
+            column = column.dt.start_time
         try:
             # Arrow would drop the zones of mixed Timestamps, and the clocks of mixed dates.
             column = pa.array(_texts(column) if column.dtype == object else column)

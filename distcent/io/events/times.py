@@ -16,6 +16,7 @@ from distcent.timeaxis import NANOSECONDS
 
 TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 LARGEST = 9.2e18  # of a time's size, so that it fits in int64
+UNIX_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
 _EXCEL_1970 = 25569  # a spreadsheet's number for that year's first day
 _GEPHI = r"<\[([^,;]*)\]>"
 
@@ -89,6 +90,12 @@ class TimeReader:
         """The choices that the column's cells have forced."""
         readings = (self._orders, self._numbers.readings)
         return [each.chosen for each in readings if each.chosen and "point" not in each.chosen]
+
+    def finer_than_seconds(self, time: np.ndarray) -> bool:
+        """Whether these numbers are said to be, or look like, Unix milliseconds or finer."""
+        if self.dated or self.unit:
+            return self.unit not in (None, "s")
+        return bool(time.max(initial=0) >= UNIX_SECONDS[0] * TICKS_PER_SECOND["ms"])
 
     def parse(self, column: Column) -> Parsed:
         column = as_arrow(column)
@@ -168,6 +175,14 @@ def parse_amounts(column: Column, numbers: NumberReader) -> Parsed:
         whole, rest = np.divmod(ticks, TICKS_PER_SECOND[column.type.unit])
         return Parsed(ticks / TICKS_PER_SECOND[column.type.unit] if rest.any() else whole, ok)
     return numbers.parse(column)
+
+
+def has_own_unit(durations: Column) -> bool:
+    """Whether any of these is a span of time or h:mm:ss, and not a bare number."""
+    column = as_arrow(durations)
+    if column.type in (pa.string(), pa.large_string()):
+        return bool(pc.any(pc.match_substring(column, ":")).as_py())
+    return pa.types.is_duration(column.type)
 
 
 def parse_durations(column: Column, numbers: NumberReader) -> Parsed:

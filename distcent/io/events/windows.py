@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from distcent.errors import InputError
+from distcent.io.events.conventions import other_unit
 from distcent.io.events.numbers import EXACT
 from distcent.io.events.options import EventOptions, Moment, Span
 from distcent.io.events.table import shown
-from distcent.io.events.times import LARGEST, TICKS_PER_SECOND, TimeReader
+from distcent.io.events.times import LARGEST, TICKS_PER_SECOND, UNIX_SECONDS, TimeReader
 from distcent.timeaxis import NANOSECONDS, TimeAxis
 
 log = logging.getLogger(__name__)
@@ -32,7 +33,6 @@ _UNITS = {
     "d|days?": 86400 * NANOSECONDS,
     "w|weeks?": 7 * 86400 * NANOSECONDS,
 }
-_UNIX_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
 _SPREADSHEET_DAYS = (29221, 54789)  # 1980 to 2050
 _TICK_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 
@@ -106,7 +106,7 @@ class Timeline:
         if number is not None and not self._reader.dated and abs(number) < LARGEST:
             return number
         moment = self._reader.moment(text) if text.isprintable() else None
-        if moment is None and number and _UNIX_SECONDS[0] <= number < _UNIX_SECONDS[1]:
+        if moment is None and number and UNIX_SECONDS[0] <= number < UNIX_SECONDS[1]:
             moment = round(number * NANOSECONDS)
         if moment is None:
             example = "" if self._reader.dated else ", or a number in the time column's own unit"
@@ -132,7 +132,7 @@ class Timeline:
 
     def _unit(self) -> tuple[str, bool]:
         """The unit of a numeric column, and whether it counts from 1970."""
-        low, high = _UNIX_SECONDS
+        low, high = UNIX_SECONDS
         unix = {
             unit: [low * ticks <= end < high * ticks for end in (self.low, self.high)]
             for unit, ticks in TICKS_PER_SECOND.items()
@@ -170,6 +170,11 @@ class Timeline:
         if has_unit and not self._reader.dated:
             unit, unix = self._unit()
             log.info(f"Times are read as {'Unix ' * unix}{_TICK_NAMES[unit]}.")
+            if not (unix or self._reader.unit) and (named := other_unit(self._title)):
+                log.warning(
+                    f"The time column's name says {named!r}, but a window with a unit takes its "
+                    "numbers as seconds. Give --window as a bare number in the column's own unit."
+                )
             tick = NANOSECONDS // TICKS_PER_SECOND[unit]
             size, scale = size / tick, tick if unix else None
         start, end = self._range
