@@ -27,7 +27,7 @@ _MOST_POINTS = 20_000  # in a line: several for each pixel
 def ranking(result: pd.DataFrame, *, top: int = 20, ax: Axes | None = None) -> Axes:
     """Bars for the ``top`` nodes of any ranking, with the 95% intervals of an estimate."""
     _require(result, ["node"], "a ranking of nodes", top)
-    ax, leaders = _axes(ax, result), result.sort_values("rank").head(top)
+    ax, leaders = _axes(ax, result), _best_first(result).head(top)
     scores, meaning = _scores(leaders)
     rows = np.arange(len(leaders))
     ax.barh(rows, scores, height=0.7)
@@ -48,18 +48,19 @@ def ranking(result: pd.DataFrame, *, top: int = 20, ax: Axes | None = None) -> A
 def timeline(result: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Temporal betweenness along real time, with the 95% intervals of an estimate."""
     _require(result, ["slice"], "the result of temporal_betweenness")
-    ax = _axes(ax, result)
+    ax, result = _axes(ax, result), result.sort_index()
     times = _along_time(ax, pd.Index(result["start"]))
     rows = _telling_rows(result["score"].to_numpy())
     x, values = times[rows], result.iloc[rows]
     band: dict[str, Any] = {"color": "silver", "label": "95% interval"}
-    if result.attrs.get("window") is not None and len(x) > 1:  # a step for each window
+    unbroken = len(x) > 1 and (np.diff(result.index) == 1).all()
+    if result.attrs.get("window") is not None and unbroken:  # a step for each window
         x = np.append(x, x[-1] + (times[1] - times[0]))
         values = pd.concat([values, values.tail(1)])
         if "low" in values:
             ax.fill_between(x, values["low"], values["high"], step="post", linewidth=0.5, **band)
         ax.plot(x, values["score"], drawstyle="steps-post", linewidth=_line_width(x))
-    else:  # nothing happens between instants
+    else:  # nothing happens between instants, and nothing is known of rows that were left out
         if "low" in values:
             ax.vlines(x, values["low"], values["high"], linewidth=3 * _line_width(x), **band)
         ax.vlines(x, 0, values["score"], linewidth=_line_width(x))
@@ -97,7 +98,7 @@ def against_degree(
     their sum otherwise. Weights count. A node far above the crowd owes its place to timing.
     """
     _require(result, ["node"], "a ranking of nodes", top)
-    result = result.sort_values("rank")
+    result = _best_first(result)
     positions = network.labels.get_indexer(result.index)
     if (positions < 0).any():
         raise InputError("The result has nodes that this network lacks. Give the one it came from.")
@@ -131,13 +132,22 @@ def _require(result: pd.DataFrame, index: list[str], kind: str, top: int = 1) ->
         raise InputError(f"top must be at least 1, not {top}.")
 
 
+def _best_first(result: pd.DataFrame) -> pd.DataFrame:
+    if "rank" in result:  # ranks hold where scores underflow
+        return result.sort_values("rank")
+    return result.sort_values("score", ascending=False, kind="stable")
+
+
 def _axes(ax: Axes | None, result: pd.DataFrame) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.figure(**FIGURE).add_subplot()
     facts = result.attrs
-    parts = [str(facts.get("measure", "")).replace("_", " ").replace("-", " ").capitalize()]
+    measure = str(facts.get("measure", "")).replace("_", " ")
+    if "scores" in facts:
+        measure = f"{facts['scores']} supra-centrality"
+    parts = [("running " * ("decay" in facts) + measure).capitalize()]
     parts += [f"window {facts['window']}"] if facts.get("window") else []
     for name, shown in (("alpha", "α"), ("decay", "decay")):
         parts += [f"{shown} = {facts[name]:.3g}"] if facts.get(name) else []

@@ -137,7 +137,7 @@ def test_scales_and_attributes(caplog):
     assert list(broadcast(network, alpha=1, normalize="none")["score"]) == [3, 1]
     assert list(broadcast(network, alpha=1, normalize="max")["score"]) == [1, 1 / 3]
     attrs = receive(network, alpha=1, half_life=2).attrs
-    assert attrs["measure"] == "running receive" and attrs["method"] == "backsubstitution"
+    assert attrs["measure"] == "receive" and attrs["method"] == "backsubstitution"
     assert (attrs["alpha"], attrs["decay"], attrs["slices"]) == (1, math.log(2) / 2, [0, 2])
     with caplog.at_level(logging.WARNING):
         huge = broadcast(network_of([EDGE * 1e200]), alpha=1e200, normalize="none")
@@ -191,3 +191,9 @@ def test_only_back_substitution_runs_on_more_slices_than_fit():
     with pytest.raises(ResourceError, match="backsubstitution"):
         broadcast(network, method="splitting", memory_limit="40MB")
     assert logs(broadcast(network, memory_limit="40MB")) == pytest.approx(logs(broadcast(network)))
+
+
+@pytest.mark.parametrize("name", ["nodal_betweenness", "receive", "supra", "block_matrix"])
+def test_a_measure_of_a_file_name_says_how_to_get_a_network(name):
+    with pytest.raises(InputError, match=r"not a str.*read_events"):
+        getattr(distcent, name)("calls.csv")

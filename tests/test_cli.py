@@ -105,9 +105,22 @@ def test_a_trajectory_as_a_table_and_as_zarr():
 def test_joint_supra_scores_have_a_row_for_each_node_and_slice():
     job = ["supra", "calls.zarr", "--blocks", "adjacency", "--epsilon", 2, "--supra-factor", 0.5]
     joint = run(*job, "--scores", "joint").rows()
-    assert (list(joint[0]), len(joint)) == (["slice", "node", "score"], 16)
+    assert (list(joint[0]), len(joint)) == (["slice", "start", "node", "score"], 16)
     total = sum(float(row["score"]) for row in joint if row["node"] == "b")
     assert total == pytest.approx(run(*job).column("score")["b"])
+
+
+@pytest.mark.parametrize("command", MEASURES)
+def test_a_result_names_its_measure_as_python_does(command):
+    run(command, "calls.zarr", "-o", "out.json")
+    facts = json.loads(Path("out.json").read_text())
+    assert facts["measure"] == command.replace("-", "_")
+    assert {"alpha", "window", "method", "version"} <= facts.keys()
+
+
+def test_a_list_given_twice_adds_up():
+    chosen = run("nodal-betweenness", "calls.zarr", "--nodes", "a,b", "--nodes", "d")
+    assert set(chosen.column("score")) == {*"abd"}
 
 
 def test_notes_go_to_standard_error_unless_quiet():
@@ -192,6 +205,10 @@ MISTAKES = {
     "broadcast typo.csv -o folder.csv": r"not an ordinary file",
     "broadcast typo.csv --plot top.gif": r"\.png, \.svg, \.pdf",
     "broadcast calls.csv -o ./calls.csv": r"also an input",
+    "broadcast . -o calls.csv": r"also an input",
+    "broadcast c*.csv -o calls.csv": r"also an input",
+    "broadcast calls.csv --directed": r"directed unless",
+    "nodal-betweenness calls.zarr --nodes a b": r"b was given too.*commas",
     "broadcast calls.csv --plot a.png --plot-degree a.png": r"another output",
     "trajectory calls.zarr --overwrite": r"only with -o FILE.zarr",
     "trajectory calls.zarr -o s.zarr --plot a.png": r"--plot needs",

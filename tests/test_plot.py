@@ -140,3 +140,18 @@ def test_a_missing_matplotlib_is_reported_before_the_run(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     outcome = run("receive", "not-yet-read.csv", "--plot", tmp_path / "a.png")
     assert outcome.status == 2 and "pip install matplotlib" in outcome.err
+
+
+def test_a_timeline_invents_no_score_for_rows_that_were_left_out(ax):
+    result = pd.DataFrame({"start": [30, 0], "score": [2.0, 1.0]}, pd.Index([3, 0], name="slice"))
+    result.attrs["window"] = "10"
+    tips = [segment[1] for segment in plot.timeline(result, ax=ax).collections[0].get_segments()]
+    np.testing.assert_array_equal(tips, [[0, 1], [30, 2]])
+    assert not ax.lines
+
+
+def test_a_ranking_of_scores_alone(network, ax):
+    result = distcent.broadcast(network, decay=0.1)
+    plot.ranking(result[["score"]].sort_index(), ax=ax)
+    assert [bar.get_width() for bar in ax.patches] == result["score"].tolist()
+    assert ax.get_title().startswith("Running broadcast")

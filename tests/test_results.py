@@ -114,3 +114,11 @@ def test_control_characters_in_notes_and_errors_are_spelled_out(tmp_path):
     assert r"\x1b[2J" in outcome.err and "\x1b" not in outcome.err
     outcome = run("receive", "[red]\x07.csv")
     assert r"[red]\x07.csv" in outcome.err
+
+
+def test_a_narrow_terminal_folds_labels_and_cuts_none(tmp_path, monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("COLUMNS", "40")
+    store = store_with([f"a-long-label-that-ends-in-{end}" for end in "XYZ"], tmp_path)
+    shown = run("receive", store, terminal=True).out
+    assert "…" not in shown and {*"XYZ"} <= {*shown}

@@ -13,6 +13,10 @@ from tests.commands import run
 from tests.networks import network_of, random_matrices
 
 
+def grid(result):
+    return result["score"].unstack("slice")
+
+
 def dense_joint(matrices, epsilon=1.0, alpha=None, factor=0.9):
     count, n = len(matrices), len(matrices[0])
     blocks = [each if alpha is None else reference.resolvent(each, alpha) for each in matrices]
@@ -41,7 +45,7 @@ def test_joint_scores_are_those_of_the_dense_matrix(blocks, directed):
             scores="joint",
         )
         wanted = dense_joint(matrices, epsilon, found.attrs.get("alpha"), factor)
-        np.testing.assert_allclose(found, wanted, rtol=1e-9, err_msg=f"seed {seed}")
+        np.testing.assert_allclose(grid(found), wanted, rtol=1e-9, err_msg=f"seed {seed}")
 
 
 @pytest.mark.parametrize("interval", [(0, 6), (2, 5), (3, 4)])
@@ -54,15 +58,17 @@ def test_marginal_and_conditional_scores(interval):
     assert marginal["score"].is_monotonic_decreasing
     np.testing.assert_allclose(marginal["score"].sort_index(), joint.sum(axis=1), rtol=1e-9)
     conditional = distcent.supra(network, scores="conditional", **options)
-    assert list(conditional) == list(range(*interval))
-    np.testing.assert_allclose(conditional, joint / joint.sum(axis=0), rtol=1e-9)
+    assert list(grid(conditional)) == list(range(*interval))
+    np.testing.assert_allclose(grid(conditional), joint / joint.sum(axis=0), rtol=1e-9)
 
 
 @pytest.mark.parametrize("tol", [1e-1, 1e-4])
 def test_a_loose_tolerance_still_bounds_the_true_error(tol):
     matrices = random_matrices(2, n=20, slices=15, directed=False)
     found = distcent.supra(network_of(matrices, directed=False), scores="joint", tol=tol)
-    np.testing.assert_allclose(found, dense_joint(matrices, 1, found.attrs["alpha"]), rtol=tol)
+    np.testing.assert_allclose(
+        grid(found), dense_joint(matrices, 1, found.attrs["alpha"]), rtol=tol
+    )
 
 
 @pytest.mark.parametrize("directed", [True, False])

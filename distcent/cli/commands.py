@@ -38,7 +38,9 @@ def _measure(arguments: Namespace) -> None:
         options |= {"store": arguments.output, **given(arguments, o.OVERWRITE)}
     with suppress(DryRun):
         result = measure(network, **options, **_where(arguments))
-        if not writes_store(arguments):
+        if writes_store(arguments):
+            log.info("Wrote %s.", arguments.output)
+        else:
             deliver(result, network, arguments)
 
 
@@ -99,7 +101,11 @@ def _load(arguments: Namespace) -> EvolvingNetwork:
     if not stores:
         return distcent.read_events(arguments.input, **_reading(arguments))
     if len(arguments.input) > 1:
-        raise InputError(f"{stores[0]} is a store, which must be the only input. Give it alone.")
+        other = arguments.input[arguments.input[0] == stores[0]]
+        raise InputError(
+            f"{stores[0]} is a store, which must be the only input, but {other} was given too. "
+            "Leave that out; in a list such as --nodes a,b use commas."
+        )
     network = open_zarr(stores[0])
     if unused := given(arguments, o.COLUMNS, o.SLICING, o.LAYOUT):
         raise InputError(

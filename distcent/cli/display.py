@@ -85,7 +85,8 @@ def show_table(result: "pd.DataFrame") -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False)
     for name in rows:
         is_label = name == "node"
-        table.add_column(name, justify="left" if is_label else "right", no_wrap=not is_label)
+        side: Any = "left" if is_label else "right"
+        table.add_column(name, justify=side, no_wrap=not is_label, overflow="fold")
     for row in rows.to_dict("records"):
         table.add_row(*(Text(_cell(name, value)) for name, value in row.items()))
     Console().print(table)

@@ -105,7 +105,7 @@ DECAY: Options = {
     "decay": _value("B", "old walks fade by exp(-B) a window: the running measure", number),
     "half_life": _value("H", "the same, as the time in which they fade by half"),
 }
-NODES: Options = {"nodes": _value("A,B,C", "only these nodes", _list)}
+NODES: Options = {"nodes": _value("A,B,C", "only these nodes", _list, action="extend")}
 BETWEENNESS: Options = {
     "method": _choice("how to compute", "auto", "sweep", "direct"),
     "samples": _value("N", "estimate from N sources, with a 95%% interval (low, high)", whole),
@@ -123,7 +123,12 @@ SOLVER: Options = {
 }
 TRAJECTORY: Options = {
     "measure": _choice("what to follow", "broadcast", "receive"),
-    "at": _value("I,J", "only at these slice numbers, or times: 2024-03-05T12:00, 3600.0", _list),
+    "at": _value(
+        "I,J",
+        "only at these slice numbers, or times: 2024-03-05T12:00, 3600.0",
+        _list,
+        action="extend",
+    ),
 }
 SUPRA: Options = {
     "blocks": _choice("each slice's centrality matrix", "katz", "adjacency"),

@@ -11,6 +11,7 @@ import pandas as pd
 from distcent.cli.display import show_table, standard_output
 from distcent.errors import InputError
 from distcent.io.atomic import real_path, whole_file
+from distcent.io.paths import expand
 from distcent.io.results import FORMATS, check_destination, write_csv, write_result
 from distcent.network import EvolvingNetwork
 
@@ -43,8 +44,8 @@ def check_outputs(arguments: Namespace) -> None:
     destinations = [(picture, _PICTURES) for picture in pictures]
     if "output" in arguments:
         destinations.append((arguments.output, FORMATS))
-    inputs = [*arguments.input, getattr(arguments, "node_list", "-")]
-    taken = {real_path(name) for name in inputs}
+    inputs = [file for name in arguments.input for file in expand(name)]
+    taken = {real_path(name) for name in [*inputs, getattr(arguments, "node_list", "-")]}
     for path, formats in destinations:
         check_destination(path, formats)
         if real_path(path) in taken:

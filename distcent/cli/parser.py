@@ -50,6 +50,8 @@ def _unknown(word: str, name: str, commands: dict[str, _Parser]) -> str:
     word = word.partition("=")[0]
     if not word.startswith("-"):
         return f"there is one argument too many: {word}"
+    if word == "--directed":  # the nearest option means the opposite
+        return "there is no option --directed; edges are directed unless you give --undirected"
     if users := [other for other, each in commands.items() if word in each._option_string_actions]:
         return f"{word} does not apply to {name}, only to {', '.join(users)}"
     close = get_close_matches(word, commands[name]._option_string_actions, n=1)

@@ -35,8 +35,6 @@ def check_destination(path: Path, formats: Collection[str] = FORMATS) -> None:
 
 def as_table(result: pd.DataFrame) -> pd.DataFrame:
     """A measure's result with its index as columns. Ranks and times come first."""
-    if result.columns.name:  # a grid of scores becomes a row for each
-        result = result.stack(future_stack=True).to_frame("score")
     table = result.reset_index()
     return table[sorted(table.columns, key=lambda name: name not in ("rank", "slice", "start"))]
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from distcent.errors import InputError
 from distcent.measures.alpha import choose_alpha
-from distcent.measures.labelling import describe, node_positions, ranking
+from distcent.measures.labelling import check_network, describe, node_positions, ranking
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
 from distcent.solvers.betweenness.estimates import estimate_nodal_losses, estimate_temporal_losses
@@ -134,6 +134,7 @@ def _checked_options(
     network: EvolvingNetwork, method: str, samples: int | None, seed: int | None
 ) -> dict[str, Any]:
     """The sample's size and seed, or nothing for exact scores."""
+    check_network(network)
     if network.n_nodes < 3:
         raise InputError(
             f"Betweenness needs at least three nodes, and this network has {network.n_nodes}. "

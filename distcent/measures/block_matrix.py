@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from distcent.errors import ResourceError
 from distcent.measures.alpha import choose_alpha
+from distcent.measures.labelling import check_network
 from distcent.measures.posing import Duration, decay_rate, slice_range
 from distcent.network import EvolvingNetwork
 from distcent.runtime.resources import Resources, local_memory, parse_memory
@@ -45,6 +46,7 @@ def block_matrix(
            [0. , 0. , 0. , 0. ],
            [0. , 0. , 0.5, 0. ]])
     """
+    check_network(network)
     rate = decay_rate(network, decay, half_life) or 0.0
     first, stop = slice_range(network, slices)
     nodes, count = network.n_nodes, stop - first

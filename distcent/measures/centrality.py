@@ -109,7 +109,7 @@ def _centrality(
     return describe(
         ranking(network.labels, standing(values), **columns),
         network,
-        measure="running " * problem.running + measure,
+        measure=measure,
         method=method,
         steps=solution.steps,
         normalize=normalize,

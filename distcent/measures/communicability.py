@@ -82,8 +82,7 @@ def communicability(
         columns=network.labels[ends].rename("target"),
         copy=False,
     )
-    name = "running " * problem.running + "communicability"
-    about = {"measure": name, "method": "backsubstitution", "log10": bool(log10)}
+    about = {"measure": "communicability", "method": "backsubstitution", "log10": bool(log10)}
     return describe(table, network, **about, **problem_attrs(problem))
 
 

@@ -10,6 +10,16 @@ from distcent import __version__
 from distcent.errors import InputError
 from distcent.network import EvolvingNetwork
 
+BYTES_PER_ROW = 64  # of a table by slice and node, while it is built
+
+
+def check_network(network: object) -> None:
+    if not isinstance(network, EvolvingNetwork):
+        raise InputError(
+            f"A measure takes an EvolvingNetwork, not a {type(network).__name__}. Make one with "
+            "read_events, open_zarr, from_dataframe, from_matrices or from_networkx."
+        )
+
 
 def node_positions(network: EvolvingNetwork, labels: Iterable[Hashable]) -> np.ndarray:
     """Where the labels stand in the network, in the order given, without repeats.
@@ -39,6 +49,16 @@ def ranking(labels: pd.Index, order_by: np.ndarray, **columns: np.ndarray) -> pd
     ordered = {name: values[order] for name, values in columns.items()}
     index = labels[order].rename("node")
     return pd.DataFrame({"rank": np.arange(1, len(order) + 1), **ordered}, index=index)
+
+
+def by_slice_and_node(
+    numbers: np.ndarray, starts: pd.Index, labels: pd.Index, **grids: np.ndarray
+) -> pd.DataFrame:
+    """A row for each entry of slice × node arrays, in time order."""
+    codes = np.divmod(np.arange(len(numbers) * len(labels)), len(labels))
+    index = pd.MultiIndex([numbers, labels], codes, names=["slice", "node"], verify_integrity=False)
+    columns = {name: grid.ravel() for name, grid in grids.items()}
+    return pd.DataFrame({"start": starts.repeat(len(labels)), **columns}, index, copy=False)
 
 
 def describe(result: pd.DataFrame, network: EvolvingNetwork, **attrs: Any) -> pd.DataFrame:

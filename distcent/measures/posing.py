@@ -13,6 +13,7 @@ from dask.utils import format_bytes
 
 from distcent.errors import InputError, ResourceError
 from distcent.measures.alpha import choose_alpha
+from distcent.measures.labelling import check_network
 from distcent.network import EvolvingNetwork
 from distcent.runtime.resources import local_memory
 from distcent.runtime.run import Run
@@ -106,6 +107,7 @@ class Request:
     slices_per_partition: int | None
 
     def __post_init__(self) -> None:
+        check_network(self.network)
         self.rate = decay_rate(self.network, self.decay, self.half_life)
         self.interval = slice_range(self.network, self.slices)
         tol, size = self.tol, self.slices_per_partition

@@ -5,12 +5,19 @@ import math
 from numbers import Real
 from typing import Unpack
 
+import numpy as np
 import pandas as pd
 
 from distcent.errors import InputError
 from distcent.measures.alpha import choose_alpha
-from distcent.measures.labelling import describe, ranking
-from distcent.measures.posing import Duration, decay_rate, slice_range
+from distcent.measures.labelling import (
+    BYTES_PER_ROW,
+    by_slice_and_node,
+    check_network,
+    describe,
+    ranking,
+)
+from distcent.measures.posing import Duration, check_result_fits, decay_rate, slice_range
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
 from distcent.runtime.tasks import Plan, Task
@@ -35,7 +42,7 @@ def supra(
     supra_factor: float = 0.9,
     scores: str = "marginal",
     slices: tuple[int | None, int | None] | None = None,
-    tol: float = DEFAULT_TOL,
+    tol: float | None = None,
     **where: Unpack[RunOptions],
 ) -> pd.DataFrame:
     """Rank nodes by Katz centrality on the supra-centrality matrix.
@@ -57,14 +64,16 @@ def supra(
         where: Where and how to run. The work is one task.
 
     Returns:
-        Marginal: ``rank`` and ``score`` by node, best first. Otherwise a row for each node and a
-        column for each slice.
+        Marginal: ``rank`` and ``score`` by node, best first. Otherwise ``start`` and ``score``
+        by ``slice`` and ``node``, as from `trajectory`.
 
     >>> from distcent import from_matrices
     >>> star = from_matrices([[[0, 1, 1], [1, 0, 0], [1, 0, 0]]] * 2)
     >>> supra(star)["rank"].to_dict()
     {0: 1, 1: 2, 2: 3}
     """
+    check_network(network)
+    tol = DEFAULT_TOL if tol is None else tol
     _check_choice("blocks", blocks, "katz", "adjacency")
     _check_choice("scores", scores, "marginal", "joint", "conditional")
     _check_between("--supra-factor", supra_factor, 0, 1)
@@ -74,7 +83,9 @@ def supra(
         raise InputError("Adjacency blocks have no α. Leave it out, or use --blocks katz.")
     first, stop = slice_range(network, slices)
     settings = {
-        "measure": f"{scores} supra-centrality",
+        "measure": "supra",
+        "method": "iteration",
+        "scores": scores,
         "blocks": blocks,
         "epsilon": epsilon,
         "supra_factor": supra_factor,
@@ -82,6 +93,9 @@ def supra(
         "tol": tol,
     }
     joint = scores != "marginal"
+    if joint:
+        advice = "Use fewer --slices, or marginal scores."
+        check_result_fits(stop - first, network.n_nodes, BYTES_PER_ROW, advice)
     with Run(**where) as run:
         run.identify(network, alpha=alpha, alpha_factor=alpha_factor, **settings)
         if blocks == "katz":
@@ -101,8 +115,9 @@ def supra(
     if scores == "conditional":
         values = values / values.sum(axis=0)
     if joint:
-        columns = pd.RangeIndex(first, stop, name="slice")
-        result = pd.DataFrame(values, network.labels.rename("node"), columns, copy=False)
+        numbers = np.arange(first, stop)
+        starts = network._axis.starts(numbers)
+        result = by_slice_and_node(numbers, starts, network.labels, score=values.T)
     else:
         result = ranking(network.labels, values, score=values)
     return describe(result, network, alpha=alpha, supra_radius=float(radius), **settings)

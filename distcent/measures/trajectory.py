@@ -14,7 +14,7 @@ import pandas as pd
 
 from distcent.errors import InputError
 from distcent.kernels.numbers import from_floats, to_floats, to_log10
-from distcent.measures.labelling import describe, node_positions
+from distcent.measures.labelling import BYTES_PER_ROW, by_slice_and_node, describe, node_positions
 from distcent.measures.posing import (
     Duration,
     Request,
@@ -40,8 +40,6 @@ if TYPE_CHECKING:
     import zarr
 
 Block = tuple[np.ndarray, np.ndarray]  # score and log10_raw, by time and node
-
-_BYTES_PER_ROW = 64
 
 
 def trajectory(
@@ -96,7 +94,7 @@ def trajectory(
     chosen = np.arange(network.n_nodes) if nodes is None else node_positions(network, nodes)
     if store is None:
         advice = "Choose fewer with --at or --nodes, or stream them with -o FILE.zarr (store=)."
-        check_result_fits(len(times), len(chosen), _BYTES_PER_ROW, advice)
+        check_result_fits(len(times), len(chosen), BYTES_PER_ROW, advice)
     else:
         from distcent.io import trajectories  # zarr is slow to import
 
@@ -111,8 +109,7 @@ def trajectory(
             nodes=digest(chosen),
             normalize=normalize,
         )
-        name = "running " * problem.running + measure
-        about = {"measure": name, "method": "backsubstitution", "normalize": normalize}
+        about = {"measure": measure, "method": "backsubstitution", "normalize": normalize}
         attrs = describe(pd.DataFrame(), network, **about, **problem_attrs(problem)).attrs
         axes: dict[str, Any] = {"numbers": times, "starts": starts, "labels": labels}
         with closing(_blocks(problem, run, times, chosen, normalize)) as blocks:
@@ -203,9 +200,6 @@ def _table(
     score, log10_raw = np.empty((2, len(numbers), len(labels)))
     for stretch, block in blocks:
         score[stretch], log10_raw[stretch] = block
-    codes = np.divmod(np.arange(score.size), len(labels))
-    index = pd.MultiIndex([numbers, labels], codes, names=["slice", "node"], verify_integrity=False)
-    columns = {"score": score.ravel(), "log10_raw": log10_raw.ravel()}
-    table = pd.DataFrame({"start": starts.repeat(len(labels)), **columns}, index, copy=False)
+    table = by_slice_and_node(numbers, starts, labels, score=score, log10_raw=log10_raw)
     table.attrs = attrs
     return table
