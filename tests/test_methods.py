@@ -151,10 +151,14 @@ def test_a_solver_that_is_wrong_in_one_small_entry_is_caught():
 def test_methods_run_on_a_worker_and_resume(client, tmp_path):
     network = network_of(random_matrices(0))
     wanted = distcent.receive(network, decay=0.2)
+    files = []
     for _ in range(2):
         where = {"client": client, "checkpoint": tmp_path / "saved"}
         found = distcent.receive(network, decay=0.2, method="direct", **where)
         np.testing.assert_allclose(raw(found), raw(wanted), rtol=1e-9)
+        files += [piece.stat().st_ino for piece in tmp_path.glob("saved/pieces/*")]
+    first, second = files
+    assert first == second  # a piece that was computed again would be a new file
 
 
 @pytest.mark.timeout(900)  # LSQR takes some 20,000 steps
