@@ -2,6 +2,7 @@
 
 import logging
 import math
+from numbers import Real
 from typing import NamedTuple
 
 from distcent.errors import InputError
@@ -49,6 +50,14 @@ def _survey_part(reader: SliceReader, directed: bool, floor: float) -> Survey:
     return Survey(radius, None if number < 0 else number, float(slices.weight.max(initial=0.0)))
 
 
+def check_numbers(**options: object) -> None:
+    """Refuse any of these options that is given and is not a number."""
+    for name, value in options.items():
+        if value is not None and not isinstance(value, Real):
+            what = f"the text {value!r}" if isinstance(value, str) else f"a {type(value).__name__}"
+            raise InputError(f"{name}= takes a number, not {what}. Give an int or a float.")
+
+
 def choose_alpha(
     network: EvolvingNetwork,
     run: Run,
@@ -60,6 +69,7 @@ def choose_alpha(
     check_limit: bool = True,
 ) -> float:
     """Check the user's α against the slices ``first:stop``, or derive one from them."""
+    check_numbers(alpha=alpha, alpha_factor=alpha_factor)
     if alpha is None:
         factor = DEFAULT_ALPHA_FACTOR if alpha_factor is None else alpha_factor
         if not 0 < factor < 1 - RADIUS_ROUNDING:

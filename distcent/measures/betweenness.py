@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from distcent.errors import InputError
-from distcent.measures.alpha import choose_alpha
+from distcent.measures.alpha import check_numbers, choose_alpha
 from distcent.measures.labelling import check_network, describe, node_positions, ranking
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
@@ -135,6 +135,7 @@ def _checked_options(
 ) -> dict[str, Any]:
     """The sample's size and seed, or nothing for exact scores."""
     check_network(network)
+    check_numbers(samples=samples, seed=seed)
     if network.n_nodes < 3:
         raise InputError(
             f"Betweenness needs at least three nodes, and this network has {network.n_nodes}. "

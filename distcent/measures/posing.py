@@ -1,6 +1,7 @@
 """The options that broadcast, receive and their relatives share, checked and made a `Problem`."""
 
 import hashlib
+import logging
 import math
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,13 +13,15 @@ import numpy as np
 from dask.utils import format_bytes
 
 from distcent.errors import InputError, ResourceError
-from distcent.measures.alpha import choose_alpha
+from distcent.measures.alpha import check_numbers, choose_alpha
 from distcent.measures.labelling import check_network
 from distcent.network import EvolvingNetwork
 from distcent.runtime.resources import local_memory
 from distcent.runtime.run import Run
 from distcent.solvers.problem import DEFAULT_TOL, METHODS, Problem
 from distcent.timeaxis import NANOSECONDS
+
+log = logging.getLogger(__name__)
 
 Duration = float | str | timedelta
 
@@ -45,6 +48,7 @@ def slice_range(network: EvolvingNetwork, slices: Any) -> tuple[int, int]:
 def decay_rate(
     network: EvolvingNetwork, decay: float | None, half_life: Duration | None
 ) -> float | None:
+    check_numbers(decay=decay)
     if half_life is None:
         if decay is not None and not (isinstance(decay, Real) and 0 <= decay < math.inf):
             raise InputError(f"The decay {decay!r} is not a rate. Give a finite number from 0 up.")
@@ -56,7 +60,8 @@ def decay_rate(
 
 def _half_life_steps(network: EvolvingNetwork, half_life: Duration) -> float:
     """In the units that decay counts in."""
-    from distcent.io.events.windows import parse_window  # the reader is slow to import
+    from distcent.io.events.times import TICKS_PER_SECOND, unix_unit  # slow to import
+    from distcent.io.events.windows import parse_window
 
     try:
         size, has_unit = parse_window(half_life)
@@ -74,8 +79,15 @@ def _half_life_steps(network: EvolvingNetwork, half_life: Duration) -> float:
         window, is_duration = parse_window(axis.window_text or "")
         if is_duration:
             return float(size / window)
+    # Only Unix times show their unit. Smaller numbers could count anything.
+    first, last = axis.starts(np.array([0, axis.count - 1]))
+    if unit := unix_unit(first, last):
+        log.info("For the half-life, times are read as Unix %sseconds.", "milli" * (unit == "ms"))
+        ticks = float(size * TICKS_PER_SECOND[unit] / NANOSECONDS)
+        return ticks / axis.window if axis.times is None else ticks
     raise InputError(
-        f"The half-life {half_life!r} has a unit, but this network's times have none. Give a bare "
+        f"The half-life {half_life!r} has a unit, but this network's times have none, and are not "
+        "all Unix seconds or all Unix milliseconds. Give a --window with a unit, or a bare "
         "number: of windows, or with no window in the time column's own unit."
     )
 
@@ -111,6 +123,9 @@ class Request:
         self.rate = decay_rate(self.network, self.decay, self.half_life)
         self.interval = slice_range(self.network, self.slices)
         tol, size = self.tol, self.slices_per_partition
+        check_numbers(
+            alpha=self.alpha, alpha_factor=self.alpha_factor, tol=tol, slices_per_partition=size
+        )
         if tol is not None and not (isinstance(tol, Real) and _LEAST_TOL <= tol < 1):
             raise InputError(
                 f"--tol is a relative error, so {tol!r} will not do. Give one from {_LEAST_TOL:g} "

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from distcent.errors import InputError
-from distcent.measures.alpha import choose_alpha
+from distcent.measures.alpha import check_numbers, choose_alpha
 from distcent.measures.labelling import (
     BYTES_PER_ROW,
     by_slice_and_node,
@@ -73,6 +73,9 @@ def supra(
     {0: 1, 1: 2, 2: 3}
     """
     check_network(network)
+    check_numbers(
+        alpha=alpha, alpha_factor=alpha_factor, epsilon=epsilon, supra_factor=supra_factor, tol=tol
+    )
     tol = DEFAULT_TOL if tol is None else tol
     _check_choice("blocks", blocks, "katz", "adjacency")
     _check_choice("scores", scores, "marginal", "joint", "conditional")

@@ -21,7 +21,7 @@ from distcent.io.events.table import Table, first_rows, matches, shown, to_numpy
 from distcent.io.events.times import kind_of
 
 _CLEARLY = 4  # times better than the next best, for a reading to be the only plausible one
-_UNIX = r"(?:[3-9]\d{8}|[1-3]\d{9})(?:\d{3}){0,3}(?:[.,]\d+)?"  # 1979 to 2096, in s to ns
+UNIX = r"(?:[3-9]\d{8}|[1-3]\d{9})(?:\d{3}){0,3}(?:[.,]\d+)?"  # 1979 to 2096, in s to ns
 
 
 class Columns(NamedTuple):
@@ -64,6 +64,11 @@ def choose_columns(table: Table, options: EventOptions) -> Columns:
 
 def _position(table: Table, role: str, wanted: object) -> int:
     """An exact name wins over a position, and a position over a name in another letter case."""
+    if not isinstance(wanted, Hashable):
+        raise InputError(
+            f"{role}= takes a column's name or position, not a {type(wanted).__name__}. Put the "
+            "values in a column, and give its name."
+        )
     header, width = list(table.header or ()), len(table.sample)
     found = [at for at, name in enumerate(header) if name == wanted]
     text = str(wanted).strip()
@@ -99,7 +104,7 @@ class _Values:
 
     @cached_property
     def surely_time(self) -> bool:
-        return self.kind == "date" or self.mostly(_UNIX)
+        return self.kind == "date" or self.mostly(UNIX)
 
     @cached_property
     def could_be_nodes(self) -> bool:

@@ -78,6 +78,7 @@ class ParquetTable:
 
     def __init__(self, file: File) -> None:
         self.name, self._file = file.name, file
+        pa.array(pd.array([], "period[D]"))  # until pandas has sent one, Arrow reads them as counts
         with self._errors(), self._open() as parquet:
             self.header: Sequence[Any] | None = parquet.schema_arrow.names
             top = next(parquet.iter_batches(_SAMPLE_ROWS), None)

@@ -77,6 +77,18 @@ def _time_rank(name: Hashable) -> int:
     return int(bool(re.fullmatch(_PERIODS, "".join(parts))))
 
 
+def time_parts(header: Sequence[Hashable], *, within_day: bool) -> list[int]:
+    """The columns named like one part of a time, such as ``hour`` or ``study_day``."""
+    parts = {"hour", "hr", "minute", "second"}
+    if not within_day:
+        parts |= {"day", "weekday", "week", "month", "year", "period", "round", "wave"}
+    return [
+        at
+        for at, name in enumerate(map(words, header))
+        if (parts.intersection(name) or name == ["hours"]) and not _NOT_THE_TIME.intersection(name)
+    ]
+
+
 def amounts(header: Sequence[Hashable]) -> list[int]:
     """The columns named like something that is neither a node nor a time."""
     return _named(header, "w|weights?|duration.*|count|amount|value|rating|score|length|size|sign")

@@ -18,6 +18,7 @@ from distcent.io.events.dates import MIDNIGHT
 from distcent.io.events.nodes import MISSING, NodeCoder
 from distcent.io.events.numbers import NumberReader
 from distcent.io.events.options import EventOptions, Report
+from distcent.io.events.partners import Partners
 from distcent.io.events.readings import Undecided
 from distcent.io.events.table import Batch, Column, Parsed, Table, first_rows, shown, trimmed
 from distcent.io.events.times import TimeReader, ends, has_own_unit, parse_amounts, parse_durations
@@ -66,16 +67,20 @@ class Parser:
             self._numbers["time"],
         )
         self.time_title = str(table.header[time[0]]).casefold() if table.header else ""
+        self._partners = Partners(dated=self.times.dated)
 
     def events(self, report: Report, n_tables: int) -> Iterator[Events]:
         for number, table in enumerate(filter(_has_rows, self._tables())):
             columns = self._columns(table)
             positions = [at for at in (*columns[:2], *columns[3:], *columns.time) if at is not None]
+            if self._options.get("time") is None:
+                positions += self._partners.positions(table, columns)
             for batch in table.batches(positions):
                 yield self._parse(
                     table, columns, batch, dict(zip(positions, batch.columns, strict=True))
                 )
                 report("Reading events", (number + batch.done) / n_tables)
+        self._partners.warn()
         for choice in self.times.found:
             log.info(f"Times are read {choice}, as only that fits the whole column.")
         if self.first_fault:
@@ -159,6 +164,11 @@ class Parser:
                     fix += " If this row names the columns, give --header."
                 raise InputError(f"{place}. {fix}")
             self.first_fault = self.first_fault or f"The first is {place}"
+        for at in sorted(cells.keys() - {*columns[:2], *columns.time, *columns[3:]}):
+            header = table.header or ()
+            self._partners.see(
+                (str(header[columns.time[0]]), str(header[at])), time, cells[at], good
+            )
         self.dropped["bad rows"] += len(batch.malformed) + len(good) - int(good.sum())
         self.dropped["comment lines"] += batch.comments
         return Events(time, source, target, weight, stop).where(good)

@@ -43,8 +43,6 @@ class Parsed(NamedTuple):
 
 def as_arrow(column: Column) -> pa.Array:
     if isinstance(column, pd.Series):
-        if isinstance(column.dtype, pd.PeriodDtype):  # Arrow would give a count of periods
-            column = column.dt.start_time
         try:
             # Arrow would drop the zones of mixed Timestamps, and the clocks of mixed dates.
             column = pa.array(_texts(column) if column.dtype == object else column)
@@ -52,7 +50,11 @@ def as_arrow(column: Column) -> pa.Array:
             column = pa.array(_texts(column))
     if isinstance(column, pa.ChunkedArray):
         column = column.combine_chunks()
-    return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    if getattr(column.type, "extension_name", None) == "pandas.period":  # kept as a bare count
+        return pa.array(column.to_pandas().dt.start_time)
+    return column
 
 
 def _texts(column: pd.Series) -> pa.Array:

@@ -21,6 +21,15 @@ _EXCEL_1970 = 25569  # a spreadsheet's number for that year's first day
 _GEPHI = r"<\[([^,;]*)\]>"
 
 
+def unix_unit(low: float, high: float) -> str | None:
+    """The unit, s or ms, in which a whole range of numbers would be Unix times."""
+    for unit in ("s", "ms"):
+        first, last = (end * TICKS_PER_SECOND[unit] for end in UNIX_SECONDS)
+        if first <= low and high < last:
+            return unit
+    return None
+
+
 def kind_of(sample: pa.Array) -> str | None:
     """What most of a column's cells are: "date", "number", "clock" or None."""
     text = _unwrapped(sample[:500])
@@ -55,7 +64,8 @@ class TimeReader:
         self, time_format: str | None, sample: pa.Array, scan: Scan, numbers: NumberReader
     ) -> None:
         words = [*TICKS_PER_SECOND, *dates.ORDERS, "excel"]
-        if time_format is not None and time_format not in words and "%" not in time_format:
+        known = isinstance(time_format, str) and (time_format in words or "%" in time_format)
+        if time_format is not None and not known:
             raise InputError(
                 f"--time-format {shown(time_format)} is not known. Give one of {', '.join(words)}, "
                 "or a pattern such as '%d/%m/%Y %H:%M'."
@@ -102,6 +112,11 @@ class TimeReader:
         if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
             parsed = dates.parse_timestamps(column)
             return parsed if self.dated else Parsed(parsed.values, parsed.ok & False)
+        if pa.types.is_duration(column.type) and self._format not in (None, "s"):
+            raise InputError(
+                "The times are timedeltas, which carry their own unit and are read as seconds, so "
+                f"--time-format {shown(self._format)} does not apply. Leave it out."
+            )
         if self._kind == "clock":
             return parse_clocks(column)
         if self.dated and self._format != "excel":

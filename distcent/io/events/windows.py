@@ -15,7 +15,7 @@ from distcent.io.events.conventions import other_unit
 from distcent.io.events.numbers import EXACT
 from distcent.io.events.options import EventOptions, Moment, Span
 from distcent.io.events.table import shown
-from distcent.io.events.times import LARGEST, TICKS_PER_SECOND, UNIX_SECONDS, TimeReader
+from distcent.io.events.times import LARGEST, TICKS_PER_SECOND, UNIX_SECONDS, TimeReader, unix_unit
 from distcent.timeaxis import NANOSECONDS, TimeAxis
 
 log = logging.getLogger(__name__)
@@ -33,6 +33,7 @@ _UNITS = {
     "d|days?": 86400 * NANOSECONDS,
     "w|weeks?": 7 * 86400 * NANOSECONDS,
 }
+_CALENDAR = r"B?(?:M[SE]?|[QY][SE]?)|SM[SE]?|(?i:mo|(?:month|quarter|year)s?)"  # as in pandas
 _SPREADSHEET_DAYS = (29221, 54789)  # 1980 to 2050
 _TICK_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 
@@ -44,6 +45,11 @@ def parse_window(window: Span) -> tuple[Fraction, bool]:
         with suppress(ValueError, OverflowError):
             size = Fraction(pd.Timedelta(window).value)
     elif found := re.fullmatch(rf"({_NUMBER})? *([^\W\d]*)", str(window).strip()):
+        if re.fullmatch(_CALENDAR, found[2]):
+            raise InputError(
+                f"--window {shown(window)} names a calendar period, but windows have a fixed "
+                "length. Give one such as 30d or 365d; milliseconds are ms, and minutes min."
+            )
         has_unit = bool(found[2])
         scales = (ns for unit, ns in _UNITS.items() if re.fullmatch(unit, found[2].lower()))
         size = Fraction(found[1] or has_unit) * next(scales, not has_unit)
@@ -163,6 +169,13 @@ class Timeline:
         """The windows for events that begin from ``first`` to ``last``, and all end by ``stop``."""
         if self._range_unit:
             self._unit()  # later rows may have cast doubt on it
+        given, seeming = self._reader.unit, unix_unit(first, last)
+        if given and seeming not in (None, given) and not (self._window and self._window[1]):
+            log.warning(  # the network keeps the numbers, and not their unit
+                f"The times look like Unix {_TICK_NAMES[seeming or given]}, and a half-life with a "
+                f"unit would take them so. Give --half-life as a bare number, or a --window with "
+                "a unit."
+            )
         if self._window is None:
             return None
         size, has_unit = self._window

@@ -1,0 +1,69 @@
+"""Notice a time that is split over two columns, of which only one is read."""
+
+import logging
+
+import numpy as np
+import pandas as pd
+
+from distcent.io.events import names
+from distcent.io.events.columns import UNIX, Columns
+from distcent.io.events.table import Column, Table, matches, shown, trimmed
+from distcent.timeaxis import NANOSECONDS
+
+log = logging.getLogger(__name__)
+
+_MOST_VALUES = 100_000  # of a partner that are remembered
+
+
+class Partners:
+    """Watches columns such as ``day`` or ``hour`` beside a time that the user did not name.
+
+    Every row counts, since the first rows of a log are often all of one day.
+    """
+
+    def __init__(self, *, dated: bool) -> None:
+        self._dated, self._has_clock = dated, False
+        self._spans: dict[tuple[str, str], pd.DataFrame] = {}  # of the times, by partner's value
+
+    def positions(self, table: Table, columns: Columns) -> list[int]:
+        sample = table.sample[columns.time[0]][:500]
+        is_unix = not self._dated and len(sample) and matches(sample, UNIX).mean() > 0.5
+        if self._has_clock or is_unix:
+            return []
+        used = {*columns[:2], *columns.time, *columns[3:]}
+        found = names.time_parts(table.header or (), within_day=self._dated)
+        return [at for at in found if at not in used]
+
+    def see(
+        self, titles: tuple[str, str], time: np.ndarray, partner: Column, ok: np.ndarray
+    ) -> None:
+        """Take in the ``ok`` rows of a batch. ``titles`` are the time's and the partner's."""
+        time = time[ok]
+        self._has_clock |= self._dated and bool((time % (86400 * NANOSECONDS)).any())
+        if self._has_clock:
+            return
+        rows = pd.DataFrame({"value": trimmed(partner).filter(ok).to_pandas(), "time": time})
+        spans = rows[rows["value"] != ""].groupby("value")["time"].agg(["min", "max"])
+        if titles in self._spans:
+            both = pd.concat([self._spans[titles], spans])
+            spans = both.groupby(level=0).agg({"min": "min", "max": "max"})
+        self._spans[titles] = spans.iloc[:_MOST_VALUES]
+
+    def warn(self) -> None:
+        for (time, partner), spans in self._spans.items():
+            if len(spans) > 1 and not self._has_clock and (self._dated or _starts_again(spans)):
+                log.warning(
+                    f"The time seems to be split between the columns {shown(time)} and "
+                    f"{shown(partner)}, but only {shown(time)} is read. Join them into one column "
+                    f"and name it with --time, or give --time {shown(time)} if that is all of it."
+                )
+
+
+def _starts_again(spans: pd.DataFrame) -> bool:
+    """Whether the times fail to run on from each of a partner's values to the next."""
+    spans = spans.sort_values(["min", "max"])
+    low, high = spans["min"].to_numpy(), spans["max"].to_numpy()
+    value = pd.to_numeric(spans.index.to_series(), errors="coerce").to_numpy(float)
+    wraps = (value[1:] <= 1) & (value[:-1] >= 6)  # a new week, month or year
+    backwards = (value[1:] < value[:-1]) & ~wraps
+    return bool((low[1:] <= high[:-1]).any() or backwards.any() or high.max() <= 24)
