@@ -21,17 +21,13 @@ CASES = {
     "half of the events in one hour": ("skewed", "1h"),
 }
 
-# ru_maxrss can carry over the parent's peak, so Linux's own mark for the new program is preferred.
 _CHILD = """
-import json, pathlib, re, resource, sys, time
+import json, sys, time
+from benchmarks.harness import peak_memory
 from distcent import ingest
 began = time.perf_counter()
 network = ingest(sys.argv[1], sys.argv[2], window=sys.argv[3] or None, overwrite=True)
-seconds = time.perf_counter() - began
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-if (status := pathlib.Path("/proc/self/status")).exists():
-    peak = 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", status.read_text())[1])
-print(json.dumps([seconds, peak, network.n_slices, network.n_edges]))
+print(json.dumps([time.perf_counter() - began, peak_memory(), network.n_slices, network.n_edges]))
 """
 
 

@@ -101,10 +101,12 @@ def test_a_long_path_in_closed_form(method, alpha, in_one_slice):
     steps = [path] if in_one_slice else [path * (np.arange(n) == k)[:, None] for k in range(n - 1)]
     network, place, scale = network_of(steps), np.arange(n), (n - 1) * (n - 2)
     expected = place * (n - 1 - place) / scale
-    np.testing.assert_allclose(nodal(network, alpha=alpha, method=method), expected, atol=1e-13)
+    np.testing.assert_allclose(
+        nodal(network, alpha=alpha, method=method), expected, rtol=0, atol=1e-13
+    )
     expected = [n * (n - 1) / 2] if in_one_slice else place[1:] * (n - place[1:])
     found = temporal(network, alpha=alpha, method=method)
-    np.testing.assert_allclose(found, np.array(expected) / scale, atol=1e-13)
+    np.testing.assert_allclose(found, np.array(expected) / scale, rtol=0, atol=1e-13)
 
 
 @needs_long_double
@@ -128,6 +130,14 @@ def test_a_term_that_underflows_and_then_grows_still_counts(method):
     assert_matches_definition(list(matrices), method=method, alpha=1.0)
 
 
+@needs_long_double
+@both_methods
+def test_an_edge_too_light_for_float64_counts_in_a_dense_core(method):
+    matrix = (1 - np.eye(30, dtype=np.longdouble)) * 1e198
+    matrix[:5, 5] = matrix[6:, 5] = 1e-200
+    assert_matches_definition([matrix], method=method, alpha=1e-200)
+
+
 def test_a_star_has_one_go_between():
     star = np.zeros((30, 30))
     star[0, 1:] = star[1:, 0] = 1
@@ -148,7 +158,9 @@ def test_chosen_nodes_score_as_they_do_among_all(method):
     network = network_of(random_matrices(2, 25, 6, 0.06))
     some = distcent.nodal_betweenness(network, nodes=[17, "3", 17], method=method)
     assert sorted(some.index) == [3, 17]
-    np.testing.assert_allclose(some["score"].sort_index(), nodal(network)[[3, 17]], atol=1e-14)
+    np.testing.assert_allclose(
+        some["score"].sort_index(), nodal(network)[[3, 17]], rtol=0, atol=1e-14
+    )
 
 
 @pytest.fixture(scope="module")
@@ -170,7 +182,7 @@ def test_auto_removes_a_node_that_is_always_active_and_sweeps_for_the_rest():
     mixed = distcent.nodal_betweenness(network, alpha=0.1)
     assert mixed.attrs["method"] == "sweep+direct"
     expected = nodal(network, alpha=0.1, method="direct")
-    np.testing.assert_allclose(mixed["score"].sort_index(), expected, atol=1e-12)
+    np.testing.assert_allclose(mixed["score"].sort_index(), expected, rtol=0, atol=1e-12)
 
 
 def test_little_memory_takes_more_passes_for_the_same_scores(skewed, monkeypatch):
@@ -180,7 +192,7 @@ def test_little_memory_takes_more_passes_for_the_same_scores(skewed, monkeypatch
     monkeypatch.setattr(Passes, "tasks", lambda *args: passes.append(args) or tasks(*args))
     tight = nodal(skewed, method="sweep", memory_limit="25MB")
     assert len(passes) > 2
-    np.testing.assert_allclose(tight, nodal(skewed), atol=1e-13)
+    np.testing.assert_allclose(tight, nodal(skewed), rtol=0, atol=1e-13)
 
 
 def test_a_job_that_cannot_fit_is_refused(skewed):
@@ -235,7 +247,9 @@ def test_wide_tables_survive_a_checkpoint(tmp_path):
     nodal(network, **options)
     [finished] = (tmp_path / "pieces").glob("traces*")
     finished.unlink()
-    np.testing.assert_allclose(nodal(network, **options) * 110, np.arange(12) * np.arange(12)[::-1])
+    np.testing.assert_allclose(
+        nodal(network, **options) * 110, np.arange(12) * np.arange(12)[::-1], rtol=1e-13
+    )
 
 
 def test_half_of_a_frozen_checkpoint_completes_to_the_definition(tmp_path, monkeypatch):
@@ -245,7 +259,9 @@ def test_half_of_a_frozen_checkpoint_completes_to_the_definition(tmp_path, monke
     monkeypatch.setattr(job, "_TASK_SECONDS", (1e-9, 1e-8))
     monkeypatch.setattr(job, "_RESULT_BYTE", 0.0)
     found = nodal(network_of(matrices), alpha=0.25, method="sweep", checkpoint=tmp_path / "saved")
-    np.testing.assert_allclose(found, reference.nodal_betweenness(matrices, 0.25), atol=1e-13)
+    np.testing.assert_allclose(
+        found, reference.nodal_betweenness(matrices, 0.25), rtol=0, atol=1e-13
+    )
     assert len(list((tmp_path / "saved" / "pieces").iterdir())) == 5  # two were reused
 
 

@@ -6,6 +6,7 @@ import pytest
 
 import distcent
 from distcent.kernels.betweenness import chain
+from distcent.runtime.progress import DryRun, Reporter
 from tests import reference
 from tests.networks import network_of, random_matrices
 
@@ -34,7 +35,7 @@ def test_sampling_every_source_gives_exact_temporal_scores():
     result = distcent.temporal_betweenness(network_of(matrices), samples=20)
     exact = reference.temporal_betweenness(matrices, result.attrs["alpha"])
     for column in ("score", "low", "high"):
-        np.testing.assert_allclose(result[column], exact, atol=1e-13)
+        np.testing.assert_allclose(result[column], exact, rtol=0, atol=1e-13)
 
 
 @both_measures
@@ -71,3 +72,13 @@ def test_an_estimate_resumes_from_its_checkpoint(measure, tmp_path):
     assert [piece.stat().st_mtime_ns for piece in kept] == written
     with pytest.raises(distcent.InputError, match="seed"):
         measure(network, samples=32, seed=1, checkpoint=tmp_path)
+
+
+def test_alpha_near_its_limit_warns_of_long_walks(caplog):
+    reporter = Reporter()
+    reporter.dry_run = True
+    with pytest.raises(DryRun):
+        distcent.nodal_betweenness(
+            network_of([1 - np.eye(3)]), samples=3, alpha_factor=1 - 1e-7, progress=reporter
+        )
+    assert "near its limit" in caplog.text

@@ -137,7 +137,10 @@ def test_the_command_ranks_every_node_of_a_real_file(expected):
 def test_a_checkpoint_is_resumed_only_by_the_same_job(client, tmp_path):
     network, where = network_of(random_matrices(0)), {"client": client, "checkpoint": tmp_path}
     first = distcent.supra(network, **where)
+    [piece] = (tmp_path / "pieces").iterdir()
+    written = piece.stat().st_mtime_ns
     assert first.equals(distcent.supra(network, **where))
+    assert piece.stat().st_mtime_ns == written
     with pytest.raises(InputError, match="checkpoint"):
         distcent.supra(network, epsilon=2, **where)
 

@@ -1,4 +1,4 @@
-"""The event files that a name stands for."""
+"""The files that a user's name for them stands for."""
 
 import glob
 import os
@@ -8,9 +8,14 @@ from pathlib import Path
 NOT_DATA = re.compile(r"[._].*|(readme|licen[cs]e|meta\.).*|.*\.(html?|md|pdf|bib)", re.IGNORECASE)
 
 
+def with_home(path: str | os.PathLike[str]) -> Path:
+    """Expand a leading ``~``, unless it names nobody's home."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises on an unknown user)
+
+
 def expand(name: str) -> list[str]:
     """A file itself, the data files in a folder, or the matches of a glob."""
-    path = Path(os.path.expanduser(name))  # noqa: PTH111 (Path's raises on an unknown user)
+    path = with_home(name)
     if name == "-":
         return [name]
     if name and os.path.isdir(path):  # noqa: PTH112 (Path's raises on a name that is too long)

@@ -13,37 +13,21 @@ import zarr
 from distcent.errors import StoreError
 from distcent.io.atomic import replace_folder, scratch_beside, sync
 from distcent.io.store import layout
+from distcent.io.store.destination import FolderKind
 
 COLUMNS = ("score", "log10_raw")
 
 _ATTRIBUTE = "distcent_trajectory"
 _VALUES_PER_CHUNK = 2**17
-_OWN_ENTRY = re.compile(r"zarr\.json|(score|log10_raw|slice|start|node)(/zarr\.json|/c(/\d+)*)?")
+_OWN_ENTRY = re.compile(r"zarr\.json|(score|log10_raw|slice|start|node)/(zarr\.json|c/(\d+/?)*)?")
 
 
-def check_destination(store: str | os.PathLike[str], overwrite: bool) -> Path:
-    """Raise now whatever would stop a trajectory being written there, and return its folder."""
-    location = layout.locate(store)
-    if layout.is_url(location):
-        raise StoreError(f"Cannot write scores to the URL {location}. Name a folder instead.")
-    destination = Path(location)
-    with scratch_beside(destination, StoreError):
-        if not destination.exists() or (destination.is_dir() and not any(destination.iterdir())):
-            return destination
-        entries = (path.relative_to(destination).as_posix() for path in destination.rglob("*"))
-        metadata = destination / layout.METADATA
-        is_marked = metadata.is_file() and f'"{_ATTRIBUTE}"'.encode() in metadata.read_bytes()
-        if not is_marked or not all(map(_OWN_ENTRY.fullmatch, entries)):
-            raise StoreError(
-                f"{destination} exists and holds something other than a trajectory, so it is "
-                "never replaced. Choose another path."
-            )
-    if not overwrite:
-        raise StoreError(
-            f"There is already a trajectory at {destination}. Replace it with --overwrite "
-            "(overwrite=True), or choose another path."
-        )
-    return destination
+def _is_marked(folder: Path) -> bool:
+    metadata = folder / layout.METADATA
+    return metadata.is_file() and f'"{_ATTRIBUTE}"'.encode() in metadata.read_bytes()
+
+
+check_destination = FolderKind("trajectory", _is_marked, _OWN_ENTRY).check_writable
 
 
 def write_trajectory(

@@ -256,6 +256,8 @@ def _eliminate_dense(
     for arc in range(arcs):
         tail, head = graph.ends[arc, _OUT], graph.ends[arc, _IN]
         if graph.cost[tail] != _NONE and graph.cost[head] != _NONE:
+            if not indicator(load(graph.weight, arc)):  # underflowed, and would pass for no arc
+                return NEEDS_RANGE
             store(matrix, place[tail] * size + place[head], load(graph.weight, arc))
 
     in_range = True

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 from distcent.errors import InputError, ResourceError
 from distcent.io.atomic import scratch_beside, sync
+from distcent.io.paths import with_home
 from distcent.runtime.pieces import decode, encode, is_intact
 
 logger = logging.getLogger(__name__)
@@ -63,8 +64,7 @@ class Checkpoint:
     def __init__(self, folder: str | os.PathLike[str], job: dict[str, Any]) -> None:
         if "://" in os.fspath(folder):
             raise InputError(f"The checkpoint {folder} is a URL. Give a folder on this machine.")
-        # Path's own method raises for an unknown ~user.
-        self._folder = Path(os.path.expanduser(folder)).absolute()  # noqa: PTH111
+        self._folder = with_home(folder).absolute()
         self._job = as_json(job)
         self._remembered: dict[str, Any] = {}
         # Pieces are bound to the manifest that they were made under. If it is lost, so is the

@@ -11,6 +11,7 @@ from typing import Any
 import yaml
 
 from distcent.errors import InputError
+from distcent.io.paths import with_home
 from distcent.runtime.resources import Resources, local_cores, local_memory, parse_memory
 
 
@@ -88,7 +89,7 @@ def _count(value: Any) -> int:
 
 
 def _path(value: Any) -> str:
-    return os.path.expanduser(_line(value))  # noqa: PTH111 (Path raises for an unknown ~user)
+    return str(with_home(_line(value)))
 
 
 def _lines(value: Any) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from distcent.errors import StoreError
+from distcent.io.paths import with_home
 from distcent.kernels.slices import Slices
 
 VERSION = 1
@@ -45,14 +46,7 @@ def manifest_digest(manifest: Manifest) -> str:
 def locate(store: StorePath) -> str:
     """An absolute path or a URL: the same place for a worker with another working directory."""
     location = os.fspath(store).removeprefix("file://")
-    return location.rstrip("/") if is_url(location) else os.path.realpath(_expand(location))
-
-
-def _expand(path: str) -> Path:
-    try:
-        return Path(path).expanduser()
-    except RuntimeError:  # a name that starts with ~ but is nobody's home
-        return Path(path)
+    return location.rstrip("/") if is_url(location) else os.path.realpath(with_home(location))
 
 
 def is_url(location: str) -> bool:

@@ -12,6 +12,7 @@ from numcodecs import Blosc
 from distcent.errors import StoreError
 from distcent.io.atomic import replace_folder, scratch_beside, sync
 from distcent.io.store import layout
+from distcent.io.store.destination import FolderKind
 from distcent.io.store.labels import encode_labels
 from distcent.io.store.layout import ARRAYS, ATTRIBUTE, METADATA, Manifest, StorePath
 from distcent.kernels.slices import Slices
@@ -21,6 +22,8 @@ from distcent.timeaxis import TimeAxis
 CHUNK = 2**17  # values: few files for a billion edges, yet a fraction of a millisecond to read
 _EDGES_PER_RUN = 2**22
 _OWN_ENTRY = re.compile(rf"zarr\.json|({'|'.join(ARRAYS)})(/|/zarr\.json|/c/\d*)")
+_STORE = FolderKind("store", layout.is_store, _OWN_ENTRY)
+check_writable = _STORE.check_writable
 
 
 def write_network(network: EvolvingNetwork, store: StorePath, *, overwrite: bool = False) -> None:
@@ -80,50 +83,8 @@ def write_store(
         manifest["digest"] = layout.manifest_digest(manifest)
         zarr.create_group(folder, zarr_format=3, attributes={ATTRIBUTE: manifest})
         sync(folder / METADATA)
-        _check_replaceable(destination, overwrite)  # hours may have passed
+        _STORE.check_replaceable(destination, overwrite)  # hours may have passed
         replace_folder(folder, destination)
-
-
-def check_writable(store: StorePath, overwrite: bool) -> Path:
-    """Raise now whatever would stop a store being written there, and return its folder."""
-    location = layout.locate(store)
-    if layout.is_url(location):
-        raise StoreError(
-            f"Cannot write a store to the URL {location}, where it could be left half written. "
-            "Write it to a folder and copy that there."
-        )
-    destination = Path(location)
-    try:
-        _check_replaceable(destination, overwrite)
-        destination.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as cause:
-        raise StoreError(
-            f"Cannot write {destination} ({cause.strerror}). Choose another path."
-        ) from cause
-    with scratch_beside(destination, StoreError):
-        return destination
-
-
-def _check_replaceable(destination: Path, overwrite: bool) -> None:
-    if not destination.exists() or (destination.is_dir() and not any(destination.iterdir())):
-        return
-    if not layout.is_store(destination):
-        raise StoreError(
-            f"{destination} exists and is not a distcent store, so it is never replaced. Choose "
-            "another path."
-        )
-    if not overwrite:
-        raise StoreError(
-            f"There is already a store at {destination}. Replace it with --overwrite "
-            "(overwrite=True), or choose another path."
-        )
-    for path in destination.rglob("*"):
-        entry = path.relative_to(destination).as_posix() + "/" * path.is_dir()
-        if path.is_symlink() or not _OWN_ENTRY.fullmatch(entry):
-            raise StoreError(
-                f"{path} is not part of the store, and replacing the store would delete it. Move "
-                "it away, or choose another path."
-            )
 
 
 def _write_runs(

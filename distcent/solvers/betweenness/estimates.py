@@ -1,5 +1,6 @@
 """Betweenness estimated from a sample of the sources, with a 95% interval."""
 
+import logging
 import math
 import operator
 from collections.abc import Callable
@@ -22,7 +23,10 @@ from distcent.solvers.betweenness.temporal import slice_sweep_bytes, slice_sweep
 # The tasks and the order of their sum are the same on any workers, and so is the result.
 _SOURCES_PER_TASK = 8
 _WAVE = 32
-_STEP_SECONDS = 1e-7
+_STEP_SECONDS = 3e-7
+_LONG_WALK = 1e4
+
+log = logging.getLogger(__name__)
 
 
 class Estimate(NamedTuple):
@@ -39,11 +43,18 @@ def estimate_nodal_losses(job: Job, samples: int, seed: int) -> Estimate:
 
     shared_by_threads = index_bytes // job.run.threads_per_worker
     width = job.widest(lambda width: task_bytes(width) + shared_by_threads, _SOURCES_PER_TASK)
+    steps = 4 * job.copies.max() + 2 * job.lingering
+    if job.lingering > _LONG_WALK:
+        log.warning(
+            "α is so near its limit that a drawn walk may take some %.0e steps, which makes the "
+            "estimate slow. A smaller --alpha-factor cures that.",
+            steps,
+        )
     arrivals = Task("arrivals", _index, job.chain, seconds=1e-7 * job.edges)
 
     def task(sources: np.ndarray) -> Task:
         seconds = job.seconds_for(width, len(sources), 2, job.total_copies)
-        seconds += len(sources) * WALKS_PER_SOURCE * 4 * job.copies.max() * _STEP_SECONDS
+        seconds += len(sources) * WALKS_PER_SOURCE * steps * _STEP_SECONDS
         return job.task(
             sample_node_losses, sources, width, seed, seconds=seconds, inputs=[arrivals]
         )

@@ -12,7 +12,7 @@ import numpy as np
 from distcent.kernels.activity import find_activity
 from distcent.kernels.betweenness.chain import PLAIN_GROWTH, Chain, build_chain, join_chains
 from distcent.kernels.betweenness.sweeper import Share
-from distcent.kernels.numbers import is_wide
+from distcent.kernels.numbers import is_wide, to_floats
 from distcent.network import EvolvingNetwork, SliceReader, partition
 from distcent.runtime.graph import in_order
 from distcent.runtime.run import Run
@@ -40,6 +40,7 @@ class Sample(NamedTuple):
     operations: int
     growth: float
     wide: bool
+    lingering: float  # the most times that a walk can expect to come back to a node in one slice
 
 
 class Job:
@@ -69,6 +70,7 @@ class Job:
         [sample] = run.compute([Task("sample", _measure, self._parts[typical])])
         self.operations = int(sample.operations * self.edges / edges[typical])
         self.wide = sample.wide or sample.growth * self.edges / edges[typical] > PLAIN_GROWTH
+        self.lingering = sample.lingering
 
         self.total_copies = int(self.copies.sum())
         self.program_bytes = (24 if self.wide else 16) * self.operations
@@ -206,7 +208,9 @@ def _factor(reader: SliceReader, nodes: int, alpha: float, directed: bool, memor
 
 
 def _measure(chain: Chain) -> Sample:
-    return Sample(len(chain.program.target), chain.growth(), is_wide(chain.program.weight))
+    _, target, source, weight = chain.program
+    lingering = to_floats(weight[target == source]).max(initial=0.0)
+    return Sample(len(target), chain.growth(), is_wide(weight), float(lingering))
 
 
 def _on_chain(function: Callable[..., Any], parts: list[Chain], *args: Any) -> Any:
