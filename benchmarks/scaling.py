@@ -26,12 +26,13 @@ def timed(network: distcent.EvolvingNetwork, workers: int, repeats: int = 1):
 
 def draw(curves: dict[str, dict[int, float]]) -> None:
     figure = Figure(figsize=(9, 2.8), layout="constrained")
-    for axes, (name, curve) in zip(figure.subplots(1, 3), curves.items(), strict=True):
+    for axes, (name, curve) in zip(figure.subplots(1, 3, sharey=True), curves.items(), strict=True):
         axes.loglog(list(curve), list(curve.values()), "o-")
         axes.set_xticks(list(curve), [f"{size:,}" for size in curve])
         axes.set_xticks([], minor=True)
         axes.set(xlabel=name, ylabel="Seconds")
-        axes.grid(alpha=0.3, which="both")
+        axes.grid(alpha=0.3)
+        axes.label_outer()
     figure.savefig(DOCS / "figures" / PICTURE, dpi=110)
 
 
