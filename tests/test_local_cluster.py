@@ -69,6 +69,22 @@ def test_a_task_outlasts_more_deaths_than_dask_allows_but_not_for_ever(tmp_path,
     assert len(calls(tmp_path / "unlucky")) == len(calls(tmp_path / "fatal")) == 3
 
 
+def test_every_task_that_one_death_fails_is_retried(tmp_path):
+    """The kept task is being computed again, with nobody following it, when its worker dies."""
+    with dask.config.set({"distributed.scheduler.allowed-failures": 0}), Run(workers=1) as run:
+        run.begin(PLAN)
+        kept = Task("kept", die_the_second_time, tmp_path / "kept", keep=True)
+        run.compute([kept])
+        unlucky = Task("unlucky", die_at_first, tmp_path / "unlucky", 1)
+        assert run.compute([Task("sum", total, kept, unlucky)]) == [5 + 7]
+    assert len(calls(tmp_path / "kept")) == 3
+
+
+def die_the_second_time(log):
+    die_at_first(log, 2 * (log.exists() and len(calls(log)) == 1))
+    return 5
+
+
 def hoard():
     return np.ones(2**26), time.sleep(60)
 

@@ -180,7 +180,7 @@ class ClientExecutor:
         raise error
 
     def _revive(self, error: KilledWorker) -> None:
-        """Start again the task that Dask gave up. Those that failed with it follow."""
+        """Start again the tasks that Dask gave up. Those that failed with them follow."""
         deaths = self._deaths[error.task]
         if error.last_worker.address in deaths:
             return  # the same death, reported through a dependent
@@ -191,6 +191,18 @@ class ClientExecutor:
                 "likely for lack of memory or walltime. Give the workers more (--memory-limit), "
                 "and see their logs."
             ) from error
-        # `Client.retry` fails on a task that is being computed again for its dependents alone.
-        scheduler: Any = self._client.scheduler
-        self._client.sync(scheduler.retry, keys=[error.task])
+        self._client.run_on_scheduler(_retry_failed, self._token)
+
+
+def _retry_failed(token: str, dask_scheduler: Any) -> None:
+    """Retry every failed task of a run in one step.
+
+    One death can fail several tasks, and nobody may be following some of them. If one were left
+    out, a dependent that was retried with the others would wait for it for ever.
+    """
+    failed = [
+        key
+        for key, task in dask_scheduler.tasks.items()
+        if task.exception_blame is task and isinstance(key, tuple) and token in str(key[0])
+    ]
+    dask_scheduler.stimulus_retry(failed)
