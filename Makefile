@@ -27,7 +27,7 @@ benchmark: $(INSTALLED)
 # Needs root, Slurm, munge, Open MPI and iproute2: see .ci/run.
 test-cluster: $(INSTALLED)
 	$(BIN)/pip install --quiet dask-mpi
-	$(BIN)/pytest -m cluster tests/test_clusters.py
+	$(BIN)/pytest -m cluster tests/cluster
 
 # Builds two new environments, so it needs the package index.
 test-install: $(INSTALLED)

@@ -10,7 +10,7 @@ from distcent import EvolvingNetwork
 
 
 def adjacency_matrices(network: EvolvingNetwork) -> list[sparse.csr_array]:
-    whole = network._source.part(0, network.n_slices).read()
+    whole = network.reader(0, network.n_slices).read()
     matrices = []
     for number in whole.number:
         edges = whole.between(number, number + 1)

@@ -17,7 +17,7 @@ TOL = 1e-9
 
 def assembled(network: distcent.EvolvingNetwork, alpha: float) -> sparse.csr_array:
     """The paper's B for an undirected network, from SciPy alone."""
-    slices, n = network._source.part(0, network.n_slices).read(), network.n_nodes
+    slices, n = network.reader(0, network.n_slices).read(), network.n_nodes
     size, shift = n * network.n_slices, (n * slices.edge_numbers()).astype(np.int32)
     ends = shift + slices.source, shift + slices.target
     upper = sparse.csr_array((alpha * slices.weight, ends), shape=(size, size))

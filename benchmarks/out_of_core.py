@@ -41,7 +41,7 @@ def by_scipy(network: distcent.EvolvingNetwork) -> np.ndarray:
     """log10 of broadcast, a slice at a time, by summing each resolvent's series."""
     x, scale = np.ones(NODES), 0.0
     for first in reversed(range(0, network.n_slices, 20)):
-        run = network._source.part(first, first + 20).read()
+        run = network.reader(first, first + 20).read()
         for number in run.number[::-1]:
             edges = run.between(number, number + 1)
             ends = edges.source, edges.target

@@ -11,7 +11,7 @@ from benchmarks import networks
 from benchmarks.harness import Table, best_time, duration, one_core
 from benchmarks.roofline import WIDTH, skewed_chain
 from benchmarks.workers import warm_workers
-from distcent.kernels.betweenness.chain import build_chain, join_chains
+from distcent.kernels.betweenness.factored import build_chain, join_chains
 from distcent.kernels.betweenness.returns import share_of_returns
 from distcent.kernels.betweenness.sweeper import Share
 from distcent.kernels.betweenness.triangles import add_tables, traces
@@ -53,7 +53,7 @@ def measure(quick: bool) -> list[Table]:
     per_task = seconds_per_task()
     with one_core(), Run() as run:
         survey, alpha = best_time(lambda: choose_alpha(network, run, None, None))
-        slices = network._source.part(0, 100).read()
+        slices = network.reader(0, 100).read()
         factoring, _ = best_time(lambda: build_chain(slices, nodes, alpha, False, np.inf))
         joining = best_time(lambda: join_chains([chain, chain]))[0] / 2
         fixed, whole = {}, {}

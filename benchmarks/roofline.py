@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks import networks
 from benchmarks.harness import Table, best_time, one_core
-from distcent.kernels.betweenness.chain import Chain, build_chain
+from distcent.kernels.betweenness.factored import Chain, build_chain
 from distcent.kernels.betweenness.sweeper import Share
 from distcent.kernels.betweenness.visits import share_of_visits
 from distcent.kernels.spectral import largest_radius
@@ -13,7 +13,7 @@ WIDTH = 32
 
 
 def skewed_chain(nodes: int) -> Chain:
-    slices = networks.skewed(nodes)._source.part(0, 100).read()
+    slices = networks.skewed(nodes).reader(0, 100).read()
     radius, _ = largest_radius(slices, directed=False)
     return build_chain(slices, nodes, 0.9 / radius, directed=False, memory=np.inf)
 

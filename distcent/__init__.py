@@ -4,9 +4,10 @@ import logging
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
+from distcent._version import __version__ as __version__
 
 # Loaded on first use, so that `distcent --help` does not import the numerical stack.
+# Editors and type checkers read the same names in __init__.pyi.
 _EXPORTS = {
     "EvolvingNetwork": "network",
     "read_events": "io.events",
@@ -24,6 +25,7 @@ _EXPORTS = {
     "communicability": "measures.communicability",
     "block_matrix": "measures.block_matrix",
     "supra": "measures.supra",
+    "DistcentWarning": "errors",
     "DistcentError": "errors",
     "InputError": "errors",
     "StoreError": "errors",

@@ -5,11 +5,14 @@ import os
 from collections.abc import Mapping
 from functools import cached_property
 from itertools import pairwise
+from numbers import Integral
 from typing import Protocol
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
+from distcent.errors import InputError
 from distcent.kernels.slices import Slices
 from distcent.timeaxis import TimeAxis
 
@@ -68,7 +71,8 @@ class EvolvingNetwork:
     """A fixed set of labelled nodes, and their edges in each of a sequence of time slices.
 
     Get one from `read_events`, `open_zarr`, `from_dataframe`, `from_matrices`, `from_networkx`
-    or `generate`. The constructor and the names with a leading underscore are internal.
+    or `generate`. The constructor, ``axis``, ``fingerprint``, ``slice_index`` and ``reader`` are
+    for the measures, and may change.
     """
 
     def __init__(
@@ -85,7 +89,7 @@ class EvolvingNetwork:
         self.directed = directed
         self.weighted = weighted
         self.dropped = dict(dropped or {})  # rows left out, by reason
-        self._axis = axis
+        self.axis = axis
         self._source = source
 
     @property
@@ -95,7 +99,7 @@ class EvolvingNetwork:
     @property
     def n_slices(self) -> int:
         """The number of slices, empty ones included."""
-        return self._axis.count
+        return self.axis.count
 
     @property
     def n_edges(self) -> int:
@@ -105,12 +109,66 @@ class EvolvingNetwork:
     @property
     def times(self) -> pd.Index:
         """The start of every slice."""
-        return self._axis.starts()
+        return self.axis.starts()
 
     @property
     def window(self) -> str | None:
         """The window as it was given, or None when each distinct time is a slice."""
-        return self._axis.window_text
+        return self.axis.window_text
+
+    @property
+    def fingerprint(self) -> str:
+        """A digest that changes whenever an edge does."""
+        return self._source.fingerprint
+
+    def slice_index(self, first: int = 0, stop: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """``number`` and ``offset`` of the non-empty slices in ``first:stop``, as in `Slices`.
+
+        The offsets count from the network's first edge.
+        """
+        number, offset = self._source.index()
+        low, high = np.searchsorted(number, [first, self.n_slices if stop is None else stop])
+        return number[low:high], offset[low : high + 1]
+
+    def reader(self, first: int = 0, stop: int | None = None) -> SliceReader:
+        """A handle on the slices ``first:stop``, which a task can take to its worker."""
+        return self._source.part(first, self.n_slices if stop is None else stop)
+
+    def adjacency(self, k: int) -> sparse.csr_array:
+        """The adjacency matrix of one slice.
+
+        Parameters
+        ----------
+        k
+            The slice's number, from 0. A negative one counts from the end.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            Entry ``[i, j]`` is the weight of the edge from ``labels[i]`` to ``labels[j]``. It is
+            symmetric if the network is undirected.
+
+        Raises
+        ------
+        InputError
+            If there is no such slice.
+
+        Examples
+        --------
+        >>> import distcent
+        >>> network = distcent.from_matrices([[[0, 2], [0, 0]], [[0, 0], [1, 0]]])
+        >>> network.adjacency(0).toarray().tolist()
+        [[0.0, 2.0], [0.0, 0.0]]
+        """
+        if not isinstance(k, Integral) or not -self.n_slices <= k < self.n_slices:
+            raise InputError(
+                f"There is no slice {k!r}. Give a whole number from 0 to {self.n_slices - 1}."
+            )
+        k = int(k) % self.n_slices
+        edges = self.reader(k, k + 1).read()
+        entries = edges.weight.copy(), (edges.source, edges.target)
+        matrix = sparse.csr_array(entries, shape=(self.n_nodes, self.n_nodes))
+        return matrix if self.directed else matrix + matrix.T
 
     def to_zarr(self, store: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the network as a store: all of it or nothing."""
@@ -120,7 +178,7 @@ class EvolvingNetwork:
 
     def __repr__(self) -> str:
         kind = ("directed" if self.directed else "undirected") + ", weighted" * self.weighted
-        first, last = self._axis.starts(np.array([0, self.n_slices - 1]))
+        first, last = self.axis.starts(np.array([0, self.n_slices - 1]))
         width = f" of {self.window}" if self.window else ""
         return (
             f"<EvolvingNetwork: {self.n_nodes:,} nodes, {self.n_edges:,} edges ({kind}), "
@@ -138,11 +196,10 @@ def partition(
 ) -> list[tuple[int, int]]:
     """Cut ``first:stop`` into runs of about ``edges`` edges, or of ``slices`` non-empty slices."""
     stop = network.n_slices if stop is None else stop
-    number, offset = network._source.index()
-    low, high = np.searchsorted(number, [first, stop])
+    number, offset = network.slice_index(first, stop)
     if slices is None:
-        cuts = np.unique(np.searchsorted(offset, np.arange(offset[low], offset[high], edges)))
+        cuts = np.unique(np.searchsorted(offset, np.arange(offset[0], offset[-1], edges)))
     else:
-        cuts = np.arange(low, high, slices)
-    inner = number[cuts[(cuts > low) & (cuts < high)]]
+        cuts = np.arange(0, len(number), slices)
+    inner = number[cuts[(cuts > 0) & (cuts < len(number))]]
     return list(pairwise([first, *inner.tolist(), stop]))

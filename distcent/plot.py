@@ -119,7 +119,7 @@ def against_degree(
 def _aggregate_degrees(network: EvolvingNetwork, side: str) -> np.ndarray:
     degrees = np.zeros(network.n_nodes)
     for cut in partition(network, 2**22):
-        run = network._source.part(*cut).read()
+        run = network.reader(*cut).read()
         for ends in {"out-": [run.source], "in-": [run.target], "": [run.source, run.target]}[side]:
             degrees += np.bincount(ends, run.weight, network.n_nodes)
     return degrees

@@ -4,13 +4,22 @@ from pathlib import Path
 
 import pytest
 
+from distcent.options.spelling import spelled_as_flags
+
 EXPECTED_CASES = ["college", "hospital", "manufacturing", "vast", "workplace"]
+
+
+@pytest.fixture(autouse=True)
+def flags_in_messages():
+    """Tests expect messages as the source writes them. tests/options has the Python spelling."""
+    with spelled_as_flags():
+        yield
 
 
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real event files (data/) and their reference values (expected/)."""
-    if "DISTCENT_SHARED" not in os.environ:
+    if not os.environ.get("DISTCENT_SHARED"):
         pytest.skip("DISTCENT_SHARED does not name the folder of real event files")
     return Path(os.environ["DISTCENT_SHARED"])
 

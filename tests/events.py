@@ -33,7 +33,7 @@ def read(folder, content, **options):
 
 def edges(network):
     """{(slice, source label, target label): weight}"""
-    run = network._source.part(0, network.n_slices).read()
+    run = network.reader(0, network.n_slices).read()
     ends = (network.labels[end].tolist() for end in (run.source, run.target))
     keys = zip(run.edge_numbers().tolist(), *ends, strict=True)
     return dict(zip(keys, run.weight.tolist(), strict=True))

@@ -11,7 +11,7 @@ def sample_network(seed=1):
 
 def contents(network):
     """Everything about a network that a result can depend on, as plain values."""
-    arrays = network._source.part(0, network.n_slices).read()
+    arrays = network.reader(0, network.n_slices).read()
     facts = network.directed, network.weighted, network.window, network.dropped, network.n_edges
     return network.labels.tolist(), network.times.tolist(), facts, [a.tolist() for a in arrays]
 

@@ -19,8 +19,8 @@ import pytest
 from matplotlib import pyplot
 
 from tests.commands import run
+from tests.paths import ROOT
 
-ROOT = Path(__file__).parents[1]
 DEMO = ROOT / "docs" / "demo.py"
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 

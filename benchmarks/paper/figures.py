@@ -23,10 +23,10 @@ _MARKED = {"s": 130, "color": "tab:red", "zorder": 3}
 
 
 def reversed_in_time(network: EvolvingNetwork) -> EvolvingNetwork:
-    edges = network._source.part(0, network.n_slices).read()
+    edges = network.reader(0, network.n_slices).read()
     number = network.n_slices - 1 - edges.edge_numbers()
     source = MemorySlices(slices_from_edges(number, edges.source, edges.target, directed=True))
-    return EvolvingNetwork(network.labels, network._axis, source, directed=True, weighted=False)
+    return EvolvingNetwork(network.labels, network.axis, source, directed=True, weighted=False)
 
 
 def agenda_setter_rankings(seed: int) -> dict[str, pd.DataFrame]:
@@ -45,7 +45,7 @@ def agenda_setter(folder: Path) -> Table:
     )
     typical = int((ranks - ranks.median()).abs().sum(axis=1).idxmin())
     network = distcent.generate("agenda-setter", seed=typical)
-    degree = np.bincount(network._source.part(0, 4).read().source, minlength=network.n_nodes)
+    degree = np.bincount(network.reader(0, 4).read().source, minlength=network.n_nodes)
     figure = Figure((8, 6.4), layout="constrained")
     rows = []
     for ax, (title, result) in zip(figure.subplots(2, 2).flat, runs[typical].items(), strict=True):

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from distcent.cli.display import notes_shown, say
 from distcent.cli.parser import parse
 from distcent.errors import DistcentError, InputError
+from distcent.options.spelling import spelled_as_flags
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -18,13 +19,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         # and again at exit, would take a quarter of a small job's time.
         gc.set_threshold(10_000)
         atexit.register(gc.freeze)
-    try:
-        _run(list(sys.argv[1:] if argv is None else argv))
-    except Exception as error:
-        if os.environ.get("DISTCENT_TRACEBACK"):
-            raise
-        say(f"error: {_explain(error)}")
-        return 2 if isinstance(error, InputError) else 1
+    with spelled_as_flags():
+        try:
+            _run(list(sys.argv[1:] if argv is None else argv))
+        except Exception as error:
+            if os.environ.get("DISTCENT_TRACEBACK"):
+                raise
+            say(f"error: {_explain(error)}")
+            return 2 if isinstance(error, InputError) else 1
     return 0
 
 

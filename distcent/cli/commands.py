@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 import distcent
-from distcent.cli import options as o
 from distcent.cli.display import show_facts, standard_output
-from distcent.cli.options import given
 from distcent.cli.outputs import check_outputs, deliver, writes_store
 from distcent.errors import InputError
 from distcent.io.results import iso_times, to_json
 from distcent.io.store import is_store, open_zarr
 from distcent.network import EvolvingNetwork
+from distcent.options import reading, running, storing
+from distcent.options.kinds import flag, given
 from distcent.runtime.progress import DryRun, Reporter
 
 log = logging.getLogger(__name__)
@@ -35,7 +35,7 @@ def _measure(arguments: Namespace) -> None:
     measure = getattr(distcent, arguments.command.replace("-", "_"))
     options = given(arguments, arguments.measure_options)
     if writes_store(arguments):
-        options |= {"store": arguments.output, **given(arguments, o.OVERWRITE)}
+        options |= {"store": arguments.output, **given(arguments, storing.OVERWRITE)}
     with suppress(DryRun):
         result = measure(network, **options, **_where(arguments))
         if writes_store(arguments):
@@ -51,12 +51,12 @@ def _info(arguments: Namespace) -> None:
     network = _load(arguments)
     with Run() as local:
         found = survey(network, local)
-    ends = network._axis.starts(np.array([0, network.n_slices - 1]))
+    ends = network.axis.starts(np.array([0, network.n_slices - 1]))
     first, last = (iso_times(ends) if isinstance(ends, pd.DatetimeIndex) else ends).tolist()
     facts = {
         "nodes": network.n_nodes,
         "slices": network.n_slices,
-        "empty_slices": network.n_slices - len(network._source.index()[0]),
+        "empty_slices": network.n_slices - len(network.slice_index()[0]),
         "edges": network.n_edges,
         "directed": network.directed,
         "weighted": network.weighted,
@@ -80,13 +80,16 @@ def _ingest(arguments: Namespace) -> None:
     if stores := list(filter(is_store, arguments.events)):
         raise InputError(f"{stores[0]} is already a store. Name the event files, then the store.")
     network = distcent.ingest(
-        arguments.events, arguments.store, **given(arguments, o.OVERWRITE), **_reading(arguments)
+        arguments.events,
+        arguments.store,
+        **given(arguments, storing.OVERWRITE),
+        **_reading(arguments),
     )
     _report_store(arguments.store, network)
 
 
 def _generate(arguments: Namespace) -> None:
-    options = given(arguments, o.MODEL, o.OVERWRITE)
+    options = given(arguments, storing.MODEL, storing.OVERWRITE)
     network = distcent.generate(arguments.model, store=arguments.store, **options)
     _report_store(arguments.store, network)
 
@@ -107,10 +110,10 @@ def _load(arguments: Namespace) -> EvolvingNetwork:
             "Leave that out; in a list such as --nodes a,b use commas."
         )
     network = open_zarr(stores[0])
-    if unused := given(arguments, o.COLUMNS, o.SLICING, o.LAYOUT):
+    if unused := given(arguments, reading.COLUMNS, reading.SLICING, reading.LAYOUT):
         raise InputError(
             f"{stores[0]} is a store, already read and sliced, so it cannot take "
-            f"{', '.join(map(o.flag, unused))}. Leave that out, or ingest the events again."
+            f"{', '.join(map(flag, unused))}. Leave that out, or ingest the events again."
         )
     return network
 
@@ -120,7 +123,7 @@ def _names_store(name: str) -> bool:
 
 
 def _reading(arguments: Namespace) -> dict[str, Any]:
-    options = given(arguments, o.COLUMNS, o.SLICING, o.LAYOUT)
+    options = given(arguments, reading.COLUMNS, reading.SLICING, reading.LAYOUT)
     options["directed"] = not options.pop("undirected", False)
     if "node_list" in options:
         options["nodes"] = _read_node_list(options.pop("node_list"))
@@ -139,7 +142,7 @@ def _read_node_list(path: Path) -> list[str]:
 
 
 def _where(arguments: Namespace) -> dict[str, Any]:
-    return {"workers": "auto", **given(arguments, o.WHERE), "progress": _reporter(arguments)}
+    return {"workers": "auto", **given(arguments, running.WHERE), "progress": _reporter(arguments)}
 
 
 def _reporter(arguments: Namespace) -> Reporter | bool:

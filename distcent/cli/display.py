@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
-from distcent.errors import ResourceError
+from distcent.errors import DistcentWarning, ResourceError
 from distcent.text import printable
 
 if TYPE_CHECKING:
@@ -57,6 +57,7 @@ def notes_shown(quiet: bool) -> Iterator[None]:
     log.addHandler(handler)
     try:
         with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DistcentWarning)  # these are in the log too
             warnings.showwarning = lambda message, *_, **__: log.warning("%s", message)
             yield
     finally:

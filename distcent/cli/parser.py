@@ -3,15 +3,16 @@
 import argparse
 from typing import Any, NoReturn
 
-from distcent import __version__
-from distcent.cli import options as o
+from distcent._version import __version__
 from distcent.errors import InputError
+from distcent.options import measuring, reading, running, showing, storing
+from distcent.options.kinds import Options, flag
 
 _INPUT = "a store (folder or URL), or one or more event files; - is standard input"
 _READING = {
-    "columns of an event file, by name or by position from 1 (default: detected)": o.COLUMNS,
-    "slicing of an event file": o.SLICING,
-    "layout of an event file (default: detected)": o.LAYOUT,
+    "columns of an event file, by name or by position from 1 (default: detected)": reading.COLUMNS,
+    "slicing of an event file": reading.SLICING,
+    "layout of an event file (default: detected)": reading.LAYOUT,
 }
 
 
@@ -78,7 +79,7 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
     )
 
     def add(
-        name: str, summary: str, places: dict[str, str], groups: dict[str, o.Options], *uses: str
+        name: str, summary: str, places: dict[str, str], groups: dict[str, Options], *uses: str
     ) -> None:
         command = commands.add_parser(
             name,
@@ -90,18 +91,18 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
         for place, help in places.items():
             several = "+" if place in ("INPUT", "EVENTS") else None
             command.add_argument(place.lower(), metavar=place, help=help, nargs=several)
-        for title, group in {"": o.QUIET, **groups}.items():
+        for title, group in {"": showing.QUIET, **groups}.items():
             section = command.add_argument_group(title) if title else command
             for keyword, settings in group.items():
-                flags = filter(None, [o.SHORT.get(keyword), o.flag(keyword)])
-                section.add_argument(*flags, **settings)
+                flags = filter(None, [showing.SHORT.get(keyword), flag(keyword)])
+                section.add_argument(*flags, **{k: v for k, v in settings.items() if k != "words"})
 
-    def add_measure(name: str, summary: str, own: o.Options, more: o.Options, *uses: str) -> None:
+    def add_measure(name: str, summary: str, own: Options, more: Options, *uses: str) -> None:
         groups = {
-            "measure": o.ALPHA | own,
-            "output": o.OUTPUT | more,
+            "measure": measuring.ALPHA | own,
+            "output": showing.OUTPUT | more,
             **_READING,
-            "where to run": o.WHERE | o.DRY_RUN,
+            "where to run": running.WHERE | running.DRY_RUN,
         }
         add(name, summary, {"INPUT": _INPUT}, groups, *uses)
         commands.choices[name].set_defaults(measure_options=groups["measure"])
@@ -109,8 +110,8 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
     add_measure(
         "nodal-betweenness",
         "rank nodes by the share of walks lost without them",
-        o.NODES | o.BETWEENNESS,
-        o.DEGREE_PLOT,
+        measuring.NODES | measuring.BETWEENNESS,
+        showing.DEGREE_PLOT,
         "calls.csv --window 30min --undirected",
         "calls.zarr --nodes Ada,Bo -o two.json",
         "big.zarr --cluster slurm.yaml --checkpoint saved -o scores.parquet",
@@ -119,17 +120,23 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
     add_measure(
         "temporal-betweenness",
         "score each slice by the share of walks lost without it",
-        o.BETWEENNESS,
+        measuring.BETWEENNESS,
         {},
         "calls.csv --window 1d --plot days.png",
     )
-    walks = o.DECAY | o.INTERVAL | o.NORMALIZE | o.TOLERANCE | o.PARTITION
+    walks = (
+        measuring.DECAY
+        | measuring.INTERVAL
+        | measuring.NORMALIZE
+        | measuring.TOLERANCE
+        | measuring.PARTITION
+    )
     for name, role in (("broadcast", "start"), ("receive", "end")):
         add_measure(
             name,
             f"rank nodes by the walks that {role} at them",
-            o.SOLVER | walks,
-            o.DEGREE_PLOT,
+            measuring.SOLVER | walks,
+            showing.DEGREE_PLOT,
             "calls.csv --window 1h",
             "calls.zarr --decay 0.1 --plot top.pdf",
             "calls.zarr --slices 24:48 -o second-day.csv",
@@ -137,8 +144,8 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
     add_measure(
         "trajectory",
         "follow running broadcast or receive through time",
-        o.TRAJECTORY | o.NODES | walks,
-        o.SCORE_STORE | o.OVERWRITE,
+        measuring.TRAJECTORY | measuring.NODES | walks,
+        showing.SCORE_STORE | storing.OVERWRITE,
         "calls.csv --window 1h --decay 0.1 --plot leaders.png -o scores.parquet",
         "calls.zarr --measure receive --decay 0.1 --at 23,47",
         "big.zarr --measure receive --decay 0.1 -o scores.zarr",
@@ -146,15 +153,15 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
     add_measure(
         "supra",
         "rank nodes by marginal supra-centrality, blind to time's arrow",
-        o.SUPRA | o.DECAY | o.INTERVAL | o.TOLERANCE,
-        o.DEGREE_PLOT,
+        measuring.SUPRA | measuring.DECAY | measuring.INTERVAL | measuring.TOLERANCE,
+        showing.DEGREE_PLOT,
         "calls.csv --window 30min --undirected",
     )
     add(
         "info",
         "show size, time span, the limit on alpha, and rows dropped",
         {"INPUT": _INPUT},
-        {"output": o.JSON, **_READING},
+        {"output": showing.JSON, **_READING},
         "calls.csv --window 1h",
         "calls.zarr --json",
     )
@@ -162,7 +169,7 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
         "ingest",
         "slice event files of any size into a store",
         {"EVENTS": "one or more event files; - is standard input", "STORE": "the folder to write"},
-        {"output": o.OVERWRITE, **_READING},
+        {"output": storing.OVERWRITE, **_READING},
         "calls.csv calls.zarr --window 30min --undirected",
         "logs/*.csv.gz year.zarr --source from --target to --time sent --window 1d",
     )
@@ -174,7 +181,7 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
             "or skewed",
             "STORE": "the folder to write",
         },
-        {"model": o.MODEL, "output": o.OVERWRITE},
+        {"model": storing.MODEL, "output": storing.OVERWRITE},
         "skewed test.zarr --nodes 10000 --slices 100 --seed 1",
     )
     return parser, commands.choices

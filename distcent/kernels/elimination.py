@@ -13,10 +13,10 @@ import numpy as np
 
 from distcent.kernels.arithmetic import holds_wide, indicator, load, narrow, store
 from distcent.kernels.jit import inline, inner
-from distcent.kernels.program import Program
+from distcent.kernels.resolvent import ResolventFactors
 
-# Outcomes. Any other is the number of operations in the program so far.
-GRAPH_FULL, PROGRAM_FULL, NEEDS_RANGE, SINGULAR, TOO_COSTLY = -1, -2, -3, -4, -5
+# Outcomes. Any other is the number of operations in the factors so far.
+GRAPH_FULL, FACTORS_FULL, NEEDS_RANGE, SINGULAR, TOO_COSTLY = -1, -2, -3, -4, -5
 
 _NONE = -1
 _OUT, _IN = 0, 1
@@ -147,25 +147,25 @@ def _add_walks(graph: Graph, arcs: int, buckets: int, tail: int, head: int, weig
 
 
 @inline
-def emit(program: Program, step: int, target: int, source: int, weight: Any) -> bool:
-    """Write one operation, and say whether its weight is safely within the program's range."""
-    program.target[step], program.source[step] = target, source
-    store(program.weight, step, weight)
-    return holds_wide(program.weight) or 1 / _SAFE_RANGE <= narrow(weight) <= _SAFE_RANGE
+def emit(factors: ResolventFactors, step: int, target: int, source: int, weight: Any) -> bool:
+    """Write one operation, and say whether its weight is safely within the factors' range."""
+    factors.target[step], factors.source[step] = target, source
+    store(factors.weight, step, weight)
+    return holds_wide(factors.weight) or 1 / _SAFE_RANGE <= narrow(weight) <= _SAFE_RANGE
 
 
 @inner
 def eliminate(
-    graph: Graph, name: np.ndarray, arcs: int, program: Program, ahead: int, budget: float
+    graph: Graph, name: np.ndarray, arcs: int, factors: ResolventFactors, ahead: int, budget: float
 ) -> int:
     """Append the operations of a graph, whose nodes are the rows ``name``, at ``ahead``.
 
     Forward substitution is written in place. Back substitution comes in reverse order, so it is
-    stacked at the end of the program's arrays and then moved down.
+    stacked at the end of the factors' arrays and then moved down.
     """
     for node in range(len(name)):
         _enqueue(graph, node)
-    room = behind = len(program.target)
+    room = behind = len(factors.target)
     buckets, cost, in_range = 0, 0, True
     for remaining in range(len(name), 0, -1):
         while graph.cheapest[cost] == _NONE:
@@ -176,8 +176,8 @@ def eliminate(
             if remaining**2 > len(graph.dense):
                 return GRAPH_FULL
             if ahead + remaining**2 > behind:
-                return PROGRAM_FULL
-            ahead = _eliminate_dense(graph, name, arcs, program, ahead) if in_range else ahead
+                return FACTORS_FULL
+            ahead = _eliminate_dense(graph, name, arcs, factors, ahead) if in_range else ahead
             if ahead < 0:
                 return ahead
             break
@@ -189,7 +189,7 @@ def eliminate(
         if arcs + outs * ins > len(graph.chain):
             return GRAPH_FULL
         if ahead + outs + ins + 1 > behind:
-            return PROGRAM_FULL
+            return FACTORS_FULL
         if outs * ins > 1:
             budget -= outs * ins
             if budget < 0:
@@ -200,19 +200,19 @@ def eliminate(
             return SINGULAR if in_range else NEEDS_RANGE
         scale = 1 / (1 - narrow(loop))
         if indicator(loop):
-            in_range &= emit(program, ahead, name[pivot], name[pivot], loop * scale)
+            in_range &= emit(factors, ahead, name[pivot], name[pivot], loop * scale)
             ahead += 1
         for position in range(ins):
             arc = graph.alive[_IN, position]
             tail = graph.ends[arc, _OUT]
-            in_range &= emit(program, ahead, name[tail], name[pivot], load(graph.weight, arc))
+            in_range &= emit(factors, ahead, name[tail], name[pivot], load(graph.weight, arc))
             ahead += 1
         for position in range(outs):
             arc = graph.alive[_OUT, position]
             head = graph.ends[arc, _IN]
             onward = load(graph.weight, arc) * scale
             behind -= 1
-            in_range &= emit(program, behind, name[pivot], name[head], onward)
+            in_range &= emit(factors, behind, name[pivot], name[head], onward)
             for other in range(ins):
                 entering = graph.alive[_IN, other]
                 tail = graph.ends[entering, _OUT]
@@ -232,14 +232,14 @@ def eliminate(
                 cost = min(cost, _enqueue(graph, np.int64(node)))
 
     for step in range(behind, room):
-        emit(program, ahead, program.target[step], program.source[step], load(program.weight, step))
+        emit(factors, ahead, factors.target[step], factors.source[step], load(factors.weight, step))
         ahead += 1
     return ahead if in_range else NEEDS_RANGE
 
 
 @inner
 def _eliminate_dense(
-    graph: Graph, name: np.ndarray, arcs: int, program: Program, ahead: int
+    graph: Graph, name: np.ndarray, arcs: int, factors: ResolventFactors, ahead: int
 ) -> int:
     """Solve for all the nodes that remain, a row at a time so that the row stays in cache."""
     matrix, member, place = graph.dense, graph.alive[0], graph.alive[1]
@@ -266,7 +266,7 @@ def _eliminate_dense(
         for pivot in range(row):
             entering = load(matrix, here + pivot)
             if indicator(entering):
-                in_range &= emit(program, ahead, member[row], member[pivot], entering)
+                in_range &= emit(factors, ahead, member[row], member[pivot], entering)
                 ahead += 1
                 for column in range(pivot + 1, size):
                     through = entering * load(matrix, pivot * size + column)
@@ -276,17 +276,17 @@ def _eliminate_dense(
             return SINGULAR if in_range else NEEDS_RANGE
         scale = 1 / (1 - narrow(loop))
         if indicator(loop):
-            in_range &= emit(program, ahead, member[row], member[row], loop * scale)
+            in_range &= emit(factors, ahead, member[row], member[row], loop * scale)
             ahead += 1
         for column in range(row + 1, size):
             onward = load(matrix, here + column) * scale
             store(matrix, here + column, onward)
             if indicator(onward):  # only checked here: the next operation overwrites it
-                in_range &= emit(program, ahead, 0, 0, onward)
+                in_range &= emit(factors, ahead, 0, 0, onward)
     for row in range(size - 1, -1, -1):
         for column in range(row + 1, size):
             onward = load(matrix, row * size + column)
             if indicator(onward):
-                emit(program, ahead, member[row], member[column], onward)
+                emit(factors, ahead, member[row], member[column], onward)
                 ahead += 1
     return ahead if in_range else NEEDS_RANGE

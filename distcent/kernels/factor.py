@@ -1,4 +1,4 @@
-"""From slices to the program that applies their resolvents."""
+"""From slices to the factors that apply their resolvents."""
 
 import math
 from typing import Any
@@ -22,11 +22,11 @@ from distcent.kernels.elimination import (
 )
 from distcent.kernels.jit import inner
 from distcent.kernels.numbers import PLAIN, WIDE, to_wide
-from distcent.kernels.program import Program
+from distcent.kernels.resolvent import ResolventFactors
 from distcent.kernels.slices import Slices
 
 _BYTES_PER_ARC = 150  # with its share of the dense matrix and of the operations from that
-_BYTES_PER_OPERATION = 48  # the program is copied when it grows
+_BYTES_PER_OPERATION = 48  # the factors are copied when it grows
 
 
 class SingularSliceError(InputError):
@@ -41,7 +41,7 @@ def factor(
     activity: Activity | None = None,
     updates_per_edge: float = math.inf,
     memory: float = math.inf,
-) -> Program:
+) -> ResolventFactors:
     """Factor ``I − αA`` for every slice, in plain numbers if they have the range.
 
     A slice whose elimination would take more than ``updates_per_edge`` updates (of some ten
@@ -56,22 +56,24 @@ def factor(
     room = (2 * arcs_per_edge - 1) * len(slices.source) + arcs
     kind: np.dtype = PLAIN
     offset = np.zeros(count + 1, np.int64)
-    program = Program(offset, np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room))
+    factors = ResolventFactors(
+        offset, np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
+    )
     done = 0
     while True:
         graph = allocate_graph(nodes, arcs, kind)
         done, outcome = _factor_from(
-            done, slices, activity, float(alpha), directed, float(updates_per_edge), graph, program
+            done, slices, activity, float(alpha), directed, float(updates_per_edge), graph, factors
         )
         used = offset[done]
         if done == count:
-            return Program(offset, *(column[:used].copy() for column in program[1:]))
+            return ResolventFactors(offset, *(column[:used].copy() for column in factors[1:]))
         if outcome == SINGULAR:
             raise SingularSliceError(
                 f"α = {alpha:.17g} is too close to the limit of slice {slices.number[done]} for "
                 "its walks to be summed. Choose a smaller --alpha or --alpha-factor."
             )
-        weight = program.weight[:used]
+        weight = factors.weight[:used]
         if outcome == NEEDS_RANGE:
             kind, weight = WIDE, to_wide(weight)
         elif outcome == GRAPH_FULL and arcs < memory / _BYTES_PER_ARC:
@@ -84,8 +86,8 @@ def factor(
                 f"Slice {slices.number[done]} is too large and well connected to factor in the "
                 "memory that a worker has. Use a shorter --window or a larger --memory-limit."
             )
-        program = Program(
-            offset, *(_grown(column[:used], room) for column in (*program[1:3], weight))
+        factors = ResolventFactors(
+            offset, *(_grown(column[:used], room) for column in (*factors[1:3], weight))
         )
 
 
@@ -104,18 +106,18 @@ def _factor_from(
     directed: bool,
     updates_per_edge: float,
     graph: Graph,
-    program: Program,
+    factors: ResolventFactors,
 ) -> tuple[int, int]:
     """Go on until a slice fails. Returns that slice and why, or the slice count."""
-    scale = like(program.weight, alpha)
+    scale = like(factors.weight, alpha)
     for k in range(first, len(slices.number)):
         edges = range(slices.offset[k], slices.offset[k + 1])
-        ahead = program.offset[k]
-        if directed and len(edges) == 1 and ahead < len(program.target):
+        ahead = factors.offset[k]
+        if directed and len(edges) == 1 and ahead < len(factors.target):
             # Most slices of a log taken at its own resolution.
             edge = edges.start
             weight = scale * slices.weight[edge]
-            in_range = emit(program, ahead, slices.source[edge], slices.target[edge], weight)
+            in_range = emit(factors, ahead, slices.source[edge], slices.target[edge], weight)
             outcome = ahead + 1 if in_range else NEEDS_RANGE
         else:
             name = activity.node[activity.offset[k] : activity.offset[k + 1]]
@@ -126,8 +128,8 @@ def _factor_from(
                 for _ in range(1 if directed else 2):
                     add_arc(graph, arcs, source, target, scale * slices.weight[edge])
                     source, target, arcs = target, source, arcs + 1
-            outcome = eliminate(graph, name, arcs, program, ahead, updates_per_edge * len(edges))
+            outcome = eliminate(graph, name, arcs, factors, ahead, updates_per_edge * len(edges))
         if outcome < 0 and outcome != TOO_COSTLY:
             return k, outcome
-        program.offset[k + 1] = max(outcome, ahead)
+        factors.offset[k + 1] = max(outcome, ahead)
     return len(slices.number), 0

@@ -213,11 +213,11 @@ def _bisected_radius(
     while high > low * (1 + _TOLERANCE / 8):
         middle = math.sqrt(low) * math.sqrt(high)
         try:
-            program = factor(alone, 1 / middle, directed=True, updates_per_edge=updates_per_edge)
+            factors = factor(alone, 1 / middle, directed=True, updates_per_edge=updates_per_edge)
         except SingularSliceError:
             low = middle
             continue
-        if not len(program.target):
+        if not len(factors.target):
             return None
         high = middle
     return high

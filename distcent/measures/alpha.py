@@ -33,7 +33,7 @@ def survey(
             Task(
                 f"survey-{low}-{high}-{floor!r}",
                 _survey_part,
-                network._source.part(low, high),
+                network.reader(low, high),
                 network.directed,
                 floor,
             )

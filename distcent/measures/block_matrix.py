@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 from distcent.errors import ResourceError
 from distcent.measures.alpha import choose_alpha
 from distcent.measures.labelling import check_network
-from distcent.measures.posing import Duration, decay_rate, slice_range
+from distcent.measures.validation import Duration, decay_rate, slice_range
 from distcent.network import EvolvingNetwork
 from distcent.runtime.resources import Resources, local_memory, parse_memory
 from distcent.runtime.run import Run, RunOptions
@@ -50,16 +50,16 @@ def block_matrix(
     rate = decay_rate(network, decay, half_life) or 0.0
     first, stop = slice_range(network, slices)
     nodes, count = network.n_nodes, stop - first
-    number, offset = network._source.index()
+    number, offset = network.slice_index()
     low, high = offset[number.searchsorted([first, stop])]
     entries = int(high - low) * (2 - network.directed) + count * (1 if operator else nodes)
     _check_memory(BYTES_PER_ENTRY * entries, where.get("memory_limit"), operator)
     with Run(**where) as run:
         alpha = choose_alpha(network, run, alpha, alpha_factor, first, stop)
-    part = network._source.part(first, stop).read()
+    part = network.reader(first, stop).read()
     edges = diagonal_blocks(part, part.number - first, count, nodes, alpha, network.directed)
     numbers = np.arange(first, stop)
-    coupling = np.exp(-rate * network._axis.elapsed(numbers[:-1], numbers[1:]))
+    coupling = np.exp(-rate * network.axis.elapsed(numbers[:-1], numbers[1:]))
     if operator:
         return _BlockOperator(edges, coupling)
     return edges.tocsr() + waiting_blocks(coupling, nodes)

@@ -9,8 +9,8 @@ from distcent.kernels.factor import SingularSliceError
 from distcent.kernels.numbers import to_log10, to_wide
 from distcent.measures.alpha import check_alpha
 from distcent.measures.labelling import describe, ranking
-from distcent.measures.posing import Duration, Request, problem_attrs
 from distcent.measures.scaling import check_normalize, normalized, standing, warn_of_overflow
+from distcent.measures.validation import Duration, Request, problem_attrs
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
 from distcent.solvers.problem import METHODS

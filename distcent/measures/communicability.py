@@ -10,7 +10,7 @@ import pandas as pd
 from distcent.errors import InputError
 from distcent.kernels.numbers import LEAST_EXPONENT, to_floats, to_log10
 from distcent.measures.labelling import describe, node_positions
-from distcent.measures.posing import (
+from distcent.measures.validation import (
     Duration,
     Request,
     check_result_fits,

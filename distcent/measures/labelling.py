@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from distcent import __version__
+from distcent._version import __version__
 from distcent.errors import InputError
 from distcent.network import EvolvingNetwork
 

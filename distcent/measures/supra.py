@@ -17,7 +17,7 @@ from distcent.measures.labelling import (
     describe,
     ranking,
 )
-from distcent.measures.posing import Duration, check_result_fits, decay_rate, slice_range
+from distcent.measures.validation import Duration, check_result_fits, decay_rate, slice_range
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
 from distcent.runtime.tasks import Plan, Task
@@ -103,9 +103,9 @@ def supra(
         run.identify(network, alpha=alpha, alpha_factor=alpha_factor, **settings)
         if blocks == "katz":
             alpha = choose_alpha(network, run, alpha, alpha_factor, first, stop)
-        part = network._source.part(first, stop)
+        part = network.reader(first, stop)
         matrix = Supra(part, network.n_nodes, first, stop - first, network.directed, epsilon, alpha)
-        number, offset = network._source.index()
+        number, offset = network.slice_index()
         edges = int(offset[number.searchsorted(stop)] - offset[number.searchsorted(first)])
         seconds = _SECONDS_PER_EDGE * edges
         advice = "Or use fewer --slices" + ", or marginal scores" * joint + "."
@@ -119,7 +119,7 @@ def supra(
         values = values / values.sum(axis=0)
     if joint:
         numbers = np.arange(first, stop)
-        starts = network._axis.starts(numbers)
+        starts = network.axis.starts(numbers)
         result = by_slice_and_node(numbers, starts, network.labels, score=values.T)
     else:
         result = ranking(network.labels, values, score=values)

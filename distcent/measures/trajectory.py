@@ -15,19 +15,19 @@ import pandas as pd
 from distcent.errors import InputError
 from distcent.kernels.numbers import from_floats, to_floats, to_log10
 from distcent.measures.labelling import BYTES_PER_ROW, by_slice_and_node, describe, node_positions
-from distcent.measures.posing import (
-    Duration,
-    Request,
-    check_result_fits,
-    digest,
-    problem_attrs,
-)
 from distcent.measures.scaling import (
     check_normalize,
     divided,
     normalized,
     square_root,
     warn_of_overflow,
+)
+from distcent.measures.validation import (
+    Duration,
+    Request,
+    check_result_fits,
+    digest,
+    problem_attrs,
 )
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
@@ -90,7 +90,7 @@ def trajectory(
         network, alpha, alpha_factor, decay, half_life, slices, tol, slices_per_partition
     )
     interval = request.interval
-    times = np.arange(*interval) if at is None else _slice_numbers(network._axis, at, interval)
+    times = np.arange(*interval) if at is None else _slice_numbers(network.axis, at, interval)
     chosen = np.arange(network.n_nodes) if nodes is None else node_positions(network, nodes)
     if store is None:
         advice = "Choose fewer with --at or --nodes, or stream them with -o FILE.zarr (store=)."
@@ -99,7 +99,7 @@ def trajectory(
         from distcent.io import trajectories  # zarr is slow to import
 
         trajectories.check_destination(store, overwrite)
-    starts, labels = network._axis.starts(times), network.labels[chosen]
+    starts, labels = network.axis.starts(times), network.labels[chosen]
     with Run(**where) as run:
         problem = request.pose(
             run,

@@ -14,7 +14,7 @@ import dask
 from dask.utils import parse_timedelta
 from distributed import Client
 
-from distcent import __version__
+from distcent._version import __version__
 from distcent.errors import ClusterError, InputError
 from distcent.runtime.progress import Tracker
 from distcent.runtime.resources import Resources, local_memory

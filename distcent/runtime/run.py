@@ -247,8 +247,8 @@ class Run:
 
 def _identity(network: EvolvingNetwork) -> list[Any]:
     """The edges, and whatever else about a network decides its scores."""
-    data = [network._source.fingerprint, network.n_nodes, network.n_slices, network.directed]
-    axis = network._axis
+    data = [network.fingerprint, network.n_nodes, network.n_slices, network.directed]
+    axis = network.axis
     if axis.times is not None:  # decay counts the gaps between them; windows it only counts
         data += [hashlib.sha256(axis.times.tobytes()).hexdigest(), axis.dated]
     return data

@@ -39,7 +39,7 @@ class Problem:
     @cached_property
     def index(self) -> tuple[np.ndarray, np.ndarray]:
         """``number`` and ``offset`` of the non-empty slices in range. Offsets may start above 0."""
-        number, offset = self.network._source.index()
+        number, offset = self.network.slice_index()
         low, high = np.searchsorted(number, [self.first, self.stop])
         return number[low:high], offset[low : high + 1]
 
@@ -48,7 +48,7 @@ class Problem:
         if self.decay is None:
             return np.empty(0, WIDE)
         with np.errstate(over="ignore"):
-            gaps = self.network._axis.elapsed(numbers, np.append(numbers, self.stop - 1)[1:])
+            gaps = self.network.axis.elapsed(numbers, np.append(numbers, self.stop - 1)[1:])
             halvings = self.decay * gaps / math.log(2)
         if not halvings.sum() < LARGEST_HALVINGS:
             raise InputError(

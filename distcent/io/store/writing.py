@@ -29,9 +29,9 @@ check_writable = _STORE.check_writable
 def write_network(network: EvolvingNetwork, store: StorePath, *, overwrite: bool = False) -> None:
     write_store(
         store,
-        (network._source.part(*cut).read() for cut in partition(network, _EDGES_PER_RUN)),
+        (network.reader(*cut).read() for cut in partition(network, _EDGES_PER_RUN)),
         labels=network.labels,
-        axis=network._axis,
+        axis=network.axis,
         directed=network.directed,
         weighted=network.weighted,
         dropped=network.dropped,

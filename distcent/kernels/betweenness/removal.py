@@ -3,12 +3,12 @@
 import numpy as np
 
 from distcent.kernels.arithmetic import like, load, narrow, store
-from distcent.kernels.betweenness.chain import Chain
+from distcent.kernels.betweenness.factored import Chain
 from distcent.kernels.betweenness.sweeper import OutOfRange, Share, Sweeper, in_range
 from distcent.kernels.factor import factor
 from distcent.kernels.jit import inner
 from distcent.kernels.numbers import is_wide, to_floats
-from distcent.kernels.program import Program
+from distcent.kernels.resolvent import ResolventFactors
 from distcent.kernels.slices import Slices
 
 _NO_NODE = -1
@@ -24,7 +24,7 @@ def losses_without_slices(chain: Chain, numbers: np.ndarray, share: Share) -> np
     return _losses(chain, [(_without_slice(chain, number), _NO_NODE) for number in numbers], share)
 
 
-def _without_node(chain: Chain, node: int) -> Program:
+def _without_node(chain: Chain, node: int) -> ResolventFactors:
     number, offset, source, target, weight = chain.slices
     kept = (source != node) & (target != node)
     offset = offset - np.searchsorted(np.flatnonzero(~kept), offset)
@@ -35,21 +35,23 @@ def _without_node(chain: Chain, node: int) -> Program:
     return factor(slices, chain.alpha, directed=chain.directed, activity=activity)
 
 
-def _without_slice(chain: Chain, number: int) -> Program:
-    program = chain.program
-    low, high = program.offset[np.searchsorted(chain.slices.number, [number, number + 1])]
-    offset = program.offset - (program.offset.clip(low, high) - low)
-    return Program(offset, *(np.delete(column, slice(low, high)) for column in program[1:]))
+def _without_slice(chain: Chain, number: int) -> ResolventFactors:
+    factors = chain.factors
+    low, high = factors.offset[np.searchsorted(chain.slices.number, [number, number + 1])]
+    offset = factors.offset - (factors.offset.clip(low, high) - low)
+    return ResolventFactors(
+        offset, *(np.delete(column, slice(low, high)) for column in factors[1:])
+    )
 
 
-def _losses(chain: Chain, removals: list[tuple[Program, int]], share: Share) -> np.ndarray:
+def _losses(chain: Chain, removals: list[tuple[ResolventFactors, int]], share: Share) -> np.ndarray:
     def work(sweeper: Sweeper) -> np.ndarray:
-        programs = [program for program, _ in removals]
+        all_factors = [factors for factors, _ in removals]
         if is_wide(sweeper.x):
-            programs = [program.widened() for program in programs]
-        elif any(is_wide(program.weight) for program in programs):
+            all_factors = [factors.widened() for factors in all_factors]
+        elif any(is_wide(factors.weight) for factors in all_factors):
             raise OutOfRange
-        guarded = [(program, program.underflow_floor()) for program in programs]
+        guarded = [(factors, factors.underflow_floor()) for factors in all_factors]
         q, w, by_lane = sweeper.room(chain.nodes), sweeper.room(chain.nodes), sweeper.sums(1)
         losses = np.zeros(len(removals))
         for block in sweeper.blocks(share):
@@ -58,7 +60,7 @@ def _losses(chain: Chain, removals: list[tuple[Program, int]], share: Share) -> 
             sweeper.invert(block)
             w[:] = sweeper.x
             for position, (_, node) in enumerate(removals):
-                sweeper.forward(block, program=guarded[position])
+                sweeper.forward(block, factors=guarded[position])
                 _compare(q, w, sweeper.x, node, by_lane)
                 lost = to_floats(by_lane).ravel()[: len(block.sources)]
                 losses[position] += lost[block.sources != node].sum()

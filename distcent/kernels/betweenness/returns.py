@@ -14,7 +14,7 @@ import numpy as np
 from distcent.kernels import numbers
 from distcent.kernels.activity import Activity
 from distcent.kernels.arithmetic import lane_count, load, load_lane, store, store_lane
-from distcent.kernels.betweenness.chain import Chain
+from distcent.kernels.betweenness.factored import Chain
 from distcent.kernels.betweenness.sweeper import Share, Sweeper
 from distcent.kernels.betweenness.sweeps import (
     History,
@@ -26,7 +26,7 @@ from distcent.kernels.betweenness.sweeps import (
 )
 from distcent.kernels.betweenness.triangles import PATCH, Layout, add_products, lay_out
 from distcent.kernels.jit import inner
-from distcent.kernels.program import Program
+from distcent.kernels.resolvent import ResolventFactors
 
 # What is noted of each node at a cut: the rank of its first copy in the interval, of its first
 # after the cut and of its first after the interval, and where its slots start.
@@ -58,7 +58,7 @@ def share_of_returns(chain: Chain, chosen: np.ndarray, share: Share) -> np.ndarr
         patches=np.empty(len(chosen), PATCH),
         rectangles=numbers.zeros((layout.size**2 // 4).sum(), sweeper.kind),
     )
-    work = sweeper.program, chain.activity, layout, share, sweeper.rows, table
+    work = sweeper.factors, chain.activity, layout, share, sweeper.rows, table
     tile = _add_diagonals(*work, sweeper.no_history, scratch.both)
     for level in range((chain.length - 1).bit_length()):
         tile = _add_level(*work, scratch, level, tile)
@@ -67,7 +67,7 @@ def share_of_returns(chain: Chain, chosen: np.ndarray, share: Share) -> np.ndarr
 
 @inner
 def _add_diagonals(
-    program: Program,
+    factors: ResolventFactors,
     activity: Activity,
     layout: Layout,
     share: Share,
@@ -91,7 +91,7 @@ def _add_diagonals(
             for lane, copy in enumerate(copies):
                 store_lane(rows.x, activity.node[copy], lane, 1.0)
                 rows.live[activity.node[copy]] = 1
-            sweep_backward(program, activity, k, k + 1, rows, no_history)
+            sweep_backward(factors, activity, k, k + 1, rows, no_history)
             for lane, copy in enumerate(copies):
                 node, rank = activity.node[copy], np.int64(layout.rank[copy])
                 entry = layout.start[node] + rank * (rank + 3) // 2
@@ -103,7 +103,7 @@ def _add_diagonals(
 
 @inner
 def _add_level(
-    program: Program,
+    factors: ResolventFactors,
     activity: Activity,
     layout: Layout,
     share: Share,
@@ -125,10 +125,10 @@ def _add_level(
             if (tile + low // share.width) % share.of != share.first:
                 continue
             seed(rows, both[low : low + width])
-            sweep_backward(program, activity, first, cut, rows, scratch.before)
+            sweep_backward(factors, activity, first, cut, rows, scratch.before)
             clear(rows, activity.node[activity.offset[first] : activity.offset[cut]])
             seed(rows, both[low : low + width])
-            sweep_forward(program, activity, cut, stop, rows, scratch.after)
+            sweep_forward(factors, activity, cut, stop, rows, scratch.after)
             clear(rows, activity.node[activity.offset[cut] : activity.offset[stop]])
             patches = scratch.patches[: _list_patches(layout, both, scratch)]
             add_products(scratch.rectangles, scratch.before.saved, patches, np.int64(0))

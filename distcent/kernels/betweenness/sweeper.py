@@ -8,11 +8,11 @@ import numpy as np
 
 from distcent.kernels import numbers
 from distcent.kernels.arithmetic import indicator, like, load, reciprocal, store, store_lane, total
-from distcent.kernels.betweenness.chain import Chain
+from distcent.kernels.betweenness.factored import Chain
 from distcent.kernels.betweenness.sweeps import History, Rows, clear, seed, sweep_forward
 from distcent.kernels.jit import inner
 from distcent.kernels.numbers import PLAIN, WIDE, is_wide, lanes, to_floats
-from distcent.kernels.program import Program
+from distcent.kernels.resolvent import ResolventFactors
 
 Result = TypeVar("Result")
 
@@ -44,10 +44,10 @@ class Sweeper:
         self.chain = chain
         self.kind = WIDE if wide else PLAIN
         self.width = width // 2 if wide else width
-        self.program = chain.program.widened() if wide else chain.program
+        self.factors = chain.factors.widened() if wide else chain.factors
         self.x = numbers.zeros(chain.nodes, lanes(self.kind, self.width))
         self.rows = Rows(self.x, np.zeros(chain.nodes, np.uint8))
-        self.floor = self.program.underflow_floor()
+        self.floor = self.factors.underflow_floor()
         self.no_history = self.history(np.empty(0, np.int64), 0)
 
     def history(self, slot: np.ndarray, slots: int) -> History:
@@ -76,10 +76,10 @@ class Sweeper:
         history: History | None = None,
         *,
         with_zeros: bool = False,
-        program: tuple[Program, float] | None = None,
+        factors: tuple[ResolventFactors, float] | None = None,
     ) -> None:
-        """Set ``x[j]`` to Q[source, j], by the chain's program or by another with its floor."""
-        operations, floor = program or (self.program, self.floor)
+        """Set ``x[j]`` to Q[source, j], by the chain's factors or by another with its floor."""
+        operations, floor = factors or (self.factors, self.floor)
         history = history or self.no_history
         clear(self.rows, self.chain.activity.node)
         seed(self.rows, block.sources)

@@ -20,8 +20,8 @@ from distcent.kernels.arithmetic import (
 )
 from distcent.kernels.betweenness.stages import STAGE_COPIES
 from distcent.kernels.jit import inline, inner
-from distcent.kernels.program import Program
-from distcent.kernels.traffic import prefetch, stream
+from distcent.kernels.prefetch import prefetch, stream
+from distcent.kernels.resolvent import ResolventFactors
 
 _CACHE_BYTES = 2**20
 _LOOK_AHEAD = STAGE_COPIES * 3 // 2
@@ -61,22 +61,27 @@ def clear(rows: Rows, touched: np.ndarray) -> None:
 
 @inner
 def sweep_forward(
-    program: Program, activity: Activity, first: int, stop: int, rows: Rows, history: History
+    factors: ResolventFactors,
+    activity: Activity,
+    first: int,
+    stop: int,
+    rows: Rows,
+    history: History,
 ) -> float:
     """``xᵀ ← xᵀ Q[first..stop − 1]``.
 
     For plain numbers, returns the least positive value written (at most 1), for the caller to
-    hold against `Program.underflow_floor`.
+    hold against `ResolventFactors.underflow_floor`.
     """
     streaming = _outgrows_cache(activity, first, stop, history)
     least: Any = like(rows.x, 1.0)
     for k in range(first, stop):
-        _fetch_indices(program, activity, k, history.slot, _LOOK_AHEAD)
-        for signed in range(program.offset[k + 1] - 1, program.offset[k] - 1, -1):
+        _fetch_indices(factors, activity, k, history.slot, _LOOK_AHEAD)
+        for signed in range(factors.offset[k + 1] - 1, factors.offset[k] - 1, -1):
             step = np.uint64(signed)
-            row, source = np.uint32(program.source[step]), np.uint32(program.target[step])
+            row, source = np.uint32(factors.source[step]), np.uint32(factors.target[step])
             if rows.live[source]:
-                least = least_positive(least, _add(rows, row, load(program.weight, step), source))
+                least = least_positive(least, _add(rows, row, load(factors.weight, step), source))
         if len(history.slot):
             _save(activity, k, rows, history, streaming, _LOOK_AHEAD)
     return narrow(least_lane(least))
@@ -84,16 +89,21 @@ def sweep_forward(
 
 @inner
 def sweep_backward(
-    program: Program, activity: Activity, first: int, stop: int, rows: Rows, history: History
+    factors: ResolventFactors,
+    activity: Activity,
+    first: int,
+    stop: int,
+    rows: Rows,
+    history: History,
 ) -> None:
     """``x ← Q[first..stop − 1] x``."""
     streaming = _outgrows_cache(activity, first, stop, history)
     for k in range(stop - 1, first - 1, -1):
-        _fetch_indices(program, activity, k, history.slot, -_LOOK_AHEAD)
-        for step in range(np.uint64(program.offset[k]), np.uint64(program.offset[k + 1])):
-            row, source = np.uint32(program.target[step]), np.uint32(program.source[step])
+        _fetch_indices(factors, activity, k, history.slot, -_LOOK_AHEAD)
+        for step in range(np.uint64(factors.offset[k]), np.uint64(factors.offset[k + 1])):
+            row, source = np.uint32(factors.target[step]), np.uint32(factors.source[step])
             if rows.live[source]:
-                _add(rows, row, load(program.weight, step), source)
+                _add(rows, row, load(factors.weight, step), source)
         if len(history.slot):
             _save(activity, k, rows, history, streaming, -_LOOK_AHEAD)
 
@@ -113,13 +123,13 @@ def _outgrows_cache(activity: Activity, first: int, stop: int, history: History)
 
 @inline
 def _fetch_indices(
-    program: Program, activity: Activity, k: int, slot: np.ndarray, ahead: int
+    factors: ResolventFactors, activity: Activity, k: int, slot: np.ndarray, ahead: int
 ) -> None:
     """A sweep reads stages one way and their operations the other, which the processor misses."""
-    for step in range(program.offset[k] + 8 * ahead, program.offset[k + 1] + 8 * ahead, 8):
-        prefetch(program.target, step)
-        prefetch(program.source, step)
-        prefetch(program.weight, step)
+    for step in range(factors.offset[k] + 8 * ahead, factors.offset[k + 1] + 8 * ahead, 8):
+        prefetch(factors.target, step)
+        prefetch(factors.source, step)
+        prefetch(factors.weight, step)
     for copy in range(activity.offset[k] + 4 * ahead, activity.offset[k + 1] + 4 * ahead, 8):
         prefetch(activity.node, copy)
         prefetch(slot, copy)

@@ -21,7 +21,7 @@ from distcent.kernels.arithmetic import (
     total,
 )
 from distcent.kernels.jit import inner
-from distcent.kernels.traffic import prefetch_byte
+from distcent.kernels.prefetch import prefetch_byte
 
 
 class Layout(NamedTuple):

@@ -6,7 +6,7 @@
 import numpy as np
 
 from distcent.kernels import numbers
-from distcent.kernels.betweenness.chain import Chain
+from distcent.kernels.betweenness.factored import Chain
 from distcent.kernels.betweenness.sweeper import Share, Sweeper, in_range
 from distcent.kernels.betweenness.sweeps import History, sweep_backward
 from distcent.kernels.betweenness.triangles import PATCH, Layout, add_products, lay_out
@@ -35,7 +35,7 @@ def share_of_visits(
             pairs[block.sources] += reach
             # Every node that the sources reach is live by now, so all its rows of Z are saved.
             span = activity, block.begin, chain.length
-            sweep_backward(sweeper.program, *span, sweeper.rows, leaving)
+            sweep_backward(sweeper.factors, *span, sweeper.rows, leaving)
             sweeper.check_overflow()
             count = _list_patches(layout, first_slot, arriving.kept, patches)
             add_products(table, arriving.saved, patches[:count], 1)

@@ -11,7 +11,7 @@ import numpy as np
 
 from distcent.kernels.activity import Activity
 from distcent.kernels.arithmetic import indicator, load, load_lane, narrow, reciprocal
-from distcent.kernels.betweenness.chain import Chain
+from distcent.kernels.betweenness.factored import Chain
 from distcent.kernels.betweenness.sweeper import Sweeper, in_range
 from distcent.kernels.betweenness.triangles import rank_copies
 from distcent.kernels.jit import inner, kernel

@@ -10,7 +10,7 @@ import numpy as np
 
 from distcent.kernels.arithmetic import indicator, load, store
 from distcent.kernels.jit import inner
-from distcent.kernels.program import Program, apply_resolvent, apply_transposed
+from distcent.kernels.resolvent import ResolventFactors, apply_resolvent, apply_transposed
 from distcent.kernels.slices import Slices
 
 
@@ -55,11 +55,11 @@ def add_all_first_edges(edges: Edges, x: np.ndarray, into: np.ndarray) -> None:
 
 @inner
 def sweep_backward(
-    edges: Edges, program: Program, low: int, high: int, x: np.ndarray, sums: np.ndarray
+    edges: Edges, factors: ResolventFactors, low: int, high: int, x: np.ndarray, sums: np.ndarray
 ) -> None:
     """``x ← R_k x`` from slice ``high − 1`` down to ``low``, with ``S x`` gathered in ``sums``."""
     for k in range(high - 1, low - 1, -1):
-        apply_resolvent(program, k, x)
+        apply_resolvent(factors, k, x)
         if len(edges.discount):
             add_first_edges(edges, k, x, sums)
 
@@ -67,7 +67,7 @@ def sweep_backward(
 @inner
 def sweep_forward(
     edges: Edges,
-    program: Program,
+    factors: ResolventFactors,
     low: int,
     high: int,
     x: np.ndarray,
@@ -79,7 +79,7 @@ def sweep_forward(
     A ``history`` that is not empty gets the new values at both ends of every edge.
     """
     for k in range(low, high):
-        apply_transposed(program, k, x)
+        apply_transposed(factors, k, x)
         if len(history):
             for edge in range(edges.offset[k], edges.offset[k + 1]):
                 store(history, 2 * edge, load(x, edges.tail[edge]))

@@ -15,7 +15,7 @@ from distcent.network import SliceReader
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Task
 from distcent.solvers.assembled.assembly import System, Walks, active_part, build_system
-from distcent.solvers.assembled.enclosure import proven_scores
+from distcent.solvers.assembled.error_bounds import proven_scores
 from distcent.solvers.assembled.single import solve_in_one_task, system_memory
 from distcent.solvers.problem import Problem, Solution
 
@@ -33,7 +33,7 @@ def factoring_cost(problem: Problem, run: Run) -> tuple[int, float]:
     count, most = len(problem.index[0]), run.worker_memory // _BYTES_PER_FILL
     if not count or system_memory(problem) > run.worker_memory:
         return 0, 0.0
-    reader = problem.network._source.part(problem.first, problem.stop)
+    reader = problem.network.reader(problem.first, problem.stop)
     ((fill, updates),) = run.compute([Task("fill", _count_fill, reader, most)])
     return _BYTES_PER_FILL * fill + _BYTES_PER_FACTOR * count, 3e-10 * updates + 1e-3 * count
 

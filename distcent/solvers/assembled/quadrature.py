@@ -17,7 +17,7 @@ from scipy.linalg import LinAlgError, qr, solve_banded
 
 from distcent.runtime.run import Run
 from distcent.solvers.assembled.assembly import Walks, build_system
-from distcent.solvers.assembled.enclosure import proven_scores, rescaled
+from distcent.solvers.assembled.error_bounds import proven_scores, rescaled
 from distcent.solvers.assembled.single import solve_in_one_task, system_size
 from distcent.solvers.problem import Problem, Solution
 

@@ -9,7 +9,7 @@ import numpy as np
 from distcent.runtime.run import Run
 from distcent.solvers.assembled.assembly import Walks, active_part, build_system, diagonal_blocks
 from distcent.solvers.assembled.direct import direct_scores, factoring_cost
-from distcent.solvers.assembled.enclosure import not_converged
+from distcent.solvers.assembled.error_bounds import not_converged
 from distcent.solvers.assembled.single import solve_in_one_task
 from distcent.solvers.problem import Problem, Solution
 

@@ -39,8 +39,8 @@ def solve_in_one_task(
     run.begin(Plan(method, 1, seconds, system_memory(problem) + memory, 0, seconds, advice))
     if not len(number):
         return Solution(np.full(network.n_nodes, 0.0 if problem.running else 1.0))
-    coupling = np.exp(-(problem.decay or 0.0) * network._axis.elapsed(number[:-1], number[1:]))
-    reader = network._source.part(problem.first, problem.stop)
+    coupling = np.exp(-(problem.decay or 0.0) * network.axis.elapsed(number[:-1], number[1:]))
+    reader = network.reader(problem.first, problem.stop)
     settings = (problem.alpha, coupling, network.directed, problem.receive, problem.running)
     arguments = scorer, problem.tol, reader, network.n_nodes, *settings
     (scores,) = run.compute([Task(method, _score, *arguments, seconds=seconds, save=True)])

@@ -28,7 +28,7 @@ class Removals:
 
     def _bytes(self, width: int, batch: int) -> int:
         job = self._job
-        return job.bytes_for(2 * job.nodes, width) + batch * job.program_bytes + job.chain_bytes
+        return job.bytes_for(2 * job.nodes, width) + batch * job.factor_bytes + job.chain_bytes
 
     def tasks(self, losses_without: Callable[..., np.ndarray], removed: np.ndarray) -> list[Task]:
         """One for each batch, in order."""

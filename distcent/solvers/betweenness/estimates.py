@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distcent.kernels.betweenness.chain import Chain, join_chains
-from distcent.kernels.betweenness.moments import sample_slice_losses
+from distcent.kernels.betweenness.factored import Chain, join_chains
+from distcent.kernels.betweenness.temporal import sample_slice_losses
 from distcent.kernels.betweenness.walks import (
     WALKS_PER_SOURCE,
     Arrivals,

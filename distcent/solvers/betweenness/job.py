@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distcent.kernels.activity import find_activity
-from distcent.kernels.betweenness.chain import PLAIN_GROWTH, Chain, build_chain, join_chains
+from distcent.kernels.betweenness.factored import PLAIN_GROWTH, Chain, build_chain, join_chains
 from distcent.kernels.betweenness.sweeper import Share
 from distcent.kernels.numbers import is_wide, to_floats
 from distcent.network import EvolvingNetwork, SliceReader, partition
@@ -49,12 +49,12 @@ class Job:
     def __init__(self, network: EvolvingNetwork, alpha: float, run: Run) -> None:
         self.run = run
         self.nodes, self.edges = network.n_nodes, network.n_edges
-        self.numbers, offset = network._source.index()
+        self.numbers, offset = network.slice_index()
         # A run that resumes cuts the work as the first did, whatever workers it has now.
         self.threads = run.remember("threads", run.threads)
         enough_hosts = math.ceil(self.edges / math.ceil(self.threads / _WORKERS_PER_HOST))
         spans = partition(network, min(_EDGES_PER_PART, enough_hosts))
-        readers = [network._source.part(*span) for span in spans]
+        readers = [network.reader(*span) for span in spans]
         self.copies, self.sources = self._count_copies(readers, network.directed)
 
         edges = np.diff(offset[np.searchsorted(self.numbers, [0, *(stop for _, stop in spans)])])
@@ -73,8 +73,8 @@ class Job:
         self.lingering = sample.lingering
 
         self.total_copies = int(self.copies.sum())
-        self.program_bytes = (24 if self.wide else 16) * self.operations
-        self.chain_bytes = self.program_bytes + 24 * self.edges + 8 * self.total_copies
+        self.factor_bytes = (24 if self.wide else 16) * self.operations
+        self.chain_bytes = self.factor_bytes + 24 * self.edges + 8 * self.total_copies
         free = max(run.worker_memory - self.chain_bytes, 0) // run.threads_per_worker
         self.task_memory = run.remember("task_memory", free)
         self.chain = self._join(math.ceil(run.workers / _WORKERS_PER_HOST))
@@ -106,7 +106,7 @@ class Job:
         indices = 160 * self.nodes + 32 * self.total_copies
         joined = self.chain_bytes * (len(self.chain) > 1)
         return (
-            int(8 * width * (rows + self.nodes)) + indices + joined + self.program_bytes * self.wide
+            int(8 * width * (rows + self.nodes)) + indices + joined + self.factor_bytes * self.wide
         )
 
     def seconds_for(
@@ -208,7 +208,7 @@ def _factor(reader: SliceReader, nodes: int, alpha: float, directed: bool, memor
 
 
 def _measure(chain: Chain) -> Sample:
-    _, target, source, weight = chain.program
+    _, target, source, weight = chain.factors
     lingering = to_floats(weight[target == source]).max(initial=0.0)
     return Sample(len(target), chain.growth(), is_wide(weight), float(lingering))
 

@@ -4,8 +4,8 @@ import operator
 
 import numpy as np
 
-from distcent.kernels.betweenness.moments import share_of_slice_losses
 from distcent.kernels.betweenness.removal import losses_without_slices
+from distcent.kernels.betweenness.temporal import share_of_slice_losses
 from distcent.solvers.betweenness.direct import Removals
 from distcent.solvers.betweenness.job import Job, summed
 

@@ -65,7 +65,7 @@ def partitions(problem: Problem, cuts: list[int], discount: np.ndarray) -> list[
             first,
             stop,
             int(offset[high] - offset[low]),
-            problem.network._source.part(first, stop),
+            problem.network.reader(first, stop),
             discount[low:high],
         )
         for first, stop, low, high in zip(cuts, cuts[1:], places, places[1:], strict=False)

@@ -6,8 +6,8 @@ import numpy as np
 
 from distcent.errors import ConvergenceError
 from distcent.kernels.activity import Activity, find_activity
-from distcent.kernels.centrality.gradients import solve_by_gradients
-from distcent.kernels.centrality.relaxation import MOST_STEPS, has_settled, link_matrix, relax
+from distcent.kernels.centrality.cg import solve_by_cg
+from distcent.kernels.centrality.gauss_seidel import MOST_STEPS, has_settled, link_matrix, relax
 from distcent.kernels.centrality.substitution import (
     Edges,
     add_first_edges,
@@ -17,7 +17,7 @@ from distcent.kernels.centrality.substitution import (
 )
 from distcent.kernels.factor import SingularSliceError, factor
 from distcent.kernels.numbers import zeros
-from distcent.kernels.program import Program, apply_resolvent, apply_transposed
+from distcent.kernels.resolvent import ResolventFactors, apply_resolvent, apply_transposed
 from distcent.kernels.slices import Slices
 from distcent.kernels.spectral import RADIUS_ROUNDING, largest_radius
 from distcent.network import SliceReader
@@ -47,11 +47,11 @@ class BlockRows:
     slices: Slices
     edges: Edges
     activity: Activity
-    program: Program  # has no operations for the slices that are iterated
+    factors: ResolventFactors  # has no operations for the slices that are iterated
     untried: np.ndarray  # of each slice: whether it went to iteration without a try at factoring
 
     def __sizeof__(self) -> int:
-        arrays = (*self.slices, self.edges.discount, *self.activity, *self.program)
+        arrays = (*self.slices, self.edges.discount, *self.activity, *self.factors)
         return sum(array.nbytes for array in arrays)
 
     def sweep(
@@ -68,23 +68,23 @@ class BlockRows:
         forward.
         """
         high = len(self.slices.number) if high is None else high
-        offset = self.program.offset
+        offset = self.factors.offset
         iterated = (low + np.flatnonzero(offset[low:high] == offset[low + 1 : high + 1])).tolist()
         if self.recipe.forward:
             history = x[:0] if history is None else history
             if len(self.edges.discount):
                 add_first_edges(self.edges, 0, other, x)
             for k in iterated:
-                sweep_forward(self.edges, self.program, low, k, x, other, history)
+                sweep_forward(self.edges, self.factors, low, k, x, other, history)
                 self._iterate(k, x)
                 low = k
-            sweep_forward(self.edges, self.program, low, high, x, other, history)
+            sweep_forward(self.edges, self.factors, low, high, x, other, history)
         else:
             for k in reversed(iterated):
-                sweep_backward(self.edges, self.program, k + 1, high, x, other)
+                sweep_backward(self.edges, self.factors, k + 1, high, x, other)
                 self._iterate(k, x)
                 high = k + 1
-            sweep_backward(self.edges, self.program, low, high, x, other)
+            sweep_backward(self.edges, self.factors, low, high, x, other)
 
     def _iterate(self, k: int, x: np.ndarray) -> None:
         """Apply the resolvent of a slice that has no operations, by the quickest way that holds."""
@@ -96,7 +96,7 @@ class BlockRows:
         matrix = tail, head, self.slices.weight[edges], recipe.alpha
         tol = recipe.tol_per_edge * len(tail)
         alone = self.slices.between(number, number + 1)
-        margin = 0.0 if recipe.directed else solve_by_gradients(node, *matrix, tol, x)
+        margin = 0.0 if recipe.directed else solve_by_cg(node, *matrix, tol, x)
         if self.untried[k] and margin < 2 * RADIUS_ROUNDING:
             _check_alpha(alone, recipe)
         if margin:
@@ -113,9 +113,9 @@ class BlockRows:
                 return
             if steps == _STEPS_BEFORE_FACTORING and self.untried[k]:
                 # Slices that are slow to iterate are mostly long and thin, so they factor well.
-                program = _factor(alone, recipe)
-                if len(program.target):
-                    (apply_transposed if recipe.forward else apply_resolvent)(program, 0, x)
+                factors = _factor(alone, recipe)
+                if len(factors.target):
+                    (apply_transposed if recipe.forward else apply_resolvent)(factors, 0, x)
                     return
         raise ConvergenceError(
             f"Slice {number} is too large to factor, and α is so near its limit that {steps:,} "
@@ -140,9 +140,9 @@ def load_rows(reader: SliceReader, discount: np.ndarray, recipe: Recipe) -> Bloc
         tried = Slices(slices.number, offset, *(column[kept] for column in slices[2:]))
     known = activity if tried is slices else find_activity(tried)
     _check_alpha(tried, recipe, known)
-    program = _factor(tried, recipe, known)
+    factors = _factor(tried, recipe, known)
     edges = oriented_edges(slices, recipe.alpha, recipe.directed, recipe.forward, discount)
-    return BlockRows(recipe, slices, edges, activity, program, untried)
+    return BlockRows(recipe, slices, edges, activity, factors, untried)
 
 
 def _check_alpha(slices: Slices, recipe: Recipe, activity: Activity | None = None) -> None:
@@ -155,7 +155,7 @@ def _check_alpha(slices: Slices, recipe: Recipe, activity: Activity | None = Non
             )
 
 
-def _factor(slices: Slices, recipe: Recipe, activity: Activity | None = None) -> Program:
+def _factor(slices: Slices, recipe: Recipe, activity: Activity | None = None) -> ResolventFactors:
     return factor(
         slices,
         recipe.alpha,

@@ -23,7 +23,7 @@ import numpy as np
 
 from distcent.errors import ClusterError, ConvergenceError
 from distcent.kernels.activity import find_activity
-from distcent.kernels.centrality.relaxation import (
+from distcent.kernels.centrality.gauss_seidel import (
     MOST_STEPS,
     add_at,
     has_settled,

@@ -1,0 +1,48 @@
+"""What a measure counts, and how it is computed."""
+
+from distcent.options.kinds import Options, choice, comma_list, interval, number, valued, whole
+
+ALPHA: Options = {
+    "alpha": valued(
+        "A",
+        "weight of each step of a walk; `distcent info` gives its limit",
+        number,
+        words=("auto",),
+    ),
+    "alpha_factor": valued("F", "alpha as a fraction of its limit (default 0.9)", number),
+}
+DECAY: Options = {
+    "decay": valued("B", "old walks fade by exp(-B) a window: the running measure", number),
+    "half_life": valued("H", "the same, as the time in which they fade by half"),
+}
+NODES: Options = {"nodes": valued("A,B,C", "only these nodes", comma_list, action="extend")}
+BETWEENNESS: Options = {
+    "method": choice("how to compute", "auto", "sweep", "direct"),
+    "samples": valued("N", "estimate from N sources, with a 95%% interval (low, high)", whole),
+    "seed": valued("S", "seed of the estimate", whole),
+}
+INTERVAL: Options = {"slices": valued("I:J", "only slices I to J-1, counted from 0", interval)}
+TOLERANCE: Options = {"tol": valued("T", "relative error that iteration may leave", number)}
+PARTITION: Options = {"slices_per_partition": valued("N", "slices that one task loads", whole)}
+NORMALIZE: Options = {"normalize": choice("scale of the score", "l2", "max", "none")}
+SOLVER: Options = {
+    "method": choice(
+        "how to compute",
+        *("auto", "backsubstitution", "splitting", "direct", "lsqr", "quadrature", "recurrence"),
+    ),
+}
+TRAJECTORY: Options = {
+    "measure": choice("what to follow", "broadcast", "receive"),
+    "at": valued(
+        "I,J",
+        "only at these slice numbers, or times: 2024-03-05T12:00, 3600.0",
+        comma_list,
+        action="extend",
+    ),
+}
+SUPRA: Options = {
+    "blocks": choice("each slice's centrality matrix", "katz", "adjacency"),
+    "epsilon": valued("E", "weight of the blocks (default exp(decay), or 1 with none)", number),
+    "supra_factor": valued("F", "Katz parameter as a share of its limit (default 0.9)", number),
+    "scores": choice("over all time, or slice by slice", "marginal", "joint", "conditional"),
+}

@@ -1,0 +1,43 @@
+"""How input files are read and sliced."""
+
+import argparse
+from pathlib import Path
+
+from distcent.options.kinds import (
+    Options,
+    switch,
+    valued,
+)
+
+COLUMNS: Options = {
+    "source": valued("COLUMN", "who acts"),
+    "target": valued("COLUMN", "who is reached"),
+    "time": valued("COLUMN", "when"),
+    "weight": valued("COLUMN", "weights, which add up within a window; never used unasked"),
+    "duration": valued("COLUMN", "count an event in every window that it overlaps"),
+    "time_format": valued(
+        "FORMAT",
+        "s, ms, us, ns, excel, day-first, month-first, year-first, or a pattern such "
+        "as '%%d/%%m/%%Y %%H:%%M'",
+        words=("s", "ms", "us", "ns", "excel", "day-first", "month-first", "year-first"),
+    ),
+    "skip_bad_rows": switch("drop and count unreadable rows instead of stopping"),
+}
+LAYOUT: Options = {
+    "separator": valued("CHAR", "between the fields; or tab, or space"),
+    "decimal": valued("CHAR", "the decimal mark: . or ,"),
+    "header": {"action": argparse.BooleanOptionalAction, "help": "the first row names the columns"},
+    "encoding": valued("NAME", "such as utf-8 or cp1252"),
+    "sheet": valued("NAME", "the sheet of an xlsx file"),
+}
+SLICING: Options = {
+    "window": valued(
+        "LENGTH",
+        "20s, 30min, 1h, 7d, or a number in the time column's unit (default: a slice for each "
+        "distinct time)",
+    ),
+    "start": valued("TIME", "where the first window begins"),
+    "end": valued("TIME", "leave out events from this time on"),
+    "undirected": switch("an event joins both ways"),
+    "node_list": valued("FILE", "the nodes, one label a line, so that silent ones count", Path),
+}

@@ -1,0 +1,110 @@
+"""Damaged files and odd options give a network or a named error, in capped time and memory."""
+
+import gzip
+import io
+import random
+import subprocess
+import sys
+import warnings
+from collections import Counter
+
+import pandas as pd
+import psutil
+import pytest
+
+from distcent import DistcentError
+from distcent.io.events import text
+from distcent.io.store.layout import edge_fault, index_fault
+from tests.events import calls, read
+from tests.io.events.test_event_files import CLEAN, HEADER, RELAID, RESAVED, written
+from tests.paths import ROOT
+
+MEMORY = 2**30  # bytes of address space, above what the imports take
+SCRAPS = [
+    *(bytes([byte]) for byte in b'\0\t\n\r "#%,-.:;|0\x80\xe9\xff'),
+    *b"1e308 -1e-320 nan 9223372036854775807 99999999999999999999 0x10 1,234 1.234 007".split(),
+    *b'13/13/2024 1/2/03 9999-12-31 20240305 24:00 <[1]> #N/A sep=; "" source time'.split(),
+    "é\u2028٣²\ufeff".encode(),
+    b"9" * 5000,
+]
+CHOICES = {
+    "window": ["1d", "1s", "1ns", "7.5h", 1, 0.1, 1e-30, 9e18, "-1", "x"],
+    "start": ["2024-03-10", "1678-01-01", 1710000000, -9e18, 0.5, ""],
+    "end": ["2024-03-20", "2261-12-31", 1711000000, 9e18],
+    "source": [1, 2, "time"],
+    "time": [1, 3, 4],
+    "weight": [3, 4],
+    "duration": [3, 4],
+    "time_format": ["s", "ms", "ns", "excel", "year-first", "%Y-%m-%d %H:%M:%S", "%d%d", "%"],
+    "directed": [False],
+    "header": [True, False],
+    "separator": [",", "space", "\\", "]", "^"],
+    "decimal": [","],
+    "encoding": ["utf-16", "latin-1", "utf-8", "idna", "hex", "utf-7"],
+}
+
+
+def damaged(rng, content):
+    content = bytearray(content if isinstance(content, bytes) else content.encode())
+    for _ in range(rng.choice([0, 1, 1, 2, 5, 30])):
+        start = rng.randrange(min(len(content), rng.choice([60, 10**6])) + 1)
+        stop = start + rng.choice([0, 0, 0, 1, 1, 3, 10, 10, 200])
+        content[start:stop] = rng.choice([b"", rng.choice(SCRAPS), rng.choice(SCRAPS)])
+    return bytes(content[: rng.choice([None] * 5 + [rng.randrange(120)])])
+
+
+def fuzz(folder, seeds):
+    frame, book = pd.DataFrame(calls(), columns=HEADER), io.BytesIO()
+    frame.to_excel(book)
+    outcomes = Counter()
+    for seed in seeds:
+        rng = random.Random(seed)
+        layout = rng.choice(list(CLEAN.values()))
+        clean = written(*layout)
+        content = rng.choice(
+            [
+                clean,
+                clean,
+                rng.choice(list(RESAVED.values()))(clean),
+                rng.choice(list(RELAID.values()))(*layout),
+                rng.choice(
+                    [frame.to_parquet(), book.getvalue(), gzip.compress(damaged(rng, clean))]
+                ),
+            ]
+        )
+        options = {name: rng.choice(CHOICES[name]) for name in CHOICES if rng.random() < 0.12}
+        text.BLOCK, text.COMPILED_BLOCK = rng.choice([(2**22, 2**21), (400, 1)])
+        try:
+            network = read(folder, damaged(rng, content), skip_bad_rows=seed % 3 > 0, **options)
+            run = network.reader().read()
+            assert index_fault(run.number, run.offset, network.n_slices) is None
+            assert edge_fault(run, network.n_nodes, network.directed) is None
+            assert network.labels.is_unique
+            assert "NaT" not in repr(network)
+            outcomes["read"] += 1
+        except DistcentError:
+            outcomes["refused"] += 1
+        except BaseException as error:
+            error.add_note(f"seed {seed}, {options}")
+            raise
+    return outcomes
+
+
+def capped(folder, count):
+    import resource
+
+    warnings.simplefilter("error", RuntimeWarning)
+    fuzz(folder, range(20))  # libraries load, and reserve their address space
+    limit = psutil.Process().memory_info().vms + MEMORY
+    resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
+    resource.setrlimit(resource.RLIMIT_CPU, (200, 200))
+    outcomes = fuzz(folder, range(20, count))
+    assert min(outcomes["read"], outcomes["refused"]) > count / 5, outcomes
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")
+def test_fuzzed_files_give_results_or_named_errors(tmp_path):
+    script = f"from {__name__} import *; capped(Path({str(tmp_path)!r}), 800)"
+    root = ROOT
+    child = subprocess.run([sys.executable, "-c", script], cwd=root, capture_output=True, text=True)
+    assert child.returncode == 0, child.stderr

@@ -1,0 +1,153 @@
+"""Damage to a store, or a writer's death, never turns into another network."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+import distcent
+from distcent import StoreError
+from distcent.io.store import writing
+from tests.paths import ROOT
+from tests.stores import contents, files_of, sample_network
+
+RIGHT = contents(sample_network())
+
+
+@pytest.fixture
+def stores(tmp_path, monkeypatch):
+    monkeypatch.setattr(writing, "CHUNK", 16)
+    for seed in (1, 2):
+        sample_network(seed).to_zarr(tmp_path / str(seed))
+    return tmp_path / "1", tmp_path / "2"
+
+
+def refused_after(store, changes):
+    """Change or delete files; demand the right network or an error that names one of them."""
+    before = {name: (store / name).read_bytes() for name in changes}
+    for name, content in changes.items():
+        (store / name).unlink()
+        if content is not None:
+            (store / name).write_bytes(content)
+    try:
+        assert contents(distcent.open_zarr(store)) == RIGHT
+        return False
+    except StoreError as error:
+        assert "damaged" in str(error) and any(name in str(error) for name in changes)
+        return True
+    finally:
+        for name, content in before.items():
+            (store / name).write_bytes(content)
+
+
+def is_read(name):
+    """An array's own zarr.json is there for other programs."""
+    return not name.endswith("/zarr.json")
+
+
+def flipped(content, bit):
+    changed = bytearray(content)
+    changed[bit // 8] ^= 1 << bit % 8
+    return bytes(changed)
+
+
+def test_deleting_or_truncating_any_file(stores):
+    for name, content in files_of(stores[0]).items():
+        for remains in (None, b"", content[: len(content) // 2], content[:-1]):
+            assert refused_after(stores[0], {name: remains}) == is_read(name)
+
+
+def test_flipping_a_bit_of_any_file(stores):
+    rng = np.random.default_rng(0)
+    for name, content in files_of(stores[0]).items():
+        for bit in rng.integers(8 * len(content), size=8):
+            assert refused_after(stores[0], {name: flipped(content, bit)}) or "/c/" not in name
+
+
+def test_flipping_a_bit_in_every_byte_of_the_manifest(stores):
+    content = (stores[0] / "zarr.json").read_bytes()
+    places = [place for place, byte in enumerate(content) if byte not in b" \n"]
+    refusals = [
+        refused_after(stores[0], {"zarr.json": flipped(content, 8 * place + place % 3)})
+        for place in places
+    ]
+    assert np.mean(refusals) > 0.9  # the rest are zarr's own fields
+
+
+def test_swapping_any_two_files(stores):
+    for (one, first), (other, second) in combinations(files_of(stores[0]).items(), 2):
+        matters = first != second and (is_read(one) or is_read(other))
+        assert refused_after(stores[0], {one: second, other: first}) == matters
+
+
+def test_swapping_in_a_file_of_another_store(stores):
+    ours, theirs = map(files_of, stores)
+    for name in ours.keys() & theirs.keys() - {"zarr.json"}:
+        matters = ours[name] != theirs[name] and is_read(name)
+        assert refused_after(stores[0], {name: theirs[name]}) == matters
+    (stores[0] / "zarr.json").write_bytes(theirs["zarr.json"])
+    with pytest.raises(StoreError, match="does not match its digest"):
+        contents(distcent.open_zarr(stores[0]))
+
+
+def test_a_newer_format_asks_for_an_upgrade(stores):
+    metadata = json.loads((stores[0] / "zarr.json").read_text())
+    metadata["attributes"]["distcent"]["version"] = 2
+    (stores[0] / "zarr.json").write_text(json.dumps(metadata))
+    with pytest.raises(StoreError, match=r"format version 2.*Upgrade"):
+        distcent.open_zarr(stores[0])
+
+
+# Loads the reader once, then forks one writer for each step at which to die.
+KILLED_INGESTS = """
+import itertools, os, signal, sys
+import zarr, distcent, distcent.io.store
+
+distcent.read_events(sys.argv[1], source=1, target=2, time=3)
+
+def die_at(step):
+    steps = itertools.count()
+    def hook(event, arguments):
+        if event in ("os.mkdir", "os.rename", "os.rmdir") or event == "open" and arguments[1]:
+            if "distcent-partial" in str(arguments[:2]) and next(steps) == step:
+                os.kill(os.getpid(), signal.SIGKILL)
+    sys.addaudithook(hook)
+
+for line in sys.stdin:
+    if not os.fork():
+        die_at(int(line))
+        distcent.ingest(sys.argv[1], sys.argv[2], source=1, target=2, time=3, overwrite=True)
+        os._exit(0)
+    print(os.waitstatus_to_exitcode(os.wait()[1]), flush=True)
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and SIGKILL")
+def test_an_ingest_killed_at_any_step_leaves_a_whole_store_or_none(tmp_path):
+    events, store = tmp_path / "events.csv", tmp_path / "out" / "net.zarr"
+    events.write_text("a,b,1\nb,c,2\nc,a,4\n")
+    new = contents(distcent.read_events(events, source=1, target=2, time=3))
+    seen = []
+    with subprocess.Popen(
+        [sys.executable, "-c", KILLED_INGESTS, events, store],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+        cwd=ROOT,
+    ) as writers:
+        status = None
+        while status != 0:
+            sample_network().to_zarr(store, overwrite=True)
+            assert list(store.parent.iterdir()) == [store]  # the dead writer's files are gone
+            print(len(seen), file=writers.stdin, flush=True)
+            status = int(writers.stdout.readline())
+            assert status in (0, -signal.SIGKILL)
+            left = contents(distcent.open_zarr(store)) if store.exists() else None
+            seen.append([RIGHT, None, new].index(left))
+    assert seen == sorted(seen)
+    assert seen.count(0) > 20 and seen.count(1) == 1 and seen[-1] == 2
