@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import models, register_model
 
+from distcent.kernels.numba_internals import make_anonymous_struct
 from distcent.kernels.numbers import LEAST_EXPONENT, ZERO_EXPONENT
 
 _DOUBLE, _INT64, _INT32 = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
@@ -73,7 +73,7 @@ class Emitter:
     def pack(self, value: Value) -> Any:
         if value.exponent is None and value.width == 1:
             return self.ir.bitcast(value.mantissa, _DOUBLE)
-        return cgutils.make_anonymous_struct(self.ir, [part for part in value if part is not None])
+        return make_anonymous_struct(self.ir, [part for part in value if part is not None])
 
     def _addresses(self, element: Any, stride: int, width: int, wide: bool) -> list[Any]:
         """Where ``width`` mantissas start, and their exponents ``stride`` words later."""

@@ -14,19 +14,25 @@ import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.serialize import dumps
 from numba.extending import intrinsic
+
+from distcent.kernels.numba_internals import (
+    NO_REFERENCE_COUNTING,
+    cache_in,
+    describe_variant,
+    dumps,
+)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_KERNEL_IMPORT = re.compile(r"^from distcent\.kernels\.([\w.]+) import", re.MULTILINE)
+_KERNELS = Path(__file__).parent
+_KERNEL_IMPORT = re.compile(r"^from distcent\.kernels([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 
@@ -37,12 +43,12 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """A kernel that creates and returns no array, and so can skip reference counting."""
-    return _compiled(function, _nrt=False)
+    return _compiled(function, **NO_REFERENCE_COUNTING)
 
 
 def inline(function: Function) -> Function:
     """An `inner` kernel for hot loops, where passing its arrays would cost more than its work."""
-    return _compiled(function, _nrt=False, forceinline=True)
+    return _compiled(function, **NO_REFERENCE_COUNTING, forceinline=True)
 
 
 def primitive(definition: Callable[..., Any]) -> Callable[..., Any]:
@@ -54,9 +60,7 @@ def _compiled(function: Function, **options: Any) -> Function:
     dispatcher: Any = numba.njit(**_OPTIONS, **options)(function)
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         with suppress(RuntimeError):  # nowhere to write: compile in each process instead
-            function_cache = FunctionCache(function)
-            function_cache._cache_file = _CacheFiles(function, Path(function_cache.cache_path))
-            dispatcher._cache = function_cache
+            cache_in(dispatcher, partial(_CacheFiles, function))
     return cast(Function, dispatcher)
 
 
@@ -64,8 +68,11 @@ def _compiled(function: Function, **options: Any) -> Function:
 def _source_digest(path: Path) -> str:
     """Covers a module and every kernel module that it imports, however indirectly."""
     text = path.read_text(encoding="utf-8")
-    modules = (name.replace(".", "/") for name in _KERNEL_IMPORT.findall(text))
-    imported = (Path(__file__).parent / f"{module}.py" for module in modules)
+    imported: list[Path] = []
+    for module, names in _KERNEL_IMPORT.findall(text):
+        place = _KERNELS.joinpath(*module.split("."))
+        candidates = [place, *(place / name for name in re.findall(r"\w+", names))]
+        imported += filter(Path.is_file, (each.with_suffix(".py") for each in candidates))
     return hashlib.sha256("".join([text, *map(_source_digest, imported)]).encode()).hexdigest()
 
 
@@ -75,7 +82,7 @@ def _announce_compilation() -> None:
 
 
 class _CacheFiles:
-    """Stands in for numba's `IndexDataCacheFile`."""
+    """The compiled variants of one function, a file each."""
 
     def __init__(self, function: Callable[..., Any], folder: Path) -> None:
         source = Path(function.__code__.co_filename)
@@ -84,8 +91,7 @@ class _CacheFiles:
         self._revision = _source_digest(source)[:16]
 
     def _path(self, key: Any) -> Path:
-        signature, processor, _ = key
-        identity = repr((signature, processor, numba.__version__, sys.version))
+        identity = describe_variant(key) + numba.__version__ + sys.version
         variant = hashlib.sha256(identity.encode()).hexdigest()[:24]
         return self._folder / f"{self._name}.{self._revision}.{variant}.nbc"
 

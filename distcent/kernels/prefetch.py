@@ -4,9 +4,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 
 from distcent.kernels.jit import primitive
+from distcent.kernels.numba_internals import get_or_insert_function
 
 _LINE = 64
 _BYTE, _INT32 = ir.IntType(8), ir.IntType(32)
@@ -32,7 +32,7 @@ def _lines(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> lis
 
 def _fetch(builder: Any, address: Any) -> None:
     shape = ir.FunctionType(ir.VoidType(), [_BYTE.as_pointer(), _INT32, _INT32, _INT32])
-    function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+    function = get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
     address = builder.bitcast(address, _BYTE.as_pointer())
     builder.call(function, [address, _INT32(0), _INT32(3), _INT32(1)])  # read, keep, data
 

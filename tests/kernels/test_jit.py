@@ -1,0 +1,109 @@
+"""The cache of compiled code, and each private part of numba that the kernels rest on."""
+
+import importlib
+import re
+import sys
+
+import numpy as np
+import pytest
+from numba import TypingError
+
+import distcent.kernels
+from distcent.kernels import jit
+from tests.paths import ROOT
+
+SOURCES = {
+    "leaf": """
+@inline
+def step(x):
+    return x + 1
+""",
+    "middle": """
+from distcent.kernels import leaf
+@inner
+def twice(x):
+    return 2 * leaf.step(x)
+""",
+    "top": """
+from distcent.kernels.middle import twice
+@kernel
+def call(x):
+    return twice(x)
+""",
+}
+
+
+@pytest.fixture
+def load(tmp_path, monkeypatch):
+    """Imports a kernel afresh, as a new process would, from modules in a folder of their own."""
+    for name, source in SOURCES.items():
+        header = "from distcent.kernels.jit import inline, inner, kernel\n"
+        (tmp_path / f"{name}.py").write_text(header + source)
+    monkeypatch.setattr(distcent.kernels, "__path__", [*distcent.kernels.__path__, str(tmp_path)])
+    monkeypatch.setattr(jit, "_KERNELS", tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr("numba.config.CACHE_DIR", "")
+
+    def forget():
+        jit._source_digest.cache_clear()
+        for name in SOURCES:
+            sys.modules.pop(f"distcent.kernels.{name}", None)
+            vars(distcent.kernels).pop(name, None)
+
+    def load():
+        forget()
+        return importlib.import_module("distcent.kernels.top").call
+
+    yield load
+    forget()
+
+
+def was_cached(kernel):
+    return bool(kernel.stats.cache_hits) and not kernel.stats.cache_misses
+
+
+def test_each_signature_is_compiled_once_into_a_file_of_its_own(load, tmp_path):
+    first = load()
+    assert (first(1), first(0.25)) == (4, 2.5)
+    assert not was_cached(first)
+    assert [path.suffix for path in tmp_path.glob("__pycache__/top.*")] == [".nbc"] * 2
+    second = load()
+    assert (second(1), second(0.25)) == (4, 2.5)
+    assert was_cached(second)
+
+
+def test_editing_a_callee_in_another_file_recompiles_the_caller(load, tmp_path):
+    assert load()(1) == 4
+    leaf = tmp_path / "leaf.py"
+    leaf.write_text(leaf.read_text().replace("x + 1", "x + 2"))
+    assert load()(1) == 6
+    assert len(list(tmp_path.glob("__pycache__/top.*"))) == 1
+
+
+def test_a_damaged_file_is_compiled_again(load, tmp_path):
+    load()(1)
+    [path] = tmp_path.glob("__pycache__/top.*")
+    path.write_bytes(path.read_bytes()[:-100])
+    again = load()
+    assert again(1) == 4
+    assert not was_cached(again)
+
+
+def test_an_inner_kernel_has_no_reference_counting_and_so_cannot_allocate(tmp_path, monkeypatch):
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+
+    def allocate():
+        return np.empty(3).size
+
+    assert jit.kernel(allocate)() == 3
+    for compiled in tmp_path.rglob("*.nbc"):
+        compiled.unlink()
+    with pytest.raises(TypingError):
+        jit.inner(allocate)()
+
+
+def test_only_one_module_reaches_into_numba():
+    private = re.compile(r"numba\.core|from numba import .*\bcore\b|\b_nrt\b|\b_cache_file\b")
+    sources = (ROOT / "distcent").rglob("*.py")
+    reaching = [path.name for path in sources if private.search(path.read_text(encoding="utf-8"))]
+    assert reaching == ["numba_internals.py"]
