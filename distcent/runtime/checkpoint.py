@@ -88,6 +88,9 @@ class Checkpoint:
                 self._write_manifest()
         return self._remembered[name]
 
+    def remembers(self, name: str) -> bool:
+        return name in self._remembered
+
     def has(self, name: str) -> bool:
         """Whether a task's result is there and undamaged."""
         file, label = self.piece(name)
@@ -132,6 +135,7 @@ class Checkpoint:
         logger.info("Resuming from the checkpoint %s.", self._folder)
 
     def _refuse_other_job(self, saved: dict[str, Any]) -> None:
+        """A parameter that one side lacks counts as None, so that new ones can be added."""
         job = self._job
         names = sorted(name for name in saved | job if _differ(saved.get(name), job.get(name)))
         if not names:

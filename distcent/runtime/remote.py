@@ -20,7 +20,7 @@ from dask.task_spec import TaskRef
 from distributed import Client, Future, KilledWorker
 
 from distcent.errors import ClusterError
-from distcent.runtime.homes import HomeLostError, Homes
+from distcent.runtime.affinity import HomeLostError, Homes
 from distcent.runtime.tasks import Task
 
 POLL_SECONDS = 0.25

@@ -50,30 +50,31 @@ class Resources:
         """A process that outgrows its limit just by starting would be replaced for ever."""
         return self.memory_limit >= _INTERPRETER_BYTES
 
-    def check_can_start(self) -> None:
-        if not self.can_start:
-            raise ResourceError(
-                f"Each worker process would have {format_bytes(self.memory_limit)}, but Python "
-                f"and its libraries alone take about {format_bytes(_INTERPRETER_BYTES)}. Give "
-                "each more (--memory-limit), or use fewer --workers."
-            )
-
     def fits(self, plan: Plan) -> bool:
         return self.memory_for(plan) <= self.usable_memory
 
-    def check(self, plan: Plan) -> None:
-        """Refuse a plan that does not fit."""
-        if self.fits(plan):
-            return
-        needed = self.memory_for(plan)
-        enough = min(needed + _INTERPRETER_BYTES, 4 * needed) / _SAFE_SHARE
-        fewer = ", or fewer threads" if self.threads_per_worker > 1 else ""
-        raise ResourceError(
-            f"The {plan.method} method needs {format_bytes(needed)} in each worker process, but "
-            f"a limit of {format_bytes(self.memory_limit)} leaves it "
-            f"{format_bytes(self.usable_memory)}. Give each worker at least "
-            f"{format_bytes(int(1.01 * enough))} (--memory-limit){fewer}. {plan.advice}".rstrip()
-        )
+    def check(self, plan: Plan, starting: bool = False) -> None:
+        """Refuse a plan that does not fit, or workers that are to be started and cannot be."""
+        needed, limit = self.memory_for(plan), format_bytes(self.memory_limit)
+        enough = limit_for(needed)
+        fix = f"Give each worker at least {enough} (--memory-limit {enough.replace(' ', '')})"
+        if starting and not self.can_start:
+            raise ResourceError(
+                f"Each worker process would have {limit}, but Python and its libraries alone "
+                f"take about {format_bytes(_INTERPRETER_BYTES)}. {fix}, or use fewer --workers."
+            )
+        if not self.fits(plan):
+            fewer = ", or fewer threads" if self.threads_per_worker > 1 else ""
+            raise ResourceError(
+                f"The {plan.method} method needs {format_bytes(needed)} in each worker process, "
+                f"but a limit of {limit} leaves it {format_bytes(self.usable_memory)}. "
+                f"{fix}{fewer}. {plan.advice}".rstrip()
+            )
+
+
+def limit_for(needed: int) -> str:
+    """A memory limit that holds Python and leaves a job ``needed`` bytes, such as "1.72 GiB"."""
+    return format_bytes(int(1.01 * (needed + _INTERPRETER_BYTES) / _SAFE_SHARE))  # 1% for rounding
 
 
 def parse_memory(limit: str | float) -> int:

@@ -97,6 +97,11 @@ class Run:
         """Bytes that the job may plan to use in one worker process."""
         return self._resources.usable_memory
 
+    @property
+    def dry_run(self) -> bool:
+        """Whether `begin` will raise `DryRun`."""
+        return self._tracker.reporter.dry_run
+
     def identify(self, network: EvolvingNetwork, **parameters: Any) -> None:
         """Name the job by its data and JSON parameters; refuse a checkpoint of another."""
         if (folder := self._where.get("checkpoint")) is not None:
@@ -106,6 +111,10 @@ class Run:
         """The value that the job's first run gave, as it reads back from JSON."""
         value = as_json(value)
         return self._checkpoint.remember(name, value) if self._checkpoint else value
+
+    def remembers(self, name: str) -> bool:
+        """Whether the checkpoint already has a value for `remember` to return."""
+        return self._checkpoint is not None and self._checkpoint.remembers(name)
 
     def has_saved(self, name: str) -> bool:
         """Whether the checkpoint holds the result of the task with this name."""
@@ -128,10 +137,8 @@ class Run:
                 plan.method, plan.tasks, self._place(), memory, resources.memory_limit, seconds
             )
         )
-        if self._setup is not None:
-            resources.check_can_start()
-        resources.check(plan)
-        if reporter.dry_run:
+        resources.check(plan, starting=self._setup is not None)
+        if self.dry_run:
             raise DryRun
         if self._checkpoint:
             self._checkpoint.create()

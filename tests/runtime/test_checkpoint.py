@@ -84,6 +84,7 @@ def test_the_first_cut_of_the_work_is_remembered(tmp_path):
     for width in (np.int64(64), 32):
         with Run(checkpoint=tmp_path) as run:
             run.identify(NETWORK)
+            assert run.remembers("late") == (width == 32)
             assert run.remember("early", (width, 1)) == [64, 1]
             run.begin(PLAN)
             assert run.remember("late", width) == 64
@@ -103,6 +104,13 @@ def test_another_job_is_refused(saved, log, change, message):
     assert contents(saved) == before
     job(saved, [logged_sum(log)], alpha=np.nextafter(0.5, 1))  # only rounding
     assert calls(log) == []
+
+
+def test_a_parameter_that_is_missing_is_the_same_as_none(tmp_path):
+    Checkpoint(tmp_path, {"alpha": 0.5, "old": None}).create()
+    Checkpoint(tmp_path, {"alpha": 0.5, "new": None})
+    with pytest.raises(InputError, match="new was None and is now 0"):
+        Checkpoint(tmp_path, {"alpha": 0.5, "new": 0})
 
 
 @pytest.mark.parametrize("other", [[0, 20, 50], pd.to_datetime([0, 2, 5], unit="ns")])

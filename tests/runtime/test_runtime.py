@@ -3,6 +3,7 @@
 import io
 import operator
 import os
+import re
 import subprocess
 import sys
 import threading
@@ -225,6 +226,21 @@ def test_a_plan_that_cannot_fit_is_refused_before_any_process_starts():
     with Run(memory_limit="1.72 GiB") as run:
         run.begin(plan)
         assert run.threads == 1  # fewer threads, rather than a refusal
+
+
+@pytest.mark.parametrize("workers", [None, 2])
+def test_the_limit_that_a_refusal_names_works_as_typed(workers):
+    def begin(plan, limit):
+        with Run(workers=workers, memory_limit=limit, progress=Recorder(dry_run=True)) as run:
+            assert run.dry_run
+            run.begin(plan)
+
+    for needed in np.geomspace(3e5, 3e13, 200):
+        plan = Plan("toy", 4, 1.0, task_memory=int(needed))
+        with pytest.raises(ResourceError) as refusal:
+            begin(plan, "1MiB")
+        with pytest.raises(DryRun):
+            begin(plan, re.search(r"--memory-limit ([^\s)]+)", str(refusal.value))[1])
 
 
 def test_no_worker_is_started_with_too_little_memory_to_start():

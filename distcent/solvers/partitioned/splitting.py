@@ -33,7 +33,7 @@ from distcent.kernels.centrality.gauss_seidel import (
 from distcent.kernels.centrality.substitution import add_all_first_edges, oriented_edges
 from distcent.kernels.numbers import WIDE, zeros
 from distcent.network import SliceReader
-from distcent.runtime.homes import HomeLostError
+from distcent.runtime.affinity import HomeLostError
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Plan, Task
 from distcent.solvers.partitioned.partitions import (
