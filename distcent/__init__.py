@@ -11,7 +11,7 @@ from distcent._version import __version__ as __version__
 _EXPORTS = {
     "EvolvingNetwork": "network",
     "read_events": "io.events",
-    "ingest": "io.events",
+    "ingest": "io.ingest",
     "from_dataframe": "io.events",
     "from_matrices": "io.snapshots",
     "from_networkx": "io.snapshots",

@@ -8,8 +8,8 @@ from distcent.errors import InputError as InputError
 from distcent.errors import ResourceError as ResourceError
 from distcent.errors import StoreError as StoreError
 from distcent.io.events import from_dataframe as from_dataframe
-from distcent.io.events import ingest as ingest
 from distcent.io.events import read_events as read_events
+from distcent.io.ingest import ingest as ingest
 from distcent.io.snapshots import from_matrices as from_matrices
 from distcent.io.snapshots import from_networkx as from_networkx
 from distcent.io.store import open_zarr as open_zarr

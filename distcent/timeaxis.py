@@ -1,18 +1,39 @@
-"""When each slice starts."""
+"""When each slice starts, and how lengths of time compare with the slices."""
 
+import logging
+from contextlib import suppress
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
 
-NANOSECONDS = 10**9
+from distcent.errors import InputError
+from distcent.lengths import (
+    DAY,
+    MONTH,
+    NANOSECONDS,
+    TICKS_PER_SECOND,
+    Period,
+    Span,
+    calendar_period,
+    calendar_starts,
+    exact,
+    parse_window,
+    unix_unit,
+    wall_clock,
+)
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
 class TimeAxis:
-    """Equal windows from ``origin``, or one slice for each of ``times`` when that is given.
+    """Equal windows from ``origin``, or slices that start at ``times`` when that is given.
 
-    Times are in the time column's own unit, or in nanoseconds since 1970 UTC when ``dated``.
+    With ``times`` and a ``window_text`` the slices are calendar windows, and ``window`` is their
+    mean length. With ``times`` alone each slice is an instant. Times are in the time column's own
+    unit, or in nanoseconds since 1970 UTC when ``dated``.
     """
 
     count: int
@@ -21,13 +42,43 @@ class TimeAxis:
     times: np.ndarray | None = None  # int64 or float64, increasing
     dated: bool = False
     window_text: str | None = None  # the window as the user gave it
+    timezone: str | None = None  # where days begin and how dates are shown, if not in UTC
+
+    @property
+    def instants(self) -> bool:
+        """Whether each slice is one distinct time, and not a window."""
+        return self.times is not None and self.window_text is None
 
     def starts(self, numbers: np.ndarray | None = None) -> pd.Index:
         """The start of the given slices, or of all."""
-        if numbers is None:
-            numbers = np.arange(self.count)
-        values = self.origin + numbers * self.window if self.times is None else self.times[numbers]
-        return pd.to_datetime(values, unit="ns", utc=True) if self.dated else pd.Index(values)
+        return self._index(self._values(np.arange(self.count) if numbers is None else numbers))
+
+    def _values(self, numbers: np.ndarray) -> np.ndarray:
+        return self.origin + numbers * self.window if self.times is None else self.times[numbers]
+
+    def _index(self, values: np.ndarray) -> pd.Index:
+        if not self.dated:
+            return pd.Index(values)
+        dates = pd.to_datetime(values, unit="ns", utc=True)
+        return dates.tz_convert(self.timezone) if self.timezone else dates
+
+    def slice_at(self, time: pd.Timestamp | float) -> int:
+        """The window that holds a time, or the latest instant that is not after it.
+
+        The number is out of range if there is none. A date with no zone is in the axis's zone.
+        """
+        if isinstance(time, pd.Timestamp):
+            if time.tz is None and self.timezone:
+                time = time.tz_localize(self.timezone, ambiguous=True, nonexistent="shift_forward")
+            time = time.as_unit("ns").value
+        if self.times is None:  # as written, so that 0.3 is in the window of 0.1 that starts there
+            return (exact(time) - exact(self.origin)) // exact(self.window)
+        if self.instants or time <= self.times[-1]:
+            return int(np.searchsorted(self.times, time, side="right")) - 1
+        days, rest = divmod(int(self.window), DAY)
+        period = Period(int(self.window) // MONTH, 0) if rest else Period(0, days)
+        low = int(self.times[0])
+        return len(calendar_starts(period, self.timezone, low, int(time), anchored=True)) - 1
 
     def elapsed(self, earlier: np.ndarray | int, later: np.ndarray | int) -> np.ndarray:
         """Time between slices as decay counts it: windows, else seconds or the column's unit."""
@@ -37,4 +88,101 @@ class TimeAxis:
         first, last = self.times[earlier], self.times[later]
         rough = np.subtract(last, first, dtype=np.float64)
         gap = np.where(np.abs(rough) < 2.0**62, np.subtract(last, first), rough)  # past 146 years
-        return gap / NANOSECONDS if self.dated else gap
+        return gap / self._step
+
+    @property
+    def _step(self) -> int | float:
+        """The unit of `elapsed`, in the unit of the times."""
+        return self.window if not self.instants else NANOSECONDS if self.dated else 1
+
+    def steps(self, length: Span, option: str) -> float:
+        """A length in the unit of `elapsed`, which a bare number is in already.
+
+        >>> TimeAxis(9, window=1800, window_text="30min").steps("3h", "--half-life")
+        6.0
+        """
+        size, has_unit = parse_window(length, option)
+        return float(size / self._tick(length, option) / exact(self._step) if has_unit else size)
+
+    def _tick(self, length: Span, option: str) -> Fraction:
+        """Nanoseconds in the unit of the times."""
+        if self.dated:
+            return Fraction(1)
+        with suppress(InputError):
+            size, has_unit = parse_window(self.window_text or "")
+            if has_unit:
+                return size / exact(self.window)
+        # Only Unix times show their unit. Smaller numbers could count anything.
+        if unit := self._unix_unit():
+            log.info(f"For {option}, times are read as Unix {'milli' * (unit == 'ms')}seconds.")
+            return Fraction(NANOSECONDS, TICKS_PER_SECOND[unit])
+        raise InputError(
+            f"{option} {str(length)!r} has a unit, but this network's times have none, and are not "
+            "all Unix seconds or all Unix milliseconds. Give a --window with a unit, or a bare "
+            "number: of windows, or with no window in the time column's own unit."
+        )
+
+    def _unix_unit(self) -> str | None:
+        return unix_unit(*self._values(np.array([0, self.count - 1])).tolist())
+
+    def periods(
+        self, first: int, stop: int, length: Span, option: str = "--every"
+    ) -> tuple[np.ndarray, pd.Index]:
+        """Part the slices ``first:stop`` into periods: the first slice and the start of each.
+
+        Periods are placed as windows of that length would be, so the first and last may be cut
+        short. If that would split a window, they count from the first slice instead. A bare
+        length is as in `steps`. With no window, periods that hold no slice are left out.
+
+        >>> numbers, starts = TimeAxis(6, 30, 10, window_text="10s").periods(0, 6, "20s")
+        >>> numbers.tolist(), starts.tolist()
+        ([0, 1, 3, 5], [20, 40, 60, 80])
+        """
+        size, has_unit = parse_window(length, option)
+        if not has_unit and not self.instants:
+            if size.denominator == 1:
+                numbers = np.arange(first - first % size.numerator, stop, size.numerator)
+                return np.maximum(numbers, first), self.starts(numbers)
+        else:
+            tick = self._tick(length, option) if has_unit else 1 / exact(self._step)
+            values = self._values(np.arange(first, stop))
+            for anchored in (False, True):
+                starts = self._period_starts(values, length, size / tick, tick, anchored, option)
+                numbers = np.flatnonzero(np.append(True, starts[1:] != starts[:-1]))
+                off = np.abs(values[numbers[1:]] - starts[numbers[1:]])
+                whole = size / tick >= exact(self.window) and (off <= 1e-9 * self.window).all()
+                if self.instants or whole:
+                    return first + numbers, self._index(starts[numbers])
+        raise InputError(
+            f"{option} {str(length)!r} is not a whole number of this network's windows"
+            + (f" of {self.window_text}" if self.window_text else "")
+            + ". Give a multiple of the window, or a --window that divides it."
+        )
+
+    def _period_starts(
+        self,
+        values: np.ndarray,
+        length: Span,
+        size: Fraction,
+        tick: Fraction,
+        anchored: bool,
+        option: str,
+    ) -> np.ndarray:
+        """The start of the period that holds each of some times. ``size`` is in their unit."""
+        origin = self._values(np.arange(1)).item()
+        if period := calendar_period(length, self.timezone):
+            if not self.dated and not self._unix_unit():
+                raise InputError(
+                    f"{option} {str(length)!r} needs dates, but this network's times are plain "
+                    "numbers. Read it with an --origin, or give a fixed length such as 30d."
+                )
+            low, high = (int(exact(time) * tick) for time in (origin, values[-1].item()))
+            bounds = calendar_starts(period, self.timezone, low, high, anchored=anchored)
+            bounds = bounds // int(tick)
+            return bounds[np.searchsorted(bounds, values, side="right") - 1]
+        if not anchored:
+            origin = origin - wall_clock(origin, self.timezone) if self.timezone else 0
+        if values.dtype.kind == "i" and size.denominator == 1:
+            return values - (values % size.numerator - origin % size.numerator) % size.numerator
+        # Rounded, so that 0.3 begins the fourth period of 0.1 and does not end the third.
+        return origin + np.floor(np.round((values - origin) / float(size), 9)) * float(size)

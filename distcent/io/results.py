@@ -78,7 +78,7 @@ def _disarmed(labels: list[str]) -> list[str]:
 
 
 def with_iso_times(table: pd.DataFrame) -> pd.DataFrame:
-    """Dates as ISO 8601 text in UTC, with as many digits of a second as they need."""
+    """Dates as ISO 8601 text in their own zone, with as many digits of a second as they need."""
     dated = table.select_dtypes("datetimetz")
     return table.assign(**{name: iso_times(pd.DatetimeIndex(dated[name])) for name in dated})
 
@@ -87,7 +87,14 @@ def iso_times(times: pd.DatetimeIndex) -> np.ndarray:
     values = times.tz_convert(None).to_numpy()
     units: tuple[Any, ...] = ("s", "ms", "us", "ns")
     unit = next(unit for unit in units if (values.astype(f"M8[{unit}]") == values).all())
-    return np.datetime_as_string(values, unit=unit, timezone="UTC")
+    if str(times.tz) == "UTC":
+        return np.datetime_as_string(values, unit=unit, timezone="UTC")
+    # ISO 8601 has no seconds in an offset, though zones had before standard time.
+    minutes = (times.tz_localize(None).to_numpy() - values) // np.timedelta64(1, "m")
+    distinct, which = np.unique(minutes, return_inverse=True)
+    offsets = [f"{'+-'[m < 0]}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in distinct.tolist()]
+    clocks = np.datetime_as_string(values + minutes.astype("m8[m]"), unit=unit)
+    return np.char.add(clocks, np.array(offsets, str)[which])
 
 
 def _write_json(result: pd.DataFrame, file: TextIO) -> None:

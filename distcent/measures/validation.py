@@ -13,13 +13,13 @@ import numpy as np
 from dask.utils import format_bytes
 
 from distcent.errors import InputError, ResourceError
+from distcent.lengths import NANOSECONDS, TICKS_PER_SECOND, parse_window, unix_unit
 from distcent.measures.alpha import check_numbers, choose_alpha
 from distcent.measures.labelling import check_network
 from distcent.network import EvolvingNetwork
 from distcent.runtime.resources import local_memory
 from distcent.runtime.run import Run
 from distcent.solvers.problem import DEFAULT_TOL, METHODS, Problem
-from distcent.timeaxis import NANOSECONDS
 
 log = logging.getLogger(__name__)
 
@@ -60,9 +60,6 @@ def decay_rate(
 
 def _half_life_steps(network: EvolvingNetwork, half_life: Duration) -> float:
     """In the units that decay counts in."""
-    from distcent.io.events.times import TICKS_PER_SECOND, unix_unit  # slow to import
-    from distcent.io.events.windows import parse_window
-
     try:
         size, has_unit = parse_window(half_life)
     except InputError:

@@ -33,11 +33,15 @@ LAYOUT: Options = {
 SLICING: Options = {
     "window": valued(
         "LENGTH",
-        "20s, 30min, 1h, 7d, or a number in the time column's unit (default: a slice for each "
-        "distinct time)",
+        "20s, 30min, 1h, 7d, 1mo, 1y, or a number in the time column's unit (default: a slice for "
+        "each distinct time)",
     ),
     "start": valued("TIME", "where the first window begins"),
     "end": valued("TIME", "leave out events from this time on"),
+    "timezone": valued(
+        "NAME", "such as Europe/Paris: for times with no zone, where days begin, and results"
+    ),
+    "origin": valued("DATE", "the date of time 0, so that relative times come out as dates"),
     "undirected": switch("an event joins both ways"),
     "node_list": valued("FILE", "the nodes, one label a line, so that silent ones count", Path),
 }

@@ -9,8 +9,10 @@ import numpy as np
 import pytest
 
 from distcent import InputError, ResourceError, StoreError, ingest, read_events
-from distcent.io import events, store
-from distcent.io.events import pipeline, spool, text
+from distcent.io import store
+from distcent.io.events import progress
+from distcent.io.events.formats import text
+from distcent.io.events.slicing import pipeline, spool
 from tests.events import contents
 
 SPILL = 200
@@ -114,7 +116,7 @@ def test_progress_goes_through_each_phase(tmp_path, monkeypatch, capsys):
     for shares in seen.values():
         assert shares == sorted(shares)
         assert shares[0] < 0.5 < shares[-1] == 1
-    monkeypatch.setattr(events, "_BAR_DELAY", 0)
+    monkeypatch.setattr(progress, "_BAR_DELAY", 0)
     monkeypatch.setenv("TTY_COMPATIBLE", "1")
     monkeypatch.setenv("TERM", "xterm")
     ingest(path, tmp_path / "b", progress=True)

@@ -1,114 +1,199 @@
-"""Read events, one to a row, into an evolving network. docs/input.md has the rules."""
+"""Read events, one to a row, into an evolving network. docs/input.md has the rules.
 
-import os
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, closing
+`formats` opens files as tables, `detecting` finds what their columns mean, `parsing` turns cells
+into values, and `slicing` sorts the events into slices.
+"""
+
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import ExitStack
+from datetime import date
 from pathlib import Path
-from time import monotonic
-from typing import Any, Unpack
+from typing import Any, cast
 
-from distcent.io.events.files import Paths, find_files
-from distcent.io.events.formats import FrameTable, open_table
-from distcent.io.events.options import EventOptions, FileOptions, Report
-from distcent.io.events.pipeline import Pipeline
+import numpy as np
+
+from distcent.io.events.formats.files import File, Paths, find_files
+from distcent.io.events.formats.opening import FrameTable, open_table
+from distcent.io.events.options import EventOptions, FileOptions, Moment, Report
+from distcent.io.events.progress import reporter
+from distcent.io.events.slicing.pipeline import SlicedEvents
 from distcent.io.events.table import Table
-from distcent.kernels.slices import join_slices
-from distcent.network import EvolvingNetwork, MemorySlices
+from distcent.lengths import Span
+from distcent.network import EvolvingNetwork
+from distcent.timeaxis import TimeAxis
 
-__all__ = ["from_dataframe", "ingest", "read_events"]
-
-_BAR_DELAY = 0.5  # seconds
+__all__ = ["from_dataframe", "read_events", "slice_files"]
 
 
-def read_events(paths: Paths, **options: Unpack[FileOptions]) -> EvolvingNetwork:
+def read_events(
+    paths: Paths,
+    *,
+    source: Hashable = None,
+    target: Hashable = None,
+    time: Hashable = None,
+    weight: Hashable = None,
+    duration: Hashable = None,
+    time_format: str | None = None,
+    timezone: str | None = None,
+    origin: str | date | np.datetime64 | None = None,
+    window: Span | None = None,
+    start: Moment | None = None,
+    end: Moment | None = None,
+    directed: bool = True,
+    nodes: Iterable[Hashable] | None = None,
+    skip_bad_rows: bool = False,
+    encoding: str | None = None,
+    separator: str | None = None,
+    header: bool | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    progress: bool | Report = False,
+) -> EvolvingNetwork:
     """Read one or more event files into memory.
 
-    Text, Parquet and xlsx are recognised by their content, and text may be compressed. Whatever
-    is not given is found from the file, or refused if more than one reading is plausible.
+    A file's format is recognised by its content. Whatever is not given is found from the file, or
+    refused if more than one reading is plausible.
 
-    Args:
-        paths: A file, folder or glob, or a list of them; "-" is standard input.
-        source, target, time: Columns, by name or by position from 1.
-        weight: A column whose values add up within a slice. Never used unless it is named.
-        duration: A column of lengths of time. An event is in every window that it overlaps.
-        time_format: "s", "ms", "us", "ns", "excel", "day-first", "month-first", "year-first", or
-            a `strptime` pattern.
-        window: "20s", "30min", "1d", a timedelta, or a number in the time column's own unit.
-            With none, each distinct time is a slice.
-        start, end: The half-open time range, as dates or numbers. Windows begin at ``start``.
-        directed: True unless given.
-        nodes: Every node, in the order wanted, so that those with no events count too.
-        skip_bad_rows: Drop and count the rows that cannot be read, instead of stopping.
-        encoding, separator, header, decimal, sheet: How the file is written.
-        progress: True for a bar on standard error, or a function of the phase and its share done.
+    Parameters
+    ----------
+    paths
+        A file, folder, archive or glob, or a list of them. ``"-"`` is standard input.
+    source, target, time
+        Columns, by name or by position from 1.
+    weight
+        A column whose values add up within a slice. It is never used unless it is named.
+    duration
+        A column of lengths of time. An event is in every window that it overlaps.
+    time_format
+        ``"s"``, ``"ms"``, ``"us"``, ``"ns"``, ``"excel"``, ``"day-first"``, ``"month-first"``,
+        ``"year-first"``, or a ``strptime`` pattern.
+    timezone
+        An IANA zone such as ``"Europe/Paris"``: for times that have none, for where days, weeks
+        and months begin, and for the times in results. UTC unless given.
+    origin
+        The date of time 0, so that relative times come out as dates.
+    window
+        ``"20s"``, ``"30min"``, ``"1d"``, ``"1mo"``, ``"1y"``, a timedelta, or a number in the time
+        column's own unit. With none, each distinct time is a slice.
+    start, end
+        The half-open time range, as dates or numbers. Windows begin at ``start``.
+    directed
+        If False, an event joins both ways.
+    nodes
+        Every node, in the order wanted, so that those with no events count too.
+    skip_bad_rows
+        Drop and count the rows that cannot be read, instead of stopping.
+    encoding, separator, header, decimal, sheet
+        How the file is written.
+    progress
+        True for a bar on standard error, or a function of the phase and the share of it done.
 
-    Raises:
-        InputError: A row cannot be read, or the file can be read in more than one way.
+    Returns
+    -------
+    EvolvingNetwork
+        Its labels are text, in natural order.
+
+    Raises
+    ------
+    InputError
+        If a row cannot be read, or the file can be read in more than one way.
+
+    Warns
+    -----
+    DistcentWarning
+        If rows were skipped, or the file suggests an option that was not given.
+
+    See Also
+    --------
+    ingest : The same, into a store, for files of any size.
+    from_dataframe : The same, from a data frame.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "calls.csv")
+    ...     _ = path.write_text("from,to,date\\nAnn,Bob,2024-01-31\\nBob,Cy,2024-03-01\\n")
+    ...     network = read_events(path, window="1mo")
+    >>> network.labels.tolist(), network.times.month.tolist()
+    (['Ann', 'Bob', 'Cy'], [1, 2, 3])
     """
-    _check_names("read_events", options, FileOptions)
+    options = cast(FileOptions, dict(locals()))
     with ExitStack() as stack:
-        return _in_memory(_from_files(paths, options, stack, None))
+        return slice_files(find_files(paths, stack), options, stack).network()
 
 
-def ingest(
-    paths: Paths,
-    store: str | os.PathLike[str],
+def from_dataframe(
+    frame: Any,
     *,
-    overwrite: bool = False,
-    **options: Unpack[FileOptions],
+    source: Hashable = None,
+    target: Hashable = None,
+    time: Hashable = None,
+    weight: Hashable = None,
+    duration: Hashable = None,
+    time_format: str | None = None,
+    timezone: str | None = None,
+    origin: str | date | np.datetime64 | None = None,
+    window: Span | None = None,
+    start: Moment | None = None,
+    end: Moment | None = None,
+    directed: bool = True,
+    nodes: Iterable[Hashable] | None = None,
+    skip_bad_rows: bool = False,
+    decimal: str | None = None,
+    progress: bool | Report = False,
 ) -> EvolvingNetwork:
-    """Stream event files of any size and order into a store, and open it.
+    """Read events from a data frame, one to a row.
 
-    It takes the options of `read_events` and gives the same network. Rows that do not fit in
-    memory wait in temporary files beside the store.
-    """
-    from distcent.io.atomic import scratch_beside
-    from distcent.io.store import check_writable, open_zarr, write_store
+    Parameters
+    ----------
+    frame
+        A pandas or Dask DataFrame. A named or datetime index counts as a column.
+    source, target, time, weight, duration
+        Columns, as for `read_events`.
+    time_format, timezone, origin, window, start, end
+        How times are read and cut, as for `read_events`.
+    directed, nodes, skip_bad_rows, decimal, progress
+        As for `read_events`.
 
-    _check_names("ingest", options, FileOptions)
-    destination = check_writable(store, overwrite)
-    with scratch_beside(destination) as scratch, ExitStack() as stack:
-        events = _from_files(paths, options, stack, scratch)
-        write_store(
-            store,
-            events.runs(),
-            labels=events.labels,
-            axis=events.axis,
-            directed=events.directed,
-            weighted=events.weighted,
-            dropped=events.dropped,
-            overwrite=overwrite,
-        )
-    del events  # opening the store loads the times again
-    return open_zarr(store)
+    Returns
+    -------
+    EvolvingNetwork
+        Its labels keep their Python type.
 
+    Raises
+    ------
+    InputError
+        If a row cannot be read, or it is not clear which column is which.
 
-def from_dataframe(frame: Any, **options: Unpack[EventOptions]) -> EvolvingNetwork:
-    """Read events from a pandas or Dask DataFrame, with the options of `read_events`.
+    See Also
+    --------
+    read_events : The same, from files.
+    from_matrices, from_networkx : For slices that are already cut.
 
-    Labels keep their Python type.
-
+    Examples
+    --------
     >>> import pandas as pd
     >>> calls = pd.DataFrame({"from": [1, 2, 1], "to": [2, 3, 3], "time": [100, 101, 103]})
     >>> from_dataframe(calls, window=2)
     <EvolvingNetwork: 3 nodes, 3 edges (directed), 2 slices of 2 from 100 to 102>
     """
-    _check_names("from_dataframe", options, EventOptions)
-    table = FrameTable(frame)
+    options = cast(EventOptions, dict(locals()))
+    tables = [FrameTable(frame)]
     with ExitStack() as stack:
-        report = _reporter(options, stack)
-        return _in_memory(Pipeline(lambda: [table], 1, options, report, stack, typed=True))
+        report = reporter(options, stack)
+        return SlicedEvents(tables.copy, 1, options, report, stack, typed=True).network()
 
 
-def _check_names(function: str, options: Mapping[str, object], known: type) -> None:
-    for name in options.keys() - known.__annotations__.keys():
-        raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")
-
-
-def _from_files(
-    paths: Paths, options: FileOptions, stack: ExitStack, scratch: Path | None
-) -> Pipeline:
-    files = find_files(paths, stack)
+def slice_files(
+    files: list[File],
+    options: FileOptions,
+    stack: ExitStack,
+    scratch: Path | None = None,
+    *,
+    extends: TimeAxis | None = None,
+) -> SlicedEvents:
+    """Read every row. With a ``scratch`` folder, those that do not fit in memory wait there."""
     first = open_table(files[0], options, stack)
 
     def tables() -> Iterator[Table]:
@@ -116,49 +201,7 @@ def _from_files(
             if table := first if file is files[0] else open_table(file, options, stack):
                 yield table
 
-    report = _reporter(options, stack)
-    return Pipeline(tables, len(files), options, report, stack, scratch=scratch)
-
-
-def _in_memory(events: Pipeline) -> EvolvingNetwork:
-    return EvolvingNetwork(
-        events.labels,
-        events.axis,
-        MemorySlices(join_slices(list(events.runs()))),
-        directed=events.directed,
-        weighted=events.weighted,
-        dropped=events.dropped,
+    report = reporter(options, stack)
+    return SlicedEvents(
+        tables, len(files), options, report, stack, scratch=scratch, extends=extends
     )
-
-
-def _reporter(options: EventOptions, stack: ExitStack) -> Report:
-    progress = options.get("progress")
-    if callable(progress):
-        return progress
-    return stack.enter_context(closing(_Bar())) if progress else lambda phase, share: None
-
-
-class _Bar:
-    """Appears on standard error once the reading has gone on for a moment."""
-
-    def __init__(self) -> None:
-        self._began = monotonic()
-        self._bar: Any = None
-
-    def __call__(self, phase: str, share: float) -> None:
-        if self._bar is None and monotonic() - self._began >= _BAR_DELAY:
-            from rich.console import Console
-            from rich.progress import Progress
-
-            self._bar = Progress(console=Console(stderr=True), transient=True)
-            self._bar.add_task(phase, total=1)
-            self._bar.start()
-        if self._bar is not None:
-            (task,) = self._bar.tasks
-            if task.description != phase:
-                self._bar.reset(task.id, description=phase)  # each phase has its own time left
-            self._bar.update(task.id, completed=share)
-
-    def close(self) -> None:
-        if self._bar is not None:
-            self._bar.stop()

@@ -1,13 +1,14 @@
 """The options that every way of reading events takes."""
 
 from collections.abc import Callable, Hashable, Iterable
-from datetime import date, timedelta
+from datetime import date
 from typing import TypedDict
 
 import numpy as np
 
+from distcent.lengths import Span
+
 Moment = str | float | date | np.datetime64
-Span = str | float | timedelta | np.timedelta64
 Report = Callable[[str, float], None]  # what is being done, and the share of it that is done
 
 
@@ -20,6 +21,8 @@ class EventOptions(TypedDict, total=False):
     weight: Hashable
     duration: Hashable
     time_format: str | None
+    timezone: str | None
+    origin: str | date | np.datetime64 | None
     decimal: str | None
     window: Span | None
     start: Moment | None

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 from distcent import InputError, read_events
-from distcent.io.events import files, text
+from distcent.io.events.formats import files, text
 from tests.events import calls, contents, edges, read
 
 HEADER = ["source", "target", "time", "weight"]

@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from distcent import DistcentError
-from distcent.io.events import text
+from distcent.io.events.formats import text
 from distcent.io.store.layout import edge_fault, index_fault
 from tests.events import calls, read
 from tests.io.events.test_event_files import CLEAN, HEADER, RELAID, RESAVED, written

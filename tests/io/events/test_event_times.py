@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from distcent import InputError
-from distcent.io.events import text
+from distcent.io.events.formats import text
 from tests.events import calls, contents, edges, read
 
 INDIA = timezone(timedelta(hours=5, minutes=30))

@@ -9,7 +9,7 @@ import pytest
 
 import distcent
 from distcent import InputError, from_dataframe, read_events
-from distcent.io.events import formats
+from distcent.io.events.formats import opening as formats
 from distcent.measures.validation import decay_rate
 
 UNIX = 1_700_000_000

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 from functools import cache
 
-from distcent.io.events.decoding import MAX_QUOTED_LINES
 from distcent.io.events.table import PADDING
 
 SPACES = " "  # the separator that stands for any run of spaces and tabs
 COMMENT_MARKS = ("#", "%")
+MAX_QUOTED_LINES = 200  # that one quoted cell may run over
 
 
 def split_rows(lines: list[str], separator: str) -> Iterator[tuple[int, list[str] | None]]:

@@ -16,7 +16,7 @@ _SAMPLES_PER_BUCKET = 256
 Arrays = Sequence[np.ndarray | None]
 
 
-class Edges(NamedTuple):
+class KeyedEdges(NamedTuple):
     key: np.ndarray  # int64: the slice's number, or with no window anything that sorts as time does
     source: np.ndarray
     target: np.ndarray
@@ -85,14 +85,14 @@ def concatenate(groups: Sequence[Arrays]) -> Arrays:
 
 
 class Buckets:
-    """Edges dealt into buckets of about `SPILL_ROWS` that follow each other in order.
+    """KeyedEdges dealt into buckets of about `SPILL_ROWS` that follow each other in order.
 
     The cuts are quantiles of a sample of (key, source, target), so skewed times cannot overfill a
     bucket: a huge slice is spread over several, and the repeats of an edge share one.
     """
 
     def __init__(
-        self, pieces: Callable[[], Iterator[Edges]], total: int, spool: Spool, report: Report
+        self, pieces: Callable[[], Iterator[KeyedEdges]], total: int, spool: Spool, report: Report
     ) -> None:
         self._spool = spool
         self._bounds: list[np.ndarray] = []
@@ -105,7 +105,7 @@ class Buckets:
             self._bounds.append(np.concatenate([[0], np.cumsum(sizes)]))
             report("Sorting events", 0.2 + 0.8 * spool.rows / total)
 
-    def _find_cuts(self, pieces: Iterator[Edges], total: int, report: Report) -> None:
+    def _find_cuts(self, pieces: Iterator[KeyedEdges], total: int, report: Report) -> None:
         rng = np.random.default_rng(0)  # the cuts bear on memory alone, never on the result
         share, seen, samples = min(_SAMPLES_PER_BUCKET / SPILL_ROWS, 1), 0, []
         for edges in pieces:
@@ -118,7 +118,7 @@ class Buckets:
         cuts = np.lexsort((pair, key))[step::step]
         self._keys, self._pairs = key[cuts], pair[cuts]
 
-    def _bucket(self, edges: Edges) -> np.ndarray:
+    def _bucket(self, edges: KeyedEdges) -> np.ndarray:
         bucket = np.searchsorted(self._keys, edges.key)
         if len(self._keys):
             tied = np.flatnonzero(self._keys.take(bucket, mode="clip") == edges.key)
@@ -142,15 +142,15 @@ def _pair(source: np.ndarray, target: np.ndarray) -> np.ndarray:
     return source * 2.0**31 + target  # rounding keeps the order, and keeps equal pairs equal
 
 
-def _regrouped(pieces: Iterator[Edges]) -> Iterator[Edges]:
+def _regrouped(pieces: Iterator[KeyedEdges]) -> Iterator[KeyedEdges]:
     """Larger pieces, since reading a bucket costs a seek for each."""
-    held: list[Edges] = []
+    held: list[KeyedEdges] = []
     rows = 0
     for piece in pieces:
         held.append(piece)
         rows += len(piece.key)
         if rows >= SPILL_ROWS // 2:
-            yield Edges._make(concatenate(held))
+            yield KeyedEdges._make(concatenate(held))
             held, rows = [], 0
     if held:
-        yield Edges._make(concatenate(held))
+        yield KeyedEdges._make(concatenate(held))

@@ -1,6 +1,5 @@
 """Give labels provisional codes as they stream past, and final positions at the end."""
 
-import logging
 import re
 import secrets
 import unicodedata
@@ -12,8 +11,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from distcent.errors import InputError
-from distcent.io.events.numbers import plain_integers
+from distcent.errors import InputError, warn
+from distcent.io.events.parsing.numbers import plain_integers
 from distcent.io.events.table import (
     SPREADSHEET_ERRORS,
     Column,
@@ -24,8 +23,6 @@ from distcent.io.events.table import (
     trimmed,
 )
 from distcent.io.labels import label_index, natural_key
-
-log = logging.getLogger(__name__)
 
 MISSING = -1
 _NUMERALS = 2**24  # a smaller whole number is its own code, and needs no look-up
@@ -194,7 +191,7 @@ def _warn_of_strays(labels: list[Hashable]) -> None:
             text = f"{float(text):.0f}"  # as a spreadsheet writes a long number
         key = text.removesuffix(".0").rstrip(".").lstrip("#%0")
         if (other := seen.setdefault(key, label)) is not label:
-            log.warning(
+            warn(
                 f"The labels {shown(other)} and {shown(label)} look alike, but are separate "
                 "nodes. If they are one, spell them alike."
             )
@@ -202,7 +199,7 @@ def _warn_of_strays(labels: list[Hashable]) -> None:
         if not text.isdecimal():
             words.append(label)
     if 0 < len(words) <= min(3, len(labels) / 10):
-        log.warning(
+        warn(
             f"Every label is a whole number but {', '.join(map(shown, words))}, which is read as "
             "a node too. If it stands for a missing value, leave out its rows."
         )

@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from distcent.errors import InputError
-from distcent.io.events.numbers import on_24_hours
+from distcent.io.events.parsing.numbers import on_24_hours
 from distcent.io.events.table import Parsed, matches, shown, to_numpy
-from distcent.timeaxis import NANOSECONDS
+from distcent.lengths import NANOSECONDS
 
 FIRST_YEAR, LAST_YEAR = 1678, 2261  # what int64 nanoseconds can hold
 _MONTHS = "january february march april may june july august september october november december"
@@ -22,10 +22,12 @@ _MONTH_NUMBERS = {
 }
 
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
+_ZONE = (
+    r" ?(?:z|utc|gmt)?(?:(?P<sign>[+-])(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?)?(?: \(\w+\))?"
+)
 _HOUR = (
     r"(?P<hour>\d\d?)(?:[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)"
-    r"(?:[.,](?P<fraction>\d+))?)?)?[ \x{202f}\x{a0}]?(?P<half>[ap]\.?m\.?)?"
-    r" ?(?:z|utc|gmt)?(?:(?P<sign>[+-])(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?)?(?: \(\w+\))?"
+    r"(?:[.,](?P<fraction>\d+))?)?)?[ \x{202f}\x{a0}]?(?P<half>[ap]\.?m\.?)?" + _ZONE
 )
 _THEN_HOUR = rf"(?:(?:t|_|:|,? +| at ){_HOUR})?"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
@@ -54,8 +56,16 @@ COMPACT = (
 
 def look_like_dates(text: pa.Array) -> np.ndarray:
     """Which cells have the shape of a date, leaving out those that are plain numbers."""
-    shapes = re.sub(r"\?P<\w+>", "?:", "|".join([*_SHAPES, *ORDERS.values()]))
-    return matches(text, f"(?i:{shapes})") & ~matches(text, r"\d+(?:\.\d+)?")
+    return matches(text, _any_shape(_ZONE)) & ~matches(text, r"\d+(?:\.\d+)?")
+
+
+def lack_a_zone(text: pa.Array) -> np.ndarray:
+    return matches(text, _any_shape(""))
+
+
+def _any_shape(zone: str) -> str:
+    shapes = "|".join([*_SHAPES, *ORDERS.values()]).replace(_ZONE, zone)
+    return "(?i:" + re.sub(r"\?P<\w+>", "?:", shapes) + ")"
 
 
 def parse_iso(text: pa.Array) -> Parsed | None:
@@ -63,8 +73,15 @@ def parse_iso(text: pa.Array) -> Parsed | None:
     for zone in (None, "UTC"):
         with suppress(pa.ArrowInvalid):
             text[:1].cast(pa.timestamp("ns", zone))  # Arrow is slow to fail on a whole column
-            return parse_timestamps(text.cast(pa.timestamp("ns", zone)))
+            parsed = parse_timestamps(text.cast(pa.timestamp("ns", zone)))
+            return Parsed(parsed.values, parsed.ok & _in_range(text))
     return None
+
+
+def _in_range(iso: pa.Array) -> np.ndarray:
+    """Older versions of Arrow wrap a year that nanoseconds cannot hold, and raise nothing."""
+    early, late = pc.less(iso, str(FIRST_YEAR)), pc.greater_equal(iso, str(LAST_YEAR + 1))
+    return ~to_numpy(pc.or_(early, late))
 
 
 def parse_timestamps(column: pa.Array) -> Parsed:

@@ -12,19 +12,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from distcent.errors import InputError
-from distcent.io.events import names
-from distcent.io.events.dates import MIDNIGHT
-from distcent.io.events.numbers import plain_integers
+from distcent.io.events.detecting import names
 from distcent.io.events.options import EventOptions
-from distcent.io.events.rows import SPACES
+from distcent.io.events.parsing.dates import MIDNIGHT
+from distcent.io.events.parsing.numbers import plain_integers
+from distcent.io.events.parsing.rows import SPACES
+from distcent.io.events.parsing.times import kind_of
 from distcent.io.events.table import Table, first_rows, matches, shown, to_numpy
-from distcent.io.events.times import kind_of
 
 _CLEARLY = 4  # times better than the next best, for a reading to be the only plausible one
 UNIX = r"(?:[3-9]\d{8}|[1-3]\d{9})(?:\d{3}){0,3}(?:[.,]\d+)?"  # 1979 to 2096, in s to ns
 
 
-class Columns(NamedTuple):
+class ColumnRoles(NamedTuple):
     """Positions from 0."""
 
     source: int
@@ -45,11 +45,11 @@ class Columns(NamedTuple):
         )
 
 
-def choose_columns(table: Table, options: EventOptions) -> Columns:
+def choose_columns(table: Table, options: EventOptions) -> ColumnRoles:
     given = {
         role: _position(table, role, value)
         for role, value in options.items()
-        if role in Columns._fields and value is not None
+        if role in ColumnRoles._fields and value is not None
     }
     for first, second in pairwise(sorted(given, key=lambda role: given[role])):
         if given[first] == given[second] and {first, second} != {"weight", "duration"}:
@@ -59,7 +59,7 @@ def choose_columns(table: Table, options: EventOptions) -> Columns:
             )
     search = _Search(table, given, formatted=options.get("time_format") is not None)
     source, target, time = search.run()
-    return Columns(source, target, time, given.get("weight"), given.get("duration"))
+    return ColumnRoles(source, target, time, given.get("weight"), given.get("duration"))
 
 
 def _position(table: Table, role: str, wanted: object) -> int:

@@ -1,7 +1,6 @@
 """From a file's bytes to blocks of whole lines, in UTF-8 with line feeds."""
 
 import codecs
-import logging
 import re
 from collections.abc import Iterator
 from itertools import chain
@@ -9,14 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distcent.errors import InputError
-from distcent.io.events.files import File
+from distcent.errors import InputError, warn
+from distcent.io.events.formats.files import File
+from distcent.io.events.parsing.rows import MAX_QUOTED_LINES
 from distcent.io.events.table import shown
 
-log = logging.getLogger(__name__)
-
 MAX_LINE = 2**20  # bytes
-MAX_QUOTED_LINES = 200  # that one quoted cell may run over
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -30,7 +27,7 @@ _UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|\x
 _NOT_WESTERN = re.compile("[^\0-\x7f]{4}|[^\0-\x7fÀ-ÿŠšŽžŒœ\xa0‘’“”–—…€£°§·«»´µºª©®¿¡]")  # noqa: RUF001
 
 
-class Block(NamedTuple):
+class TextBlock(NamedTuple):
     content: bytes  # ends with a line feed
     line: int  # the number of its first line
     n_lines: int
@@ -53,7 +50,7 @@ class Decoder:
                     f"--encoding {shown(encoding)} is not known. Try utf-8, utf-16 or cp1252."
                 ) from None
 
-    def blocks(self, size: int) -> Iterator[Block]:
+    def blocks(self, size: int) -> Iterator[TextBlock]:
         rest, line = b"", 1
         for chunk, done in chain(self._chunks(size), [(None, 1.0)]):
             if chunk is None:
@@ -68,7 +65,7 @@ class Decoder:
                 content, rest = content[:cut], content[cut:] + b"\r" * held
             if content:
                 count = int(np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n")))
-                yield Block(self._as_utf8(content, line), line, count, done)
+                yield TextBlock(self._as_utf8(content, line), line, count, done)
                 line += count
 
     def _chunks(self, size: int) -> Iterator[tuple[bytes, float]]:
@@ -128,7 +125,7 @@ class Decoder:
             raise self._undecodable(bad_line, "utf-8")
         if not self._guessed:
             word = re.findall(r"\w{0,12}[^\0-\x7f]\w{0,12}", text)[0]
-            log.warning(
+            warn(
                 f"{self._file.name} is not UTF-8. It is read as Windows-1252, which gives "
                 f"{shown(word)} on line {bad_line}. If that is wrong, give --encoding."
             )

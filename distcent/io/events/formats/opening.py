@@ -13,10 +13,10 @@ import pandas as pd
 import pyarrow as pa
 
 from distcent.errors import InputError
-from distcent.io.events.files import File, temporary_file
+from distcent.io.events.formats.files import File, temporary_file
+from distcent.io.events.formats.text import open_text
 from distcent.io.events.options import FileOptions
 from distcent.io.events.table import Batch, Table, shown, trimmed
-from distcent.io.events.text import open_text
 
 BATCH_ROWS = 2**19
 _SAMPLE_ROWS = 20_000

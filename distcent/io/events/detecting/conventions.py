@@ -1,31 +1,19 @@
 """Warnings for a table that suggests another reading than the one that it gets."""
 
-import logging
 import re
 
 import pyarrow.compute as pc
 
-from distcent.io.events.columns import Columns
+from distcent.errors import warn
+from distcent.io.events.detecting.columns import ColumnRoles
+from distcent.io.events.detecting.names import other_unit
 from distcent.io.events.options import EventOptions
 from distcent.io.events.table import Table, shown
 
-log = logging.getLogger(__name__)
-
 _TELLING_PAIRS = 100  # so many with no reply among them are no accident
-_UNITS = (
-    r"[mun]s|(?:milli|micro|nano)(?:s|sec(?:ond)?s?)|mins?|(?:minute|hour|day|week|month|year)s?"
-)
 
 
-def other_unit(title: object) -> str | None:
-    """The unit that a column's name gives, unless that is seconds."""
-    words = re.findall(r"[a-z]+", str(title).casefold())
-    if {"s", "sec", "seconds", "of"}.intersection(words):  # as in "time of day"
-        return None
-    return next((word for word in words if re.fullmatch(_UNITS, word)), None)
-
-
-def warn_of_conventions(table: Table, columns: Columns, options: EventOptions) -> None:
+def warn_of_conventions(table: Table, columns: ColumnRoles, options: EventOptions) -> None:
     _warn_of_direction(table, columns, options)
     if not table.header or columns.duration is None:
         return
@@ -34,13 +22,13 @@ def warn_of_conventions(table: Table, columns: Columns, options: EventOptions) -
         None,
         other_unit(time),
     ):
-        log.warning(
+        warn(
             f"The column {shown(title)} is read as lengths of time, in the time column's unit or "
             "for dates in seconds. If it holds anything else, convert it first."
         )
 
 
-def _warn_of_direction(table: Table, columns: Columns, options: EventOptions) -> None:
+def _warn_of_direction(table: Table, columns: ColumnRoles, options: EventOptions) -> None:
     """Pass on what KONECT's first line, Gephi's Type column or the first rows say."""
     declared = re.match(r"% *(sym|bip)\b", table.preamble[0]) if table.preamble else None
     kinds = [
@@ -49,22 +37,22 @@ def _warn_of_direction(table: Table, columns: Columns, options: EventOptions) ->
         if str(name).casefold() == "type" and len(cells)
     ]
     if declared and declared[1] == "bip":
-        log.warning(
+        warn(
             f"{table.name} says that it is bipartite. A source and a target with the same label "
             "are read as one node; if they are not, give the targets a prefix."
         )
     elif not options.get("directed", True):
         return
     elif declared or "undirected" in kinds:
-        log.warning(f"{table.name} says that its edges have no direction. Consider --undirected.")
+        warn(f"{table.name} says that its edges have no direction. Consider --undirected.")
     elif _never_replies(table, columns):
-        log.warning(
+        warn(
             f"In the first rows of {table.name}, pairs meet again and again but never in the other "
             "order, as in a list of contacts. They are read as directed; consider --undirected."
         )
 
 
-def _never_replies(table: Table, columns: Columns) -> bool:
+def _never_replies(table: Table, columns: ColumnRoles) -> bool:
     source, target = (table.sample[at][:20_000] for at in (columns.source, columns.target))
     forward = pc.unique(pc.binary_join_element_wise(source, target, "\n"))
     if not _TELLING_PAIRS <= len(forward) <= len(source) / 2:

@@ -1,16 +1,13 @@
 """Notice a time that is split over two columns, of which only one is read."""
 
-import logging
-
 import numpy as np
 import pandas as pd
 
-from distcent.io.events import names
-from distcent.io.events.columns import UNIX, Columns
+from distcent.errors import warn
+from distcent.io.events.detecting import names
+from distcent.io.events.detecting.columns import UNIX, ColumnRoles
 from distcent.io.events.table import Column, Table, matches, shown, trimmed
-from distcent.timeaxis import NANOSECONDS
-
-log = logging.getLogger(__name__)
+from distcent.lengths import NANOSECONDS
 
 _MOST_VALUES = 100_000  # of a partner that are remembered
 
@@ -25,7 +22,7 @@ class Partners:
         self._dated, self._has_clock = dated, False
         self._spans: dict[tuple[str, str], pd.DataFrame] = {}  # of the times, by partner's value
 
-    def positions(self, table: Table, columns: Columns) -> list[int]:
+    def positions(self, table: Table, columns: ColumnRoles) -> list[int]:
         sample = table.sample[columns.time[0]][:500]
         is_unix = not self._dated and len(sample) and matches(sample, UNIX).mean() > 0.5
         if self._has_clock or is_unix:
@@ -52,7 +49,7 @@ class Partners:
     def warn(self) -> None:
         for (time, partner), spans in self._spans.items():
             if len(spans) > 1 and not self._has_clock and (self._dated or _starts_again(spans)):
-                log.warning(
+                warn(
                     f"The time seems to be split between the columns {shown(time)} and "
                     f"{shown(partner)}, but only {shown(time)} is read. Join them into one column "
                     f"and name it with --time, or give --time {shown(time)} if that is all of it."

@@ -16,6 +16,9 @@ _TIME = (
 _TIME_WORDS = {"time", "timestamp", "datetime", "date", "ts", "at"}
 _NOT_THE_TIME = {"end", "stop", "finish", "duration", "zone", "elapsed", "total", "birth"}
 _PERIODS = "day|week|month|year|hour|minute|seconds?|step|timestep|period|round|wave|slice|snapshot"
+_UNITS = (
+    r"[mun]s|(?:milli|micro|nano)(?:s|sec(?:ond)?s?)|mins?|(?:minute|hour|day|week|month|year)s?"
+)
 _SEQUELS = {"1": ("2", "3"), "a": ("b", "c"), "i": ("j", "k")}
 
 
@@ -87,6 +90,14 @@ def time_parts(header: Sequence[Hashable], *, within_day: bool) -> list[int]:
         for at, name in enumerate(map(words, header))
         if (parts.intersection(name) or name == ["hours"]) and not _NOT_THE_TIME.intersection(name)
     ]
+
+
+def other_unit(title: object) -> str | None:
+    """The unit that a column's name gives, unless that is seconds."""
+    parts = re.findall(r"[a-z]+", str(title).casefold())
+    if {"s", "sec", "seconds", "of"}.intersection(parts):  # as in "time of day"
+        return None
+    return next((word for word in parts if re.fullmatch(_UNITS, word)), None)
 
 
 def amounts(header: Sequence[Hashable]) -> list[int]:

@@ -7,8 +7,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from distcent.errors import InputError
-from distcent.io.events import names
-from distcent.io.events.rows import COMMENT_MARKS, SPACES, split_line, split_rows
+from distcent.io.events.detecting import names
+from distcent.io.events.parsing.rows import COMMENT_MARKS, SPACES, split_line, split_rows
 from distcent.io.events.table import PADDING, SPREADSHEET_ERRORS, shown
 
 MAX_COLUMNS = 4096
@@ -31,7 +31,7 @@ class _Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class Dialect:
     separator: str
     width: int
     header: list[str] | None
@@ -51,9 +51,9 @@ def _is_comment(line: str, cells: list[str] | None) -> bool:
     return not (cells and re.match(r".\w", line) and any(map(_NUMBER_OR_DATE.match, cells[1:])))
 
 
-def find_layout(
+def find_dialect(
     name: str, lines: list[str], separator: str | None, header: bool | None
-) -> Layout | None:
+) -> Dialect | None:
     """None if there are no rows at all."""
     if separator is not None:
         separator = _given_separator(separator)
@@ -79,10 +79,10 @@ def find_layout(
         )
     full = [row.cells for row in rows if len(row.cells) == width]
     numbered = _mostly([bool(_NUMBER.fullmatch(cells[0])) for cells in full])
-    layout = Layout(separator, width, None, 0, numbered)
-    rows = [row for row in rows if not layout.is_comment(lines[row.position], row.cells)] or rows
+    dialect = Dialect(separator, width, None, 0, numbered)
+    rows = [row for row in rows if not dialect.is_comment(lines[row.position], row.cells)] or rows
     if lines[0].startswith("%%MatrixMarket"):  # its first row gives the matrix's size
-        return Layout(separator, width, None, rows[0].position + 1, numbered)
+        return Dialect(separator, width, None, rows[0].position + 1, numbered)
     top_row, is_header = _top_row(rows, full, header)
     titles = top_row.cells if is_header else None
     if titles is None and header is None:
@@ -94,7 +94,7 @@ def find_layout(
         line = lines[position]
         if not _is_comment(line, None) and line.count(separator) == width - 1:
             skip = position if split_line(line, separator) is None else skip
-    return Layout(separator, width, titles, skip, numbered)
+    return Dialect(separator, width, titles, skip, numbered)
 
 
 def _given_separator(text: str) -> str:

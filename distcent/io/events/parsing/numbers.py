@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from distcent.errors import InputError
-from distcent.io.events.readings import Readings, Scan
+from distcent.io.events.parsing.readings import Readings, Scan
 from distcent.io.events.table import (
     Column,
     Parsed,
@@ -23,7 +23,7 @@ from distcent.io.events.table import (
 
 EXACT = 2**53  # float64 holds every integer below this
 NUMBER = r"[+-]?[\d.,'\x{a0}\x{202f} ]*\d\.?(?:[eE][+-]?\d+)?"  # in either convention
-CLOCK = r"(?i)\d{1,6}:[0-5]\d(?::[0-5]\d(?:\.\d+)?)?(?: ?[ap]m)?"
+CLOCK = r"(?i)\d{1,6}:[0-5]\d(?::[0-5]\d(?:[.,]\d+)?)?(?: ?[ap]m)?"
 _MARKS = {".": "with a decimal point", ",": "with a decimal comma"}
 
 
@@ -48,6 +48,11 @@ class NumberReader:
         )
         if decimal is not None:
             self.readings.chosen, self.readings.given = _MARKS[decimal], True
+
+    @property
+    def mark(self) -> str | None:
+        """The decimal mark, once it is given or found."""
+        return next((mark for mark in _MARKS if _MARKS[mark] == self.readings.chosen), None)
 
     def parse(self, column: Column) -> Parsed:
         column = as_arrow(column)
@@ -108,14 +113,14 @@ def parse_clocks(column: Column) -> Parsed:
     text = trimmed(column)
     ok = matches(text, CLOCK)
     parts = pc.extract_regex(
-        pc.if_else(ok, pc.ascii_lower(text), "0:00"),
+        pc.if_else(ok, pc.replace_substring(pc.ascii_lower(text), ",", "."), "0:00"),
         r"(?P<hour>\d+):(?P<minute>\d+):?(?P<second>[\d.]*) ?(?P<half>\w*)",
     )
     hour, minute, second = (
         to_numpy(pc.utf8_lpad(parts.field(at), 1, "0").cast(pa.float64())) for at in range(3)
     )
     hour, valid = on_24_hours(hour, parts.field("half"))
-    return _whole(3600 * hour + 60 * minute + second, ok & valid)
+    return _whole(np.round(3600 * hour + 60 * minute + second, 9), ok & valid)
 
 
 def on_24_hours(hour: np.ndarray, half: pa.Array) -> Parsed:

@@ -8,16 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from distcent.errors import InputError
-from distcent.io.events import spool
-from distcent.io.events.nodes import NodeCoder
-from distcent.io.events.numbers import EXACT
+from distcent.errors import InputError, warn
 from distcent.io.events.options import EventOptions, Report
-from distcent.io.events.parsing import Events, Parser, Tables
-from distcent.io.events.spool import Arrays, Buckets, Edges, Spool, concatenate
-from distcent.io.events.windows import Timeline
+from distcent.io.events.parser import Events, Parser, Tables
+from distcent.io.events.parsing.nodes import NodeCoder
+from distcent.io.events.parsing.numbers import EXACT
+from distcent.io.events.slicing import spool
+from distcent.io.events.slicing.spool import Arrays, Buckets, KeyedEdges, Spool, concatenate
+from distcent.io.events.slicing.timeline import Timeline
 from distcent.io.labels import fixed_nodes
-from distcent.kernels.slices import Slices, distinct, slices_from_edges, whole_slices
+from distcent.kernels.slices import Slices, distinct, join_slices, slices_from_edges, whole_slices
+from distcent.network import EvolvingNetwork, MemorySlices
 from distcent.timeaxis import TimeAxis
 
 log = logging.getLogger(__name__)
@@ -27,8 +28,13 @@ FREE_SPREAD = 10**7
 MAX_SPREAD = 1000
 
 
-class Pipeline:
-    """Reads every row when made. `runs` then gives the slices, and completes ``dropped``."""
+class SlicedEvents:
+    """Reads every row when made. `runs` then gives the slices, and completes ``dropped``.
+
+    With ``extends``, the axis of a store that is growing, windows keep that axis's numbers.
+    ``first_slice`` and ``last_slice`` are where the earliest and the latest event begin, and the
+    first is negative if that is before the store's first window.
+    """
 
     def __init__(
         self,
@@ -40,7 +46,9 @@ class Pipeline:
         *,
         typed: bool = False,
         scratch: Path | None = None,
+        extends: TimeAxis | None = None,
     ) -> None:
+        self._extends = extends
         self.directed = bool(options.get("directed", True))
         self.weighted = options.get("weight") is not None
         self._report = report
@@ -48,30 +56,50 @@ class Pipeline:
         nodes = None if nodes is None else fixed_nodes(nodes)
         coder = NodeCoder(typed=typed)
         parser = Parser(tables, options, coder)
-        timeline = Timeline(options, parser.times, parser.time_title)
+        timeline = Timeline(options, parser.times, parser.time_title, extends)
         self._events = Spool(scratch, stack)
-        self._collect(parser, timeline, coder, n_tables)
+        begins = self._collect(parser, timeline, coder, n_tables)
+        self.found = parser.found
         self.labels, self._position = coder.finish(nodes)
         self._total = self._count_edges()
         self._buckets = None
         if scratch is not None and self._total > spool.SPILL_ROWS:
             self._buckets = Buckets(self._edges, self._total, Spool(scratch, stack), report)
             self._events.clear()
-            keys = None if self._grid else _distinct_keys(self._buckets)
+            keys = None if self._windows else _distinct_keys(self._buckets)
         else:
-            edges = Edges._make(concatenate(list(self._edges())))
+            edges = KeyedEdges._make(concatenate(list(self._edges())))
             self._events.clear()
             self._whole, keys = _sorted(edges), None
-            if not self._grid:
+            if not self._windows:
                 self._whole, keys = _ranked(self._whole, edges)
-        if self._grid:
-            self.axis = self._grid.axis
+        if self._windows:
+            self.axis = self._windows.axis
+            self.first_slice, self.last_slice = self._windows.numbers(np.array(begins)).tolist()
+            if extends and self._windows.precedes(begins[0]):
+                self.first_slice = -1
         else:
             assert keys is not None
-            times = _floats(keys) if self._fractional else keys
-            self.axis = TimeAxis(len(times), times=times, dated=parser.times.dated)
+            self._times = _floats(keys) if self._fractional else keys
+            self.axis = timeline.instants(self._times)
+            self.first_slice, self.last_slice = 0, self.axis.count - 1
 
-    def _collect(self, parser: Parser, timeline: Timeline, coder: NodeCoder, n_tables: int) -> None:
+    def network(self) -> EvolvingNetwork:
+        """All the slices, in memory."""
+        slices = MemorySlices(join_slices(list(self.runs())))
+        return EvolvingNetwork(
+            self.labels,
+            self.axis,
+            slices,
+            directed=self.directed,
+            weighted=self.weighted,
+            dropped=self.dropped,
+        )
+
+    def _collect(
+        self, parser: Parser, timeline: Timeline, coder: NodeCoder, n_tables: int
+    ) -> tuple[float, float]:
+        """Keep the events in the time range, and return when the first and the last begin."""
         first, last, stop = math.inf, -math.inf, -math.inf
         self._fractional, dropped = False, parser.dropped
         for events in parser.events(self._report, n_tables):
@@ -99,8 +127,9 @@ class Pipeline:
                 f"The times ({timeline.span()}) are too large to keep exactly unless they are all "
                 "written as whole numbers. Write them so, or subtract a constant from them."
             )
-        self._grid = timeline.grid(first, last, stop, fractional=self._fractional)
+        self._windows = timeline.windows(first, last, stop, fractional=self._fractional)
         self.dropped = dropped
+        return first, last
 
     def _batches(self) -> Iterator[Events]:
         for group in range(len(self._events)):
@@ -108,12 +137,12 @@ class Pipeline:
 
     def _spans(self, events: Events) -> tuple[np.ndarray, np.ndarray | None]:
         """Each event's first key and, with durations, the number of windows that it overlaps."""
-        if self._grid is None:
+        if self._windows is None:
             return _sortable(events.time + 0.0) if self._fractional else events.time, None
-        first = self._grid.numbers(events.time)
+        first = self._windows.numbers(events.time)
         if events.stop is None:
             return first, None
-        return first, np.maximum(self._grid.numbers(events.stop, closing=True) - first, 0) + 1
+        return first, np.maximum(self._windows.numbers(events.stop, closing=True) - first, 0) + 1
 
     def _count_edges(self) -> int:
         """Count the rows that give no edge, and return how many entries there will be to sort."""
@@ -137,7 +166,7 @@ class Pipeline:
             )
         return total
 
-    def _edges(self) -> Iterator[Edges]:
+    def _edges(self) -> Iterator[KeyedEdges]:
         """An entry for every event in every window, in pieces of bounded size and in no order."""
         for events in self._batches():
             source, target = self._position.take(events.source), self._position.take(events.target)
@@ -145,14 +174,14 @@ class Pipeline:
                 source, target = np.minimum(source, target), np.maximum(source, target)
             key, lengths = self._spans(events)
             if lengths is None:
-                yield Edges(key, source, target, events.weight)
+                yield KeyedEdges(key, source, target, events.weight)
                 continue
             starts = np.concatenate([[0], np.cumsum(lengths)])
             for low in range(0, starts[-1], spool.SPILL_ROWS):
                 entry = np.arange(low, min(low + spool.SPILL_ROWS, starts[-1]))
                 row = np.searchsorted(starts, entry, "right") - 1
                 weight = None if events.weight is None else events.weight[row]
-                yield Edges(key[row] + entry - starts[row], source[row], target[row], weight)
+                yield KeyedEdges(key[row] + entry - starts[row], source[row], target[row], weight)
 
     def runs(self) -> Iterator[Slices]:
         edges = single = 0
@@ -166,13 +195,13 @@ class Pipeline:
             edges += len(run.source)
             single += int(np.count_nonzero(np.diff(run.offset) == 1))
             yield run
-        if not edges:
+        if not edges and not self._extends:
             raise InputError(
                 "There are no edges: every event is a self-loop or has no weight. Check --source, "
                 "--target and --weight."
             )
-        if self._grid is None and 2 * single > self.axis.count > 1:
-            log.warning(
+        if self._windows is None and 2 * single > self.axis.count > 1 and not self._extends:
+            warn(
                 f"With no --window each of the {self.axis.count:,} distinct times is a slice, and "
                 "most slices hold one event. A window such as --window 1h would group them."
             )
@@ -183,7 +212,7 @@ class Pipeline:
             rows = 0
             for part in buckets.parts(bucket):
                 held.append(part)
-                rows += len(Edges._make(part).key)
+                rows += len(KeyedEdges._make(part).key)
                 if rows > 2 * spool.SPILL_ROWS and not self.weighted:  # one edge, over and over
                     run = _sorted(concatenate(held))
                     held, rows = [(run.edge_numbers(), run.source, run.target, None)], 0
@@ -193,9 +222,9 @@ class Pipeline:
 
     def _numbered(self, run: Slices) -> Slices:
         """With no window, replace each time by its place among the distinct times."""
-        times = self.axis.times
-        if times is None or not len(run.number):
+        if self._windows or not len(run.number):
             return run
+        times = self._times
         found = _sortable(run.number).view(np.float64) if self._fractional else run.number
         low, high = np.searchsorted(times, found[[0, -1]])
         if high - low + 1 == len(found):
@@ -205,10 +234,10 @@ class Pipeline:
 
 def _sorted(arrays: Arrays) -> Slices:
     with np.errstate(over="ignore"):  # an infinite sum is refused later
-        return slices_from_edges(*Edges._make(arrays), directed=True)
+        return slices_from_edges(*KeyedEdges._make(arrays), directed=True)
 
 
-def _ranked(run: Slices, edges: Edges) -> tuple[Slices, np.ndarray]:
+def _ranked(run: Slices, edges: KeyedEdges) -> tuple[Slices, np.ndarray]:
     """Number the slices from 0, and give the distinct keys, without sorting a second time."""
     void = edges.source == edges.target  # these give no edge, but their times are slices too
     if edges.weight is not None:

@@ -1,33 +1,25 @@
 """Read the time and duration columns."""
 
+import re
 from collections.abc import Iterator
+from datetime import date
 from functools import partial
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from distcent.errors import InputError
-from distcent.io.events import dates
-from distcent.io.events.numbers import CLOCK, NUMBER, NumberReader, parse_clocks
-from distcent.io.events.readings import Readings, Scan, Undecided
+from distcent.errors import InputError, warn
+from distcent.io.events.options import EventOptions
+from distcent.io.events.parsing import dates
+from distcent.io.events.parsing.numbers import CLOCK, NUMBER, NumberReader, parse_clocks
+from distcent.io.events.parsing.readings import Readings, Scan, Undecided
 from distcent.io.events.table import Column, Parsed, as_arrow, matches, shown, trimmed
-from distcent.timeaxis import NANOSECONDS
+from distcent.lengths import LARGEST, NANOSECONDS, TICKS_PER_SECOND, UNIX_SECONDS, from_wall_clock
 
-TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-LARGEST = 9.2e18  # of a time's size, so that it fits in int64
-UNIX_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
 _EXCEL_1970 = 25569  # a spreadsheet's number for that year's first day
 _GEPHI = r"<\[([^,;]*)\]>"
-
-
-def unix_unit(low: float, high: float) -> str | None:
-    """The unit, s or ms, in which a whole range of numbers would be Unix times."""
-    for unit in ("s", "ms"):
-        first, last = (end * TICKS_PER_SECOND[unit] for end in UNIX_SECONDS)
-        if first <= low and high < last:
-            return unit
-    return None
 
 
 def kind_of(sample: pa.Array) -> str | None:
@@ -61,8 +53,9 @@ class TimeReader:
     """Gives nanoseconds since 1970 UTC if ``dated``, else numbers in the column's own unit."""
 
     def __init__(
-        self, time_format: str | None, sample: pa.Array, scan: Scan, numbers: NumberReader
+        self, options: EventOptions, sample: pa.Array, scan: Scan, numbers: NumberReader
     ) -> None:
+        time_format = options.get("time_format")
         words = [*TICKS_PER_SECOND, *dates.ORDERS, "excel"]
         known = isinstance(time_format, str) and (time_format in words or "%" in time_format)
         if time_format is not None and not known:
@@ -73,7 +66,10 @@ class TimeReader:
         self.unit = time_format if time_format in TICKS_PER_SECOND else None
         self._format, self._numbers, self._scan = time_format, numbers, scan
         self._kind = "number" if self.unit else "date" if time_format else kind_of(sample)
-        self.dated = self._kind == "date"
+        if self.unit == "s" and kind_of(sample) == "clock":
+            self._kind = "clock"
+        self.dated, self.time_of_day = self._kind == "date", self._kind == "clock"
+        self.zone, self._zone_doubted = _zone_name(options.get("timezone")), False
         self._orders = Readings(
             {order: partial(dates.parse_dates, order=order) for order in list(dates.ORDERS)[:2]},
             scan,
@@ -96,10 +92,9 @@ class TimeReader:
         return "a time of day" if self._kind == "clock" else "a number below 9.2e18"
 
     @property
-    def found(self) -> list[str]:
-        """The choices that the column's cells have forced."""
-        readings = (self._orders, self._numbers.readings)
-        return [each.chosen for each in readings if each.chosen and "point" not in each.chosen]
+    def date_order(self) -> str | None:
+        """Day-first or month-first, if the column's cells have forced either."""
+        return self._orders.chosen
 
     def finer_than_seconds(self, time: np.ndarray) -> bool:
         """Whether these numbers are said to be, or look like, Unix milliseconds or finer."""
@@ -109,6 +104,31 @@ class TimeReader:
 
     def parse(self, column: Column) -> Parsed:
         column = as_arrow(column)
+        parsed = self._as_utc(column)
+        return self._in_zone(column, parsed) if self.zone and self.dated else parsed
+
+    def _in_zone(self, column: pa.Array, parsed: Parsed) -> Parsed:
+        """Move the times that have no zone of their own."""
+        local = parsed.ok
+        if pa.types.is_timestamp(column.type):
+            local = local & (column.type.tz is None)
+        elif self._format and "%" in self._format:
+            local = local & (not re.search("%[zZ]|(Z|UTC|GMT)$", self._format))
+        elif self._format != "excel":
+            local = local & dates.lack_a_zone(_unwrapped(trimmed(column)))
+        values = parsed.values.copy()
+        values[local], doubtful = from_wall_clock(values[local], self.zone)
+        if doubtful.any() and not self._zone_doubted:
+            self._zone_doubted = True
+            cell = trimmed(column).filter(local)[int(doubtful.argmax())]
+            warn(
+                f"The clocks of --timezone {shown(self.zone)} skip or repeat some of the times, "
+                f"such as {shown(cell)}. A repeated time is read as the first, and a skipped one "
+                "as the end of the gap. To be exact, write the times with their offsets."
+            )
+        return Parsed(values, parsed.ok)
+
+    def _as_utc(self, column: pa.Array) -> Parsed:
         if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
             parsed = dates.parse_timestamps(column)
             return parsed if self.dated else Parsed(parsed.values, parsed.ok & False)
@@ -169,17 +189,33 @@ class TimeReader:
             values, ok = dates.parse_dates(text, order)
             yield values[ok]
 
-    def moment(self, text: str) -> int | None:
+    def moment(self, value: object) -> int | None:
         """One date in nanoseconds, written as ISO 8601 or as the column's dates are."""
-        cell = pa.array([text.strip()], pa.string())
-        orders = [self._format if self._format in dates.ORDERS else None]
-        parsed = [dates.parse_dates(cell, order) for order in filter(None, orders)]
+        text = value.isoformat() if isinstance(value, date) else str(value).strip()
+        if not text.isprintable():
+            return None
+        cell = pa.array([text], pa.string())
         if self._format and "%" in self._format:
-            parsed = [dates.parse_with_format(cell, self._format)]
-        if not any(each.ok[0] for each in parsed):
-            parsed = [dates.parse_dates(cell, order) for order in list(dates.ORDERS)[:2]]
-        values = {int(each.values[0]) for each in parsed if each.ok[0]}
-        return values.pop() if len(values) == 1 else None
+            parsed = dates.parse_with_format(cell, self._format)
+            if parsed.ok[0]:
+                return int((self._in_zone(cell, parsed) if self.zone else parsed).values[0])
+        for orders in ({self._format} & dates.ORDERS.keys(), list(dates.ORDERS)[:2]):
+            readings = [dates.parse_dates(cell, str(order)) for order in orders]
+            if values := {int(each.values[0]) for each in readings if each.ok[0]}:
+                zone = self.zone if dates.lack_a_zone(cell)[0] else None
+                moments = from_wall_clock(np.array([*values]), zone)[0]
+                return int(moments[0]) if len(moments) == 1 else None
+        return None
+
+
+def _zone_name(zone: object) -> str | None:
+    try:
+        return None if zone is None else ZoneInfo(str(zone)).key
+    except (KeyError, ValueError, OSError):
+        raise InputError(
+            f"--timezone {shown(zone)} is not known. Give an IANA name, such as Europe/Paris, "
+            "America/New_York or UTC."
+        ) from None
 
 
 def parse_amounts(column: Column, numbers: NumberReader) -> Parsed:

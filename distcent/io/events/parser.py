@@ -11,17 +11,23 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from distcent.errors import InputError
-from distcent.io.events.columns import Columns, choose_columns
-from distcent.io.events.conventions import warn_of_conventions
-from distcent.io.events.dates import MIDNIGHT
-from distcent.io.events.nodes import MISSING, NodeCoder
-from distcent.io.events.numbers import NumberReader
+from distcent.errors import InputError, warn
+from distcent.io.events.detecting.columns import ColumnRoles, choose_columns
+from distcent.io.events.detecting.conventions import warn_of_conventions
+from distcent.io.events.detecting.partners import Partners
 from distcent.io.events.options import EventOptions, Report
-from distcent.io.events.partners import Partners
-from distcent.io.events.readings import Undecided
+from distcent.io.events.parsing.dates import MIDNIGHT
+from distcent.io.events.parsing.nodes import MISSING, NodeCoder
+from distcent.io.events.parsing.numbers import NumberReader
+from distcent.io.events.parsing.readings import Undecided
+from distcent.io.events.parsing.times import (
+    TimeReader,
+    ends,
+    has_own_unit,
+    parse_amounts,
+    parse_durations,
+)
 from distcent.io.events.table import Batch, Column, Parsed, Table, first_rows, shown, trimmed
-from distcent.io.events.times import TimeReader, ends, has_own_unit, parse_amounts, parse_durations
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +50,7 @@ class Events(NamedTuple):
 class Parser:
     def __init__(self, tables: Tables, options: EventOptions, coder: NodeCoder) -> None:
         self._tables, self._options, self._coder = tables, options, coder
-        self._chosen: dict[tuple[object, ...], tuple[str, Columns]] = {}
+        self._chosen: dict[tuple[object, ...], tuple[str, ColumnRoles]] = {}
         self.dropped: Counter[str] = Counter()
         self.first_fault = ""
         self._negative_durations = 0
@@ -61,7 +67,7 @@ class Parser:
             for role in ("time", "weight", "duration")
         }
         self.times = TimeReader(
-            options.get("time_format"),
+            options,
             _joined([table.sample[position] for position in time]),
             partial(self._scan, "time"),
             self._numbers["time"],
@@ -81,17 +87,26 @@ class Parser:
                 )
                 report("Reading events", (number + batch.done) / n_tables)
         self._partners.warn()
-        for choice in self.times.found:
+        comma = self._numbers["time"].readings.chosen if self._numbers["time"].mark == "," else None
+        for choice in filter(None, [self.times.date_order, comma]):
             log.info(f"Times are read {choice}, as only that fits the whole column.")
         if self.first_fault:
-            log.warning(f"Skipped {self.dropped['bad rows']:,} bad row(s). {self.first_fault}.")
+            warn(f"Skipped {self.dropped['bad rows']:,} bad row(s). {self.first_fault}.")
         if self._negative_durations:
-            log.warning(
+            warn(
                 f"{self._negative_durations:,} duration(s) are negative. Each of these events "
                 "counts only in the window where it starts."
             )
 
-    def _columns(self, table: Table) -> Columns:
+    @property
+    def found(self) -> dict[str, str]:
+        """The options that the rows have settled, and that a few more rows might leave open."""
+        marks = {reader.mark for reader in self._numbers.values()} - {None}
+        decimal = marks.pop() if len(marks) == 1 else None
+        found = {"time_format": self.times.date_order, "decimal": decimal}
+        return {option: value for option, value in found.items() if value}
+
+    def _columns(self, table: Table) -> ColumnRoles:
         """Files laid out alike are read alike, however few rows some of them have."""
         layout = (table.separator, len(table.sample), *(table.header or ()))
         if layout not in self._chosen:
@@ -118,7 +133,7 @@ class Parser:
                 yield trimmed(_joined(batch.columns))
 
     def _parse(
-        self, table: Table, columns: Columns, batch: Batch, cells: dict[int, Column]
+        self, table: Table, columns: ColumnRoles, batch: Batch, cells: dict[int, Column]
     ) -> Events:
         faults: list[tuple[int, str]] = list(batch.malformed[:1])
         good = np.ones(len(batch.lines), bool)

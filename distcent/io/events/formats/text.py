@@ -9,11 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from distcent.io.events.decoding import MAX_LINE, Block, Decoder
-from distcent.io.events.files import File
-from distcent.io.events.layout import SEPARATORS, Layout, find_layout
+from distcent.io.events.detecting.dialect import SEPARATORS, Dialect, find_dialect
+from distcent.io.events.formats.decoding import MAX_LINE, Decoder, TextBlock
+from distcent.io.events.formats.files import File
 from distcent.io.events.options import FileOptions
-from distcent.io.events.rows import SPACES, split_rows
+from distcent.io.events.parsing.rows import SPACES, split_rows
 from distcent.io.events.table import PADDING, Batch, shown, text_bytes, trimmed
 
 BLOCK = 2**22  # bytes
@@ -28,11 +28,11 @@ def open_text(file: File, options: FileOptions) -> "TextTable | None":
         if block.content.isspace():
             continue
         lines = block.content.decode().split("\n")
-        layout = find_layout(file.name, lines, options.get("separator"), options.get("header"))
-        if layout is not None:
-            preamble = lines[: layout.skip]
-            layout = replace(layout, skip=layout.skip + block.line - 1)
-            return TextTable(file.name, decoder, layout, preamble, block)
+        dialect = find_dialect(file.name, lines, options.get("separator"), options.get("header"))
+        if dialect is not None:
+            preamble = lines[: dialect.skip]
+            dialect = replace(dialect, skip=dialect.skip + block.line - 1)
+            return TextTable(file.name, decoder, dialect, preamble, block)
     return None
 
 
@@ -40,57 +40,57 @@ class TextTable:
     row_word = "line"
 
     def __init__(
-        self, name: str, decoder: Decoder, layout: Layout, preamble: Sequence[str], top: Block
+        self, name: str, decoder: Decoder, dialect: Dialect, preamble: Sequence[str], top: TextBlock
     ) -> None:
         self.name, self.preamble = name, preamble
-        self._decoder, self._layout = decoder, layout
-        self.header: Sequence[Hashable] | None = layout.header
-        self.separator: str | None = layout.separator
-        first = self._batch(top, range(layout.width))
+        self._decoder, self._dialect = decoder, dialect
+        self.header: Sequence[Hashable] | None = dialect.header
+        self.separator: str | None = dialect.separator
+        first = self._batch(top, range(dialect.width))
         self.sample = [trimmed(column) for column in first.columns]
-        self.form = f"{SEPARATORS.get(layout.separator, repr(layout.separator))}-separated"
+        self.form = f"{SEPARATORS.get(dialect.separator, repr(dialect.separator))}-separated"
         if decoder.encoding:
             self.form += f" {decoder.encoding}"
-        if layout.skip > (layout.header is not None):
-            self.form += f", events from line {layout.skip + 1}"
+        if dialect.skip > (dialect.header is not None):
+            self.form += f", events from line {dialect.skip + 1}"
 
     def batches(self, columns: Sequence[int]) -> Iterator[Batch]:
         for block in self._decoder.blocks(BLOCK):
             yield self._batch(block, columns)
 
-    def _batch(self, block: Block, columns: Sequence[int]) -> Batch:
-        above = min(self._layout.skip + 1 - block.line, block.n_lines)
+    def _batch(self, block: TextBlock, columns: Sequence[int]) -> Batch:
+        above = min(self._dialect.skip + 1 - block.line, block.n_lines)
         if above > 0:
             content = block.content.split(b"\n", above)[-1]
-            block = Block(content, block.line + above, block.n_lines - above, block.done)
+            block = TextBlock(content, block.line + above, block.n_lines - above, block.done)
         if block.content.isspace():
             block = block._replace(content=b"")
-        if self._layout.separator == SPACES and b'"' not in block.content:
+        if self._dialect.separator == SPACES and b'"' not in block.content:
             block = block._replace(content=block.content.replace(b"\t", b" "))
         cells = self._integers(block, columns) or self._regular(block, columns)
         if cells is None:
             return self._irregular(block, columns)
         return Batch(cells, range(block.line, block.line + block.n_lines), block.done)
 
-    def _integers(self, block: Block, columns: Sequence[int]) -> list[pa.Array] | None:
+    def _integers(self, block: TextBlock, columns: Sequence[int]) -> list[pa.Array] | None:
         """Most large files are nothing but whole numbers, which need not become text first."""
-        width = self._layout.width
+        width = self._dialect.width
         if len(block.content) < max(COMPILED_BLOCK, 2 * width * block.n_lines):
             return None
         from distcent.kernels.cells import parse_integer_rows
 
         values = np.empty((width, block.n_lines), np.int64)
         text = np.frombuffer(block.content, np.uint8)
-        if not parse_integer_rows(text, ord(self._layout.separator), values):
+        if not parse_integer_rows(text, ord(self._dialect.separator), values):
             return None
         return [pa.array(values[position].copy()) for position in columns]
 
-    def _regular(self, block: Block, columns: Sequence[int]) -> list[pa.Array] | None:
+    def _regular(self, block: TextBlock, columns: Sequence[int]) -> list[pa.Array] | None:
         """Let Arrow parse a block that has one plain row on every line."""
-        content, separator = block.content, self._layout.separator
+        content, separator = block.content, self._dialect.separator
         if not content or not _is_plain(content, separator):
             return None
-        names = [str(position) for position in range(self._layout.width)]
+        names = [str(position) for position in range(self._dialect.width)]
         wanted = names if separator == SPACES else [names[position] for position in columns]
         try:
             table = pyarrow.csv.read_csv(
@@ -117,15 +117,15 @@ class TextTable:
                 return None
         return [cells[names[position]] for position in columns]
 
-    def _irregular(self, block: Block, columns: Sequence[int]) -> Batch:
-        layout, width = self._layout, self._layout.width
+    def _irregular(self, block: TextBlock, columns: Sequence[int]) -> Batch:
+        dialect, width = self._dialect, self._dialect.width
         text = block.content.decode()
         marked = "#" in text or "%" in text
         lines = text.split("\n")
         kept: list[str] = []  # one flat list: a list for each row would keep the collector busy
         numbers, malformed, comments = [], [], 0
-        for position, cells in split_rows(lines, layout.separator):
-            if marked and layout.is_comment(lines[position], cells):
+        for position, cells in split_rows(lines, dialect.separator):
+            if marked and dialect.is_comment(lines[position], cells):
                 comments += 1
             elif cells and len(cells) >= width and not "".join(cells[width:]).strip(PADDING):
                 kept += cells[:width]

@@ -1,0 +1,157 @@
+"""Lengths of time as people write them, and where the days and months of a zone begin."""
+
+import re
+from contextlib import suppress
+from datetime import timedelta
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from distcent.errors import InputError
+
+NANOSECONDS = 10**9
+DAY = 86400 * NANOSECONDS
+MONTH = 2629746 * NANOSECONDS  # on average, in the Gregorian calendar
+TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+LARGEST = 9.2e18  # of a time's size, so that it fits in int64
+UNIX_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
+DECIMAL = r"[+-]?(?:[0-9]{1,20}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:[eE][+-]?[0-9]{1,2})?"
+
+Span = str | float | timedelta | np.timedelta64
+
+_UNITS = {
+    "ns": 1,
+    "us|µs": 10**3,
+    "ms": 10**6,
+    "s|secs?|seconds?": NANOSECONDS,
+    "mins?|minutes?": 60 * NANOSECONDS,
+    "h|hrs?|hours?": 3600 * NANOSECONDS,
+    "d|days?": DAY,
+    "w|weeks?": 7 * DAY,
+    "mo|months?": MONTH,
+    "quarters?": 3 * MONTH,
+    "y|yrs?|years?": 12 * MONTH,
+}
+_PANDAS_ALIAS = r"B?(?:M[SE]?|Q[SE]?|Y[SE])|SM[SE]?"
+
+
+class Period(NamedTuple):
+    """A whole number of calendar months, or else of days."""
+
+    months: int
+    days: int
+
+
+def unix_unit(low: float, high: float) -> str | None:
+    """The unit, s or ms, in which a whole range of numbers would be Unix times."""
+    for unit in ("s", "ms"):
+        first, last = (end * TICKS_PER_SECOND[unit] for end in UNIX_SECONDS)
+        if first <= low and high < last:
+            return unit
+    return None
+
+
+def exact(value: float) -> Fraction:
+    """The number as it was written: 0.1 is a tenth."""
+    return Fraction(str(value))
+
+
+def parse_window(window: Span, option: str = "--window") -> tuple[Fraction, bool]:
+    """Its size, and whether that is in nanoseconds or else bare. A month has its mean length."""
+    size, unit = _measured(window, option)
+    return size, unit is not None
+
+
+def calendar_period(window: Span, zone: str | None) -> Period | None:
+    """The months, or a zone's days, that a window stands for. None if its length is fixed."""
+    size, unit = _measured(window, "--window")
+    if unit and unit >= MONTH:
+        return Period(size // MONTH, 0)
+    return Period(0, size // DAY) if zone and unit and unit >= DAY and not size % DAY else None
+
+
+def _measured(window: Span, option: str) -> tuple[Fraction, int | None]:
+    """The size, and the nanoseconds in its unit."""
+    size, unit, text = Fraction(0), None, str(window).strip()
+    if isinstance(window, timedelta | np.timedelta64):
+        with suppress(ValueError, OverflowError):
+            size, unit = Fraction(pd.Timedelta(window).value), DAY
+    elif found := re.fullmatch(rf"({DECIMAL})? *([^\W\d]*)", text):
+        if re.fullmatch(_PANDAS_ALIAS, found[2]):
+            raise InputError(
+                f"{option} {text[:40]!r} is not a fixed length, and is not clear as a calendar "
+                "period. Write 1mo, 3mo or 1y; milliseconds are ms, and minutes min."
+            )
+        if found[2]:
+            name = found[2].lower()
+            unit = next((ns for names, ns in _UNITS.items() if re.fullmatch(names, name)), 0)
+        size = Fraction(found[1] or bool(unit)) * (1 if unit is None else unit)
+    if not 0 < size < LARGEST or (unit and size % (MONTH if unit >= MONTH else 1)):
+        raise InputError(
+            f"{option} {text[:40]!r} cannot be used. Give a positive length such as 20s, 30min, "
+            "1h, 7d, 1mo or 1y, or a bare number."
+        )
+    return size, unit
+
+
+def wall_clock(moment: int, zone: str | None) -> int:
+    """What a zone's clocks show at a moment. Both are in nanoseconds since 1970."""
+    offset = pd.Timestamp(moment, tz=zone).utcoffset() if zone else None
+    return moment + (round(offset.total_seconds()) * NANOSECONDS if offset else 0)
+
+
+def from_wall_clock(clock: np.ndarray, zone: str | None) -> tuple[np.ndarray, np.ndarray]:
+    """The moments at which a zone's clocks show these times, and which of them are in doubt.
+
+    A time that the clocks show twice is the first. One that they skip is the end of the gap.
+    """
+    if zone is None:
+        return clock, np.zeros(len(clock), bool)
+    naive = pd.DatetimeIndex(clock.view("M8[ns]"))
+    local = naive.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    moments, doubtful = local.asi8.copy(), local.isna()
+    if doubtful.any():
+        first = np.ones(np.count_nonzero(doubtful), bool)
+        settled = naive[doubtful].tz_localize(zone, ambiguous=first, nonexistent="shift_forward")
+        moments[doubtful] = settled.asi8
+    return moments, doubtful
+
+
+def calendar_starts(
+    period: Period,
+    zone: str | None,
+    low: int,
+    high: int,
+    *,
+    anchored: bool,
+    zero: int | None = None,
+) -> np.ndarray:
+    """Where the periods that cover ``low`` to ``high`` begin, in nanoseconds since 1970 UTC.
+
+    If ``anchored``, the first begins at ``low``. Otherwise they begin at midnight, and are counted
+    from January 1970, or for days from the day of ``zero`` if that is given.
+    """
+    if not -LARGEST < low <= high < LARGEST:
+        raise InputError("The windows would run outside the years 1678 to 2261. Check the times.")
+    (day, clock), last = divmod(wall_clock(low, zone), DAY), wall_clock(high, zone) // DAY + 1
+    if period.months:
+        month, end = np.array([day, last], "M8[D]").astype("M8[M]").astype(np.int64)
+        months = np.arange(month - (not anchored) * (month % period.months), end + 1, period.months)
+        days = _first_days(months)
+        if anchored:  # a month too short for the day uses its last
+            days = np.minimum(days + day - days[0], _first_days(months + 1) - 1)
+    else:
+        since = day - (0 if zero is None else wall_clock(zero, zone) // DAY)
+        days = np.arange(day - (not anchored) * (since % period.days), last + 1, period.days)
+    if int(days[0]) * DAY < -LARGEST:
+        raise InputError("The first window would begin before 1678. Give a shorter one.")
+    starts = from_wall_clock(days[days <= last] * DAY + anchored * clock, zone)[0]
+    if anchored:
+        starts[0] = low
+    return np.unique(starts[starts <= high])
+
+
+def _first_days(months: np.ndarray) -> np.ndarray:
+    return months.astype("M8[M]").astype("M8[D]").astype(np.int64)
