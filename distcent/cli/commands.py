@@ -45,12 +45,12 @@ def _measure(arguments: Namespace) -> None:
 
 
 def _info(arguments: Namespace) -> None:
-    from distcent.measures.alpha import DEFAULT_ALPHA_FACTOR, derived_alpha, survey
+    from distcent.measures.alpha import DEFAULT_ALPHA_FACTOR, derived_alpha, max_spectral_radius
     from distcent.runtime.run import Run
 
     network = _load(arguments)
     with Run() as local:
-        found = survey(network, local)
+        found = max_spectral_radius(network, local)
     ends = network.axis.starts(np.array([0, network.n_slices - 1]))
     first, last = (iso_times(ends) if isinstance(ends, pd.DatetimeIndex) else ends).tolist()
     facts = {

@@ -1,97 +1,94 @@
-"""The attenuation α: its default, and its limit."""
+"""The attenuation α: its limit, its default, and its choice from the data."""
 
 import logging
 import math
-from numbers import Real
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from distcent.errors import InputError
 from distcent.kernels.spectral import RADIUS_ROUNDING, largest_radius
 from distcent.network import EvolvingNetwork, SliceReader, partition
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Task
+from distcent.solvers.problem import METHODS, Problem
 
 DEFAULT_ALPHA_FACTOR = 0.9
 
 _EDGES_PER_TASK = 500_000
+_EDGES_TO_CHECK_FIRST = 500_000  # beyond this, a pass of its own just to check α is felt
 
 log = logging.getLogger(__name__)
 
 
-class Survey(NamedTuple):
+class SpectralRadius(NamedTuple):
     radius: float  # the largest spectral radius of a slice, ρ*
     slice: int | None  # the slice that has it; None when no slice has a cycle
     largest_weight: float
 
 
-def survey(
+def max_spectral_radius(
     network: EvolvingNetwork, run: Run, first: int = 0, stop: int | None = None, floor: float = 0.0
-) -> Survey:
+) -> SpectralRadius:
     """Find ρ* over the slices ``first:stop``. It is quicker to learn only that ρ* ≤ ``floor``."""
+    name, directed = f"radius-{floor!r}", network.directed
     parts = run.compute(
         [
-            Task(
-                f"survey-{low}-{high}-{floor!r}",
-                _survey_part,
-                network.reader(low, high),
-                network.directed,
-                floor,
-            )
+            Task(f"{name}-{low}-{high}", _radius, network.reader(low, high), directed, floor)
             for low, high in partition(network, _EDGES_PER_TASK, first=first, stop=stop)
         ]
     )
     widest = max(parts, key=lambda part: part.radius)
-    return Survey(widest.radius, widest.slice, max(part.largest_weight for part in parts))
+    return widest._replace(largest_weight=max(part.largest_weight for part in parts))
 
 
-def _survey_part(reader: SliceReader, directed: bool, floor: float) -> Survey:
+def _radius(reader: SliceReader, directed: bool, floor: float) -> SpectralRadius:
     slices = reader.read()
-    radius, number = largest_radius(slices, directed=directed, floor=floor)
-    return Survey(radius, None if number < 0 else number, float(slices.weight.max(initial=0.0)))
+    radius, number = floor, -1
+    if floor < math.inf:
+        radius, number = largest_radius(slices, directed=directed, floor=floor)
+    heaviest = float(slices.weight.max(initial=0.0))
+    return SpectralRadius(radius, None if number < 0 else number, heaviest)
 
 
-def check_numbers(**options: object) -> None:
-    """Refuse any of these options that is given and is not a number."""
-    for name, value in options.items():
-        if value is not None and not isinstance(value, Real):
-            what = f"the text {value!r}" if isinstance(value, str) else f"a {type(value).__name__}"
-            raise InputError(f"{name}= takes a number, not {what}. Give an int or a float.")
+def choose_alpha(problem: Problem, run: Run) -> Problem:
+    """The problem with its α: the user's, checked against its limit, or one from the slices."""
+    network, given, interval = problem.network, problem.given_alpha, (problem.first, problem.stop)
+    if isinstance(given, float):
+        solver = METHODS.get(problem.method)
+        later = bool(solver and solver.checks_alpha) and network.n_edges > _EDGES_TO_CHECK_FIRST
+        has_limit = given > 0 and not problem.strict
+        problem = replace(problem, alpha=given, check_alpha=has_limit and later)
+        if has_limit and not later:
+            check_alpha(problem, run)
+        log.info("α = %.10g, as given", given)
+        return problem
+    found = max_spectral_radius(network, run, *interval)
+    factor = problem.alpha_factor or DEFAULT_ALPHA_FACTOR
+    return replace(problem, alpha=derived_alpha(found, factor))
 
 
-def choose_alpha(
-    network: EvolvingNetwork,
-    run: Run,
-    alpha: float | None,
-    alpha_factor: float | None,
-    first: int = 0,
-    stop: int | None = None,
-    *,
-    check_limit: bool = True,
-) -> float:
-    """Check the user's α against the slices ``first:stop``, or derive one from them."""
-    check_numbers(alpha=alpha, alpha_factor=alpha_factor)
-    if alpha is None:
-        factor = DEFAULT_ALPHA_FACTOR if alpha_factor is None else alpha_factor
-        if not 0 < factor < 1 - RADIUS_ROUNDING:
-            raise InputError(
-                f"--alpha-factor is α as a share of its limit, so {factor} will not do. "
-                "Give a number strictly between 0 and 1."
-            )
-        return derived_alpha(survey(network, run, first, stop), factor)
-    if alpha_factor is not None:
-        raise InputError("--alpha and --alpha-factor both set α. Give only one of them.")
-    if not 0 < alpha < math.inf:
-        raise InputError(f"α = {alpha} cannot weigh walks. Give a positive, finite --alpha.")
-    if check_limit:
-        check_alpha(network, run, alpha, first, stop)
-    log.info("α = %.10g, as given", alpha)
-    return float(alpha)
+def settle(problem: Problem, run: Run, **identity: Any) -> Problem:
+    """Name a job of broadcast's family by its problem and by ``identity``, and choose its α."""
+    run.identify(
+        problem.network,
+        measure=problem.measure,
+        slices=(problem.first, problem.stop),
+        receive=problem.receive,
+        method=None if problem.method == "auto" else problem.method,
+        tol=problem.tol,
+        alpha=problem.given_alpha,
+        alpha_factor=problem.alpha_factor,
+        decay=problem.decay,
+        strict=problem.strict or None,
+        **identity,
+    )
+    problem = choose_alpha(problem, run)
+    return replace(problem, alpha=run.remember("alpha", problem.alpha))
 
 
-def check_alpha(
-    network: EvolvingNetwork, run: Run, alpha: float, first: int, stop: int | None
-) -> None:
-    found = survey(network, run, first, stop, floor=(1 - RADIUS_ROUNDING) / alpha)
+def check_alpha(problem: Problem, run: Run) -> None:
+    alpha, interval = problem.alpha, (problem.first, problem.stop)
+    found = max_spectral_radius(problem.network, run, *interval, (1 - RADIUS_ROUNDING) / alpha)
     if found.slice is not None:
         raise InputError(
             f"α = {alpha:.10g} is at or past its limit: slice {found.slice} has spectral radius "
@@ -100,7 +97,7 @@ def check_alpha(
         )
 
 
-def derived_alpha(found: Survey, factor: float) -> float:
+def derived_alpha(found: SpectralRadius, factor: float) -> float:
     alpha = factor / (found.radius or found.largest_weight or 1.0)
     if not 0 < alpha < math.inf:
         raise InputError("The weights are too extreme to derive α from. Scale them nearer to 1.")

@@ -1,23 +1,20 @@
 """Nodal and temporal betweenness: how much of the network's communication each carries."""
 
 from collections.abc import Hashable, Iterable
-from numbers import Integral
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from distcent.errors import InputError
-from distcent.measures.alpha import check_numbers, choose_alpha
-from distcent.measures.labelling import check_network, describe, node_positions, ranking
+from distcent.measures.alpha import choose_alpha
+from distcent.measures.labelling import describe, node_positions, ranking
+from distcent.measures.validation import build_problem
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
 from distcent.solvers.betweenness.estimates import estimate_nodal_losses, estimate_temporal_losses
 from distcent.solvers.betweenness.job import Job
 from distcent.solvers.betweenness.nodal import nodal_losses
 from distcent.solvers.betweenness.temporal import temporal_losses
-
-METHODS = ("auto", "sweep", "direct")
 
 
 def nodal_betweenness(
@@ -59,12 +56,21 @@ def nodal_betweenness(
     >>> distcent.nodal_betweenness(distcent.from_dataframe(calls))["score"].round(12).to_dict()
     {'b': 0.5, 'a': 0.0, 'c': 0.0}
     """
-    sampling = _checked_options(network, method, samples, seed)
+    problem = build_problem(
+        network,
+        "nodal_betweenness",
+        alpha=alpha,
+        alpha_factor=alpha_factor,
+        method=method,
+        samples=samples,
+        seed=seed,
+    )
+    sampling: dict[str, Any] = {"samples": problem.samples, "seed": problem.seed} if samples else {}
     wanted = (
         np.arange(network.n_nodes) if nodes is None else np.sort(node_positions(network, nodes))
     )
     with Run(**where) as run:
-        alpha = choose_alpha(network, run, alpha, alpha_factor)
+        alpha = choose_alpha(problem, run).alpha
         chosen = None if nodes is None else wanted.tolist()
         run.identify(network, measure="nodal", alpha=alpha, method=method, nodes=chosen, **sampling)
         job = Job(network, alpha, run)
@@ -106,9 +112,18 @@ def temporal_betweenness(
     >>> distcent.temporal_betweenness(network)["score"].round(12).tolist()
     [1.0, 0.0, 1.0]
     """
-    sampling = _checked_options(network, method, samples, seed)
+    problem = build_problem(
+        network,
+        "nodal_betweenness",
+        alpha=alpha,
+        alpha_factor=alpha_factor,
+        method=method,
+        samples=samples,
+        seed=seed,
+    )
+    sampling: dict[str, Any] = {"samples": problem.samples, "seed": problem.seed} if samples else {}
     with Run(**where) as run:
-        alpha = choose_alpha(network, run, alpha, alpha_factor)
+        alpha = choose_alpha(problem, run).alpha
         run.identify(network, measure="temporal", alpha=alpha, method=method, **sampling)
         job = Job(network, alpha, run)
         if sampling:
@@ -128,31 +143,3 @@ def temporal_betweenness(
 
 def _scores(network: EvolvingNetwork, losses: np.ndarray) -> np.ndarray:
     return np.maximum(losses, 0.0) / ((network.n_nodes - 1) * (network.n_nodes - 2))
-
-
-def _checked_options(
-    network: EvolvingNetwork, method: str, samples: int | None, seed: int | None
-) -> dict[str, Any]:
-    """The sample's size and seed, or nothing for exact scores."""
-    check_network(network)
-    check_numbers(samples=samples, seed=seed)
-    if network.n_nodes < 3:
-        raise InputError(
-            f"Betweenness needs at least three nodes, and this network has {network.n_nodes}. "
-            "Check the columns and the time range."
-        )
-    if not network.n_edges:
-        raise InputError("This network has no edges, so no walks. Check the columns and weights.")
-    if method not in METHODS:
-        raise InputError(f"Betweenness has no method {method!r}. Choose {', '.join(METHODS)}.")
-    if samples is None:
-        if seed is not None:
-            raise InputError("Exact scores use no --seed. Leave it out, or add --samples.")
-        return {}
-    if method != "auto":
-        raise InputError(f"--method {method} is exact and --samples estimates. Give only one.")
-    if not isinstance(samples, Integral) or samples < 2:
-        raise InputError(f"--samples {samples} gives no interval. Give a whole number from 2.")
-    if seed is not None and (not isinstance(seed, Integral) or seed < 0):
-        raise InputError(f"--seed {seed} will not do. Give a whole number from 0.")
-    return {"samples": int(samples), "seed": int(seed or 0)}

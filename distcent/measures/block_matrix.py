@@ -9,8 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from distcent.errors import ResourceError
 from distcent.measures.alpha import choose_alpha
-from distcent.measures.labelling import check_network
-from distcent.measures.validation import Duration, decay_rate, slice_range
+from distcent.measures.validation import Duration, build_problem
 from distcent.network import EvolvingNetwork
 from distcent.runtime.resources import Resources, local_memory, parse_memory
 from distcent.runtime.run import Run, RunOptions
@@ -46,16 +45,21 @@ def block_matrix(
            [0. , 0. , 0. , 0. ],
            [0. , 0. , 0.5, 0. ]])
     """
-    check_network(network)
-    rate = decay_rate(network, decay, half_life) or 0.0
-    first, stop = slice_range(network, slices)
+    problem = build_problem(
+        network,
+        "block_matrix",
+        alpha=alpha,
+        alpha_factor=alpha_factor,
+        decay=decay,
+        half_life=half_life,
+        slices=slices,
+    )
+    first, stop, rate = problem.first, problem.stop, problem.decay or 0.0
     nodes, count = network.n_nodes, stop - first
-    number, offset = network.slice_index()
-    low, high = offset[number.searchsorted([first, stop])]
-    entries = int(high - low) * (2 - network.directed) + count * (1 if operator else nodes)
+    entries = problem.edges * (2 - network.directed) + count * (1 if operator else nodes)
     _check_memory(BYTES_PER_ENTRY * entries, where.get("memory_limit"), operator)
     with Run(**where) as run:
-        alpha = choose_alpha(network, run, alpha, alpha_factor, first, stop)
+        alpha = choose_alpha(problem, run).alpha
     part = network.reader(first, stop).read()
     edges = diagonal_blocks(part, part.number - first, count, nodes, alpha, network.directed)
     numbers = np.arange(first, stop)

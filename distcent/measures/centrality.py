@@ -4,16 +4,15 @@ from typing import Unpack
 
 import pandas as pd
 
-from distcent.errors import InputError
 from distcent.kernels.factor import SingularSliceError
 from distcent.kernels.numbers import to_log10, to_wide
-from distcent.measures.alpha import check_alpha
-from distcent.measures.labelling import describe, ranking
-from distcent.measures.scaling import check_normalize, normalized, standing, warn_of_overflow
-from distcent.measures.validation import Duration, Request, problem_attrs
+from distcent.measures.alpha import check_alpha, settle
+from distcent.measures.labelling import describe, problem_attrs, ranking
+from distcent.measures.scaling import check_normalize, normalized, sort_key, warn_of_overflow
+from distcent.measures.validation import Duration, build_problem
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
-from distcent.solvers.problem import METHODS
+from distcent.solvers.problem import METHODS, Problem
 
 
 def broadcast(
@@ -57,10 +56,19 @@ def broadcast(
     >>> list(scores), round(float((scores["score"] ** 2).sum()), 12)
     (['rank', 'score', 'log10_raw'], 1.0)
     """
-    request = Request(
-        network, alpha, alpha_factor, decay, half_life, slices, tol, slices_per_partition
+    problem = build_problem(
+        network,
+        "broadcast",
+        alpha=alpha,
+        alpha_factor=alpha_factor,
+        decay=decay,
+        half_life=half_life,
+        slices=slices,
+        tol=tol,
+        slices_per_partition=slices_per_partition,
+        method=method,
     )
-    return _centrality(request, "broadcast", method, normalize, where)
+    return _centrality(problem, normalize, where)
 
 
 def receive(
@@ -82,32 +90,37 @@ def receive(
     The value is ``Qᵀ·1``, or the running ``Sᵀ·1`` with a decay. The arguments and the result are
     those of `broadcast`.
     """
-    request = Request(
-        network, alpha, alpha_factor, decay, half_life, slices, tol, slices_per_partition
+    problem = build_problem(
+        network,
+        "receive",
+        alpha=alpha,
+        alpha_factor=alpha_factor,
+        decay=decay,
+        half_life=half_life,
+        slices=slices,
+        tol=tol,
+        slices_per_partition=slices_per_partition,
+        method=method,
+        receive=True,
     )
-    return _centrality(request, "receive", method, normalize, where)
+    return _centrality(problem, normalize, where)
 
 
-def _centrality(
-    request: Request, measure: str, method: str, normalize: str, where: RunOptions
-) -> pd.DataFrame:
-    network = request.network
-    method = "backsubstitution" if method == "auto" else method
-    if method not in METHODS:
-        raise InputError(f"There is no method {method!r}. Choose from auto, {', '.join(METHODS)}.")
+def _centrality(problem: Problem, normalize: str, where: RunOptions) -> pd.DataFrame:
+    network, measure, method = problem.network, problem.measure, problem.method
     check_normalize(normalize)
     with Run(**where) as run:
-        problem = request.pose(run, receive=measure == "receive", method=method, measure=measure)
+        problem = settle(problem, run)
         try:
             solution = METHODS[method].solver()(problem, run)
         except SingularSliceError:
-            check_alpha(network, run, problem.alpha, *request.interval)  # names the true limit
+            check_alpha(problem, run)  # names the true limit
             raise
     values = to_wide(solution.scores)
     columns = {"score": normalized(values, normalize), "log10_raw": to_log10(values)}
     warn_of_overflow(columns["score"])
     return describe(
-        ranking(network.labels, standing(values), **columns),
+        ranking(network.labels, sort_key(values), **columns),
         network,
         measure=measure,
         method=method,

@@ -1,6 +1,7 @@
 """Entries of the communicability matrices themselves."""
 
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Unpack
 
@@ -9,14 +10,9 @@ import pandas as pd
 
 from distcent.errors import InputError
 from distcent.kernels.numbers import LEAST_EXPONENT, to_floats, to_log10
-from distcent.measures.labelling import describe, node_positions
-from distcent.measures.validation import (
-    Duration,
-    Request,
-    check_result_fits,
-    digest,
-    problem_attrs,
-)
+from distcent.measures.alpha import settle
+from distcent.measures.labelling import describe, digest, node_positions, problem_attrs
+from distcent.measures.validation import Duration, build_problem, check_result_fits
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
 from distcent.solvers.partitioned.columns import solve_columns
@@ -53,8 +49,16 @@ def communicability(
     >>> communicability(relay, rows=[0], alpha=0.5).to_numpy().tolist()
     [[1.0, 0.5, 0.25]]
     """
-    request = Request(
-        network, alpha, alpha_factor, decay, half_life, slices, tol, slices_per_partition
+    problem = build_problem(
+        network,
+        "communicability",
+        alpha=alpha,
+        alpha_factor=alpha_factor,
+        decay=decay,
+        half_life=half_life,
+        slices=slices,
+        tol=tol,
+        slices_per_partition=slices_per_partition,
     )
     starts, ends = (
         np.arange(network.n_nodes) if labels is None else node_positions(network, labels)
@@ -65,10 +69,9 @@ def communicability(
     swept, kept = (starts, ends) if forward else (ends, starts)
     matrix = np.empty((len(swept), len(kept)))
     with Run(**where) as run:
-        problem = request.pose(
+        problem = settle(
+            replace(problem, receive=forward),
             run,
-            receive=forward,
-            measure="communicability",
             rows=digest(starts),
             columns=digest(ends),
             log10=bool(log10),

@@ -1,5 +1,6 @@
 """Between the user's labels and node positions, and what a result says of itself."""
 
+import hashlib
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -9,16 +10,9 @@ import pandas as pd
 from distcent._version import __version__
 from distcent.errors import InputError
 from distcent.network import EvolvingNetwork
+from distcent.solvers.problem import Problem
 
 BYTES_PER_ROW = 64  # of a table by slice and node, while it is built
-
-
-def check_network(network: object) -> None:
-    if not isinstance(network, EvolvingNetwork):
-        raise InputError(
-            f"A measure takes an EvolvingNetwork, not a {type(network).__name__}. Make one with "
-            "read_events, open_zarr, from_dataframe, from_matrices or from_networkx."
-        )
 
 
 def node_positions(network: EvolvingNetwork, labels: Iterable[Hashable]) -> np.ndarray:
@@ -59,6 +53,22 @@ def by_slice_and_node(
     index = pd.MultiIndex([numbers, labels], codes, names=["slice", "node"], verify_integrity=False)
     columns = {name: grid.ravel() for name, grid in grids.items()}
     return pd.DataFrame({"start": starts.repeat(len(labels)), **columns}, index, copy=False)
+
+
+def digest(choice: np.ndarray) -> str:
+    """Stands for a long list of nodes or times in the name of a job."""
+    return hashlib.sha256(choice.astype("<i8").tobytes()).hexdigest()[:32]
+
+
+def problem_attrs(problem: Problem) -> dict[str, Any]:
+    """What a result of broadcast's family records of its problem."""
+    return {
+        "alpha": problem.alpha,
+        "strict": problem.strict or None,
+        "decay": problem.decay,
+        "slices": [problem.first, problem.stop],
+        "tol": problem.tol,
+    }
 
 
 def describe(result: pd.DataFrame, network: EvolvingNetwork, **attrs: Any) -> pd.DataFrame:

@@ -50,7 +50,7 @@ def warn_of_overflow(scores: np.ndarray) -> bool:
     return overflowed
 
 
-def standing(values: np.ndarray) -> np.ndarray:
+def sort_key(values: np.ndarray) -> np.ndarray:
     """Floats in the same order as wide ``values``, and equal where those are."""
     is_positive = values["exponent"] > LEAST_EXPONENT
     below_top = values["exponent"] - values["exponent"].max()

@@ -9,19 +9,17 @@ import numpy as np
 import pandas as pd
 
 from distcent.errors import InputError
-from distcent.measures.alpha import check_numbers, choose_alpha
+from distcent.measures.alpha import choose_alpha
 from distcent.measures.labelling import (
     BYTES_PER_ROW,
     by_slice_and_node,
-    check_network,
     describe,
     ranking,
 )
-from distcent.measures.validation import Duration, check_result_fits, decay_rate, slice_range
+from distcent.measures.validation import Duration, build_problem, check_numbers, check_result_fits
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
 from distcent.runtime.tasks import Plan, Task
-from distcent.solvers.problem import DEFAULT_TOL
 from distcent.solvers.supra import Supra, katz_scores
 
 _LARGEST_EPSILON = 1e50
@@ -72,19 +70,24 @@ def supra(
     >>> supra(star)["rank"].to_dict()
     {0: 1, 1: 2, 2: 3}
     """
-    check_network(network)
-    check_numbers(
-        alpha=alpha, alpha_factor=alpha_factor, epsilon=epsilon, supra_factor=supra_factor, tol=tol
+    problem = build_problem(
+        network,
+        "supra",
+        alpha=alpha,
+        alpha_factor=alpha_factor,
+        decay=decay,
+        half_life=half_life,
+        slices=slices,
+        tol=tol,
     )
-    tol = DEFAULT_TOL if tol is None else tol
+    check_numbers(epsilon=epsilon, supra_factor=supra_factor)
     _check_choice("blocks", blocks, "katz", "adjacency")
     _check_choice("scores", scores, "marginal", "joint", "conditional")
     _check_between("--supra-factor", supra_factor, 0, 1)
-    _check_between("--tol", tol, 0, 1)
-    epsilon = _choose_epsilon(epsilon, decay_rate(network, decay, half_life))
+    epsilon = _choose_epsilon(epsilon, problem.decay)
     if blocks == "adjacency" and (alpha, alpha_factor) != (None, None):
         raise InputError("Adjacency blocks have no α. Leave it out, or use --blocks katz.")
-    first, stop = slice_range(network, slices)
+    first, stop, tol, edges = problem.first, problem.stop, problem.tol, problem.edges
     settings = {
         "measure": "supra",
         "method": "iteration",
@@ -102,11 +105,9 @@ def supra(
     with Run(**where) as run:
         run.identify(network, alpha=alpha, alpha_factor=alpha_factor, **settings)
         if blocks == "katz":
-            alpha = choose_alpha(network, run, alpha, alpha_factor, first, stop)
+            alpha = choose_alpha(problem, run).alpha
         part = network.reader(first, stop)
         matrix = Supra(part, network.n_nodes, first, stop - first, network.directed, epsilon, alpha)
-        number, offset = network.slice_index()
-        edges = int(offset[number.searchsorted(stop)] - offset[number.searchsorted(first)])
         seconds = _SECONDS_PER_EDGE * edges
         advice = "Or use fewer --slices" + ", or marginal scores" * joint + "."
         run.begin(Plan("supra", 1, seconds, matrix.memory(edges, joint=joint), 0, seconds, advice))

@@ -14,7 +14,15 @@ import pandas as pd
 
 from distcent.errors import InputError
 from distcent.kernels.numbers import from_floats, to_floats, to_log10
-from distcent.measures.labelling import BYTES_PER_ROW, by_slice_and_node, describe, node_positions
+from distcent.measures.alpha import settle
+from distcent.measures.labelling import (
+    BYTES_PER_ROW,
+    by_slice_and_node,
+    describe,
+    digest,
+    node_positions,
+    problem_attrs,
+)
 from distcent.measures.scaling import (
     check_normalize,
     divided,
@@ -22,13 +30,7 @@ from distcent.measures.scaling import (
     square_root,
     warn_of_overflow,
 )
-from distcent.measures.validation import (
-    Duration,
-    Request,
-    check_result_fits,
-    digest,
-    problem_attrs,
-)
+from distcent.measures.validation import Duration, build_problem, check_result_fits
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
 from distcent.solvers.partitioned.columns import solve_columns
@@ -86,10 +88,19 @@ def trajectory(
     if measure not in ("broadcast", "receive"):
         raise InputError(f"There is no trajectory of {measure!r}. Choose broadcast or receive.")
     check_normalize(normalize)
-    request = Request(
-        network, alpha, alpha_factor, decay, half_life, slices, tol, slices_per_partition
+    problem = build_problem(
+        network,
+        "trajectory",
+        alpha=alpha,
+        alpha_factor=alpha_factor,
+        decay=decay,
+        half_life=half_life,
+        slices=slices,
+        tol=tol,
+        slices_per_partition=slices_per_partition,
+        receive=measure == "receive",
     )
-    interval = request.interval
+    interval = problem.first, problem.stop
     times = np.arange(*interval) if at is None else _slice_numbers(network.axis, at, interval)
     chosen = np.arange(network.n_nodes) if nodes is None else node_positions(network, nodes)
     if store is None:
@@ -101,10 +112,9 @@ def trajectory(
         trajectories.check_destination(store, overwrite)
     starts, labels = network.axis.starts(times), network.labels[chosen]
     with Run(**where) as run:
-        problem = request.pose(
+        problem = settle(
+            problem,
             run,
-            receive=measure == "receive",
-            measure="trajectory",
             at=digest(times),
             nodes=digest(chosen),
             normalize=normalize,

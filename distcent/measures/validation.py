@@ -1,32 +1,147 @@
-"""The options that broadcast, receive and their relatives share, checked and made a `Problem`."""
+"""From a measure's options to a `Problem`: every check that needs no look at the edges."""
 
-import hashlib
-import logging
 import math
-from contextlib import suppress
-from dataclasses import dataclass
 from datetime import timedelta
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal
 
-import numpy as np
 from dask.utils import format_bytes
 
+from distcent.catalog import MEASURES, Measure
 from distcent.errors import InputError, ResourceError
-from distcent.lengths import NANOSECONDS, TICKS_PER_SECOND, parse_window, unix_unit
-from distcent.measures.alpha import check_numbers, choose_alpha
-from distcent.measures.labelling import check_network
+from distcent.kernels.spectral import RADIUS_ROUNDING
+from distcent.lengths import parse_window
 from distcent.network import EvolvingNetwork
 from distcent.runtime.resources import local_memory
-from distcent.runtime.run import Run
 from distcent.solvers.problem import DEFAULT_TOL, METHODS, Problem
 
-log = logging.getLogger(__name__)
-
+Alpha = float | Literal["auto"] | None
 Duration = float | str | timedelta
+Interval = tuple[int | None, int | None] | None
 
 _LEAST_TOL = 1e-15
-_EDGES_TO_CHECK_FIRST = 500_000  # beyond this, a pass of its own just to check α is felt
+
+
+def build_problem(
+    network: EvolvingNetwork,
+    measure: str,
+    *,
+    alpha: Alpha = None,
+    alpha_factor: float | None = None,
+    strict: bool = False,
+    slices: Interval = None,
+    method: str = "auto",
+    receive: bool = False,
+    decay: float | None = None,
+    half_life: Duration | None = None,
+    tol: float | None = None,
+    slices_per_partition: int | None = None,
+    samples: int | None = None,
+    seed: int | None = None,
+) -> Problem:
+    """The problem that the options describe. `choose_alpha` then settles its α."""
+    if not isinstance(network, EvolvingNetwork):
+        raise InputError(
+            f"A measure takes an EvolvingNetwork, not a {type(network).__name__}. Make one with "
+            "read_events, open_zarr, from_dataframe, from_matrices or from_networkx."
+        )
+    entry, size = MEASURES[measure], slices_per_partition
+    check_numbers(tol=tol, slices_per_partition=size, samples=samples, seed=seed)
+    if method not in entry.methods:
+        raise InputError(
+            f"There is no method {method!r} for {entry.title}. Choose from "
+            f"{', '.join(entry.methods)}."
+        )
+    if tol is not None and not _LEAST_TOL <= tol < 1:
+        raise InputError(
+            f"--tol is a relative error, so {tol!r} will not do. It must lie between "
+            f"{_LEAST_TOL:g} and 1."
+        )
+    if size is not None and not (isinstance(size, Integral) and size >= 1):
+        raise InputError(f"--slices-per-partition must be a whole number from 1, not {size!r}.")
+    _check_sampling(samples, seed, method)
+    if method == "auto" and "backsubstitution" in entry.methods:
+        method = "backsubstitution"
+    first, stop = slice_range(network, slices)
+    problem = Problem(
+        network,
+        measure,
+        first,
+        stop,
+        given_alpha=_checked_alpha(entry, alpha, alpha_factor, strict),
+        alpha_factor=alpha_factor,
+        strict=bool(strict),
+        method=method,
+        receive=receive,
+        decay=decay_rate(network, decay, half_life),
+        tol=float(tol or (METHODS[method].tol if method in METHODS else DEFAULT_TOL)),
+        slices_per_partition=size,
+        samples=None if samples is None else int(samples),
+        seed=None if samples is None else int(seed or 0),
+    )
+    if entry.is_betweenness:
+        _check_has_walks(problem)
+    return problem
+
+
+def check_numbers(**options: object) -> None:
+    """Refuse any of these options that is given and is not a number."""
+    for name, value in options.items():
+        if value is not None and not isinstance(value, Real):
+            what = f"the text {value!r}" if isinstance(value, str) else f"a {type(value).__name__}"
+            raise InputError(f"{name}= takes a number, not {what}. Give an int or a float.")
+
+
+def _checked_alpha(measure: Measure, alpha: Alpha, factor: float | None, strict: bool) -> Alpha:
+    is_auto = isinstance(alpha, str) and alpha == "auto"
+    check_numbers(alpha=None if is_auto else alpha, alpha_factor=factor)
+    if factor is not None:
+        if alpha is not None:
+            raise InputError("--alpha and --alpha-factor both set α. Give only one of them.")
+        if strict:
+            raise InputError(
+                "With --strict, α has no limit for --alpha-factor to be a share of. Leave that "
+                "out, or give an --alpha."
+            )
+        if not 0 < factor < 1 - RADIUS_ROUNDING:
+            raise InputError(
+                f"--alpha-factor is α as a share of its limit, so {factor} will not do. "
+                "Give a number strictly between 0 and 1."
+            )
+    if alpha is None or isinstance(alpha, str):
+        return "auto" if strict else alpha
+    if not (0 < alpha < math.inf or (alpha == 0 and measure.is_betweenness)):
+        limit = ", or 0 for the shortest walks" if measure.is_betweenness else ""
+        raise InputError(f"α = {alpha} cannot weigh walks. Give a positive, finite --alpha{limit}.")
+    return float(alpha) + 0.0  # −0 is 0
+
+
+def _check_sampling(samples: int | None, seed: int | None, method: str) -> None:
+    if samples is None:
+        if seed is not None:
+            raise InputError("Exact scores use no --seed. Leave it out, or add --samples.")
+        return
+    if method != "auto":
+        raise InputError(f"--method {method} is exact and --samples estimates. Give only one.")
+    if not isinstance(samples, Integral) or samples < 2:
+        raise InputError(f"--samples {samples} gives no interval. Give a whole number from 2.")
+    if seed is not None and (not isinstance(seed, Integral) or seed < 0):
+        raise InputError(f"--seed {seed} will not do. Give a whole number from 0.")
+
+
+def _check_has_walks(problem: Problem) -> None:
+    if problem.network.n_nodes < 3:
+        raise InputError(
+            "Betweenness needs at least three nodes, and this network has "
+            f"{problem.network.n_nodes}. Check the columns and the time range."
+        )
+    if not problem.network.n_edges:
+        raise InputError("This network has no edges, so no walks. Check the columns and weights.")
+    if not problem.edges:
+        raise InputError(
+            f"Slices {problem.first} to {problem.stop - 1} have no edges, so no walks. Choose "
+            "other --slices."
+        )
 
 
 def slice_range(network: EvolvingNetwork, slices: Any) -> tuple[int, int]:
@@ -50,43 +165,19 @@ def decay_rate(
 ) -> float | None:
     check_numbers(decay=decay)
     if half_life is None:
-        if decay is not None and not (isinstance(decay, Real) and 0 <= decay < math.inf):
+        if decay is not None and not 0 <= decay < math.inf:
             raise InputError(f"The decay {decay!r} is not a rate. Give a finite number from 0 up.")
         return None if decay is None else float(decay)
     if decay is not None:
         raise InputError("--decay and --half-life both set the decay. Give only one of them.")
-    return math.log(2) / _half_life_steps(network, half_life)
-
-
-def _half_life_steps(network: EvolvingNetwork, half_life: Duration) -> float:
-    """In the units that decay counts in."""
     try:
-        size, has_unit = parse_window(half_life)
+        parse_window(half_life)
     except InputError:
         raise InputError(
             f"The half-life {half_life!r} is not a length of time. Give one such as 2h or 7d, or "
             "a positive number of windows."
         ) from None
-    axis = network.axis
-    if not has_unit:
-        return float(size)
-    if axis.dated:
-        return float(size) / (axis.window if axis.times is None else NANOSECONDS)
-    with suppress(InputError):
-        window, is_duration = parse_window(axis.window_text or "")
-        if is_duration:
-            return float(size / window)
-    # Only Unix times show their unit. Smaller numbers could count anything.
-    first, last = axis.starts(np.array([0, axis.count - 1]))
-    if unit := unix_unit(first, last):
-        log.info("For the half-life, times are read as Unix %sseconds.", "milli" * (unit == "ms"))
-        ticks = float(size * TICKS_PER_SECOND[unit] / NANOSECONDS)
-        return ticks / axis.window if axis.times is None else ticks
-    raise InputError(
-        f"The half-life {half_life!r} has a unit, but this network's times have none, and are not "
-        "all Unix seconds or all Unix milliseconds. Give a --window with a unit, or a bare "
-        "number: of windows, or with no window in the time column's own unit."
-    )
+    return math.log(2) / network.axis.steps(half_life, "--half-life")
 
 
 def check_result_fits(rows: int, columns: int, entry_bytes: int, advice: str) -> None:
@@ -95,66 +186,3 @@ def check_result_fits(rows: int, columns: int, entry_bytes: int, advice: str) ->
             f"{rows:,} × {columns:,} values need {format_bytes(needed)}, over half of this "
             f"machine's memory. {advice}"
         )
-
-
-def digest(choice: np.ndarray) -> str:
-    """Stands for a long list of nodes or times in the name of a job."""
-    return hashlib.sha256(choice.astype("<i8").tobytes()).hexdigest()[:32]
-
-
-@dataclass
-class Request:
-    """The options as the user gave them. What needs no look at the edges is checked at once."""
-
-    network: EvolvingNetwork
-    alpha: float | None
-    alpha_factor: float | None
-    decay: float | None
-    half_life: Duration | None
-    slices: Any
-    tol: float | None
-    slices_per_partition: int | None
-
-    def __post_init__(self) -> None:
-        check_network(self.network)
-        self.rate = decay_rate(self.network, self.decay, self.half_life)
-        self.interval = slice_range(self.network, self.slices)
-        tol, size = self.tol, self.slices_per_partition
-        check_numbers(
-            alpha=self.alpha, alpha_factor=self.alpha_factor, tol=tol, slices_per_partition=size
-        )
-        if tol is not None and not (isinstance(tol, Real) and _LEAST_TOL <= tol < 1):
-            raise InputError(
-                f"--tol is a relative error, so {tol!r} will not do. Give one from {_LEAST_TOL:g} "
-                "to 1."
-            )
-        if size is not None and not (isinstance(size, Integral) and size >= 1):
-            raise InputError(f"--slices-per-partition must be a whole number from 1, not {size!r}.")
-
-    def pose(
-        self, run: Run, *, receive: bool, method: str | None = None, **identity: Any
-    ) -> Problem:
-        """Settle α, and name the job by the problem, by the method and by ``identity``."""
-        network, interval, solver = self.network, self.interval, METHODS.get(method or "")
-        tol = float(self.tol or (solver.tol if solver else DEFAULT_TOL))
-        given = {"alpha": self.alpha, "alpha_factor": self.alpha_factor, "decay": self.rate}
-        run.identify(
-            network, slices=interval, receive=receive, method=method, tol=tol, **given, **identity
-        )
-        is_large = network.n_edges > _EDGES_TO_CHECK_FIRST
-        later = is_large and self.alpha is not None and solver is not None and solver.checks_alpha
-        alpha = choose_alpha(
-            network, run, self.alpha, self.alpha_factor, *interval, check_limit=not later
-        )
-        alpha, size = run.remember("alpha", alpha), self.slices_per_partition
-        return Problem(network, alpha, *interval, receive, self.rate, tol, size, later)
-
-
-def problem_attrs(problem: Problem) -> dict[str, Any]:
-    """What a result records of its problem."""
-    return {
-        "alpha": problem.alpha,
-        "decay": problem.decay,
-        "slices": [problem.first, problem.stop],
-        "tol": problem.tol,
-    }

@@ -1,11 +1,11 @@
-"""The problem behind broadcast and receive, and the one signature of its solvers."""
+"""The problem that every measure poses, and the solvers of broadcast and receive."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -20,12 +20,21 @@ DEFAULT_TOL = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The row sums of ``Q`` over the slices ``first:stop``; with a decay, those of ``S``."""
+    """Which walks to count in the slices ``first:stop``, and how. Made by `build_problem`."""
 
     network: EvolvingNetwork
-    alpha: float
+    measure: str  # a key of `MEASURES`
     first: int
     stop: int
+    given_alpha: float | Literal["auto"] | None = None
+    alpha_factor: float | None = None
+    alpha: float = math.nan  # until `choose_alpha`; 0 stands for the limit
+    strict: bool = False  # at most one step a slice
+    method: str = "auto"
+    # Betweenness only:
+    samples: int | None = None
+    seed: int | None = None
+    # Broadcast's family only, whose scores are the row sums of Q, or with a decay of S:
     receive: bool = False  # column sums instead
     decay: float | None = None  # for each unit of `TimeAxis.elapsed`
     tol: float = DEFAULT_TOL  # on the relative error of every score
@@ -39,9 +48,12 @@ class Problem:
     @cached_property
     def index(self) -> tuple[np.ndarray, np.ndarray]:
         """``number`` and ``offset`` of the non-empty slices in range. Offsets may start above 0."""
-        number, offset = self.network.slice_index()
-        low, high = np.searchsorted(number, [self.first, self.stop])
-        return number[low:high], offset[low : high + 1]
+        return self.network.slice_index(self.first, self.stop)
+
+    @property
+    def edges(self) -> int:
+        offset = self.index[1]
+        return int(offset[-1] - offset[0])
 
     def discounts(self, numbers: np.ndarray) -> np.ndarray:
         """``exp(−decay · age)`` at the end of the range, as wide numbers, for increasing slices."""

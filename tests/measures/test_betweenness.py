@@ -221,7 +221,7 @@ TRIANGLE = [np.zeros((3, 3)), 1 - np.eye(3)]
     [
         (TRIANGLE, {"alpha": 0.5}, r"slice 1 has spectral radius 2, .* below 0\.5\b"),
         (TRIANGLE, {"alpha": 3}, "past its limit"),
-        (TRIANGLE, {"alpha": 0}, "positive"),
+        (TRIANGLE, {"alpha": -1}, "positive"),
         (TRIANGLE, {"alpha": float("nan")}, "finite"),
         (TRIANGLE, {"alpha_factor": 1}, "between 0 and 1"),
         (TRIANGLE, {"alpha": 0.1, "alpha_factor": 0.1}, "only one"),

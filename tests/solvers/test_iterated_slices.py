@@ -141,5 +141,5 @@ def test_alpha_is_checked_alike_before_the_sweep_or_in_it(
 
     before = outcome()
     assert ("at or past its limit" in before) == (share >= 1)
-    monkeypatch.setattr("distcent.measures.validation._EDGES_TO_CHECK_FIRST", 0)
+    monkeypatch.setattr("distcent.measures.alpha._EDGES_TO_CHECK_FIRST", 0)
     assert outcome() == before
