@@ -30,9 +30,9 @@ class MemoryWatch(Reporter):
     def advanced(self, fraction: float, seconds_left: float) -> None:
         process = psutil.Process()
         self.client = max(self.client, process.memory_info().rss)
-        for child in process.children():
+        for child in process.children(recursive=True):
             with suppress(psutil.Error):
-                if "distcent.runtime.worker" in child.cmdline():
+                if "forkserver" in " ".join(child.cmdline()) and not child.children():
                     peak = max(self.workers.get(child.pid, 0), child.memory_info().rss)
                     self.workers[child.pid] = peak
 

@@ -9,7 +9,7 @@ from distributed import Client, LocalCluster
 
 import distcent
 from benchmarks.harness import peak_memory
-from distcent.runtime.launch import SCHEDULER_CONFIG
+from distcent.cluster.settings import cluster_config
 
 
 @contextmanager
@@ -17,7 +17,7 @@ def warm_workers(count: int, memory_limit: str) -> Iterator[Client]:
     """Worker processes of one thread each, set up as distcent's own, with the code loaded."""
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
-        dask.config.set(SCHEDULER_CONFIG),
+        dask.config.set(cluster_config()),
         LocalCluster(
             n_workers=count, threads_per_worker=1, memory_limit=memory_limit, **loopback
         ) as cluster,

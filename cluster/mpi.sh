@@ -21,9 +21,10 @@ trap 'kill $(jobs -p) 2>/dev/null || true; wait; rm -r "$meeting"' EXIT
 # `-m mpi4py` ends all ranks if one of them fails, where they would otherwise wait for it.
 mpirun -np "$ranks" env OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
     DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE=False \
+    DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES=9 \
     DASK_DISTRIBUTED__SCHEDULER__WORK_STEALING_INTERVAL=100ms \
     "$python" -m mpi4py -m dask_mpi.cli --scheduler-file "$meeting/scheduler.json" \
-    --interface "$interface" --protocol "$protocol" --scheduler-port 0 \
+    --interface "$interface" --protocol "$protocol" --scheduler-port "${DISTCENT_PORT:-0}" \
     --nthreads 1 --memory-limit "$memory" --no-dashboard --dashboard-address 127.0.0.1:0 \
     --worker-options '{"dashboard_address": "127.0.0.1:0"}' </dev/null >&2 &
 launcher=$!

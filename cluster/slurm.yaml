@@ -15,6 +15,7 @@ interface: ib0      # the network between the nodes; `ip -brief address` lists t
 # queue: normal
 # account: my-project
 # scheduler_interface: eth0  # if the login node's name for that network differs
+# scheduler_port: 8786      # if a firewall admits only some ports; the default is any free one
 # local_directory: /path/to/node-local/disk  # scratch space; the default is $TMPDIR on the node
 log_directory: distcent-logs
 

@@ -14,6 +14,7 @@ listening=(--interface "$interface" --no-dashboard --dashboard-address 127.0.0.1
 
 case ${1:-} in
 scheduler)
+    export DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES=9  # worker deaths that a task outlasts
     export DASK_DISTRIBUTED__SCHEDULER__WORK_STEALING_INTERVAL=100ms
     exec dask scheduler "${listening[@]}" --port "${DISTCENT_PORT:-8786}"
     ;;

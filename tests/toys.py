@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import subprocess
 import time
 from pathlib import Path
@@ -92,3 +93,36 @@ def is_gone(process):
         return process.status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+def loopback_cluster(**options):
+    from distributed import LocalCluster
+
+    return LocalCluster(
+        threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0", **options
+    )
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def define_commands(folder, monkeypatch, **bodies):
+    """Shell scripts that come first on the path, as stand-ins for the commands of these names."""
+    folder.mkdir(exist_ok=True)
+    for command, body in bodies.items():
+        (folder / command).write_text(f"#!/bin/bash\n{body}\n")
+        (folder / command).chmod(0o755)
+    monkeypatch.setenv("PATH", str(folder), prepend=os.pathsep)
+
+
+def worker_processes(parent):
+    """Those of a local cluster below this process, without the ones that only look after them."""
+    below = set(parent.children(recursive=True)) - set(parent.children())
+    return {process for process in below if not process.children() and listeners(process)}
+
+
+def listeners(process):
+    found = process.net_connections("inet")
+    return {each.laddr.ip for each in found if each.status == psutil.CONN_LISTEN}

@@ -1,1 +1,1 @@
-"""Where and how tasks run: clusters, memory budgets, checkpoints and progress."""
+"""Run a graph of tasks on threads or Dask workers, with checkpoints and progress."""

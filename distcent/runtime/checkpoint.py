@@ -30,9 +30,9 @@ def _digest(value: Any) -> str:
 
 
 def _differ(old: Any, new: Any) -> bool:
-    """Another processor may round a derived parameter, such as α, differently."""
+    """A derived parameter, such as α, is only as exact as the spectral radius."""
     if isinstance(old, float) and isinstance(new, float):
-        return not math.isclose(old, new, rel_tol=1e-14)
+        return not math.isclose(old, new, rel_tol=1e-12)
     return old != new
 
 

@@ -4,7 +4,7 @@ import asyncio
 import os
 import time
 import uuid
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
@@ -12,20 +12,18 @@ from functools import partial
 from itertools import count
 from pathlib import Path
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Any, NoReturn
 
 import dask
-from dask.task_spec import Task as DaskTask
-from dask.task_spec import TaskRef
-from distributed import Client, Future, KilledWorker
+from distributed import Future, KilledWorker
 
+from distcent.cluster import dask_internals
+from distcent.cluster.connection import Connection
 from distcent.errors import ClusterError
 from distcent.runtime.affinity import HomeLostError, Homes
 from distcent.runtime.tasks import Task
 
 POLL_SECONDS = 0.25
-# Dask gives a task up after a few deaths of its worker, which pre-emption alone can cause.
-_EXTRA_DEATHS = 6
 
 
 def _input_names(task: Task) -> tuple[str, ...]:
@@ -36,17 +34,13 @@ class ClientExecutor:
     """An `Executor` whose results stay on the workers; Dask computes lost ones again.
 
     Args:
-        watch: Called while waiting, a few times a second. It raises if the cluster is lost.
-        addresses: Lists the workers that are there to stay.
+        working: Called a few times a second while the workers have tasks to run.
     """
 
-    def __init__(
-        self, client: Client, watch: Callable[[], None], addresses: Callable[[], list[str]]
-    ) -> None:
-        self._client = client
-        self._loop: Any = client.loop
-        self._watch = watch
-        self._addresses = addresses
+    def __init__(self, connection: Connection, working: Callable[[], None]) -> None:
+        self._connection = connection
+        self._client = connection.client
+        self._working = working
         self._homes = Homes()
         self._home_of: dict[str, int] = {}
         self._token = uuid.uuid4().hex  # so that no other run can be handed these results
@@ -54,7 +48,6 @@ class ClientExecutor:
         self._futures: dict[str, Future] = {}
         self._ended: SimpleQueue[tuple[str, Any, Any, BaseException | None]] = SimpleQueue()
         self._fetched: set[str] = set()
-        self._deaths: defaultdict[Any, set[str]] = defaultdict(set)
         self._next_watch = 0.0
 
     def holds(self, name: str) -> bool:
@@ -74,9 +67,8 @@ class ClientExecutor:
             kind = getattr(task.call.function, "__name__", "task").strip("_<>")
             key = keys[task.name] = (f"{kind}-{self._token}", task.name, next(self._serial))
             inputs = [keys.get(used.name) or self._futures[used.name].key for used in task.inputs]
-            # Dask piles tasks on the worker that has their inputs, unless they are marked thus.
             spread = bool(inputs) and users[_input_names(task)] > 1
-            graph[key] = DaskTask(key, task.call, *map(TaskRef, inputs), _data_producer=spread)
+            graph[key] = dask_internals.graph_node(key, task.call, inputs, spread)
         # Data travels inside the graph on purpose: scattered data would die with its worker.
         with (
             dask.config.set({"distributed.admin.large-graph-warning-threshold": "1PB"}),
@@ -112,7 +104,7 @@ class ClientExecutor:
             elif results:  # let finished work reach the checkpoint first
                 self._ended.put((name, key, value, error))
             else:
-                self._retry_or_raise(name, error)
+                self._raise(error)
         return results
 
     def fetch(self, name: str) -> None:
@@ -134,16 +126,13 @@ class ClientExecutor:
         if not homes:
             return {}
         if new := {home for home in homes.values() if home not in self._homes}:
-            while not (workers := self._addresses()):
-                self._watch()
-                time.sleep(POLL_SECONDS)
-            self._homes.settle(new, workers)
+            self._homes.settle(new, self._connection.wait_for(1))
         self._home_of |= homes
         places = {key: [self._homes[homes[n]]] if n in homes else [] for n, key in keys.items()}
         return {"workers": places.get}
 
     def _check_homes(self) -> None:
-        if self._homes and (lost := self._homes.drop_lost(self._addresses())):
+        if self._homes and (lost := self._homes.drop_lost(self._connection.workers())):
             for name in [name for name, home in self._home_of.items() if home in lost]:
                 self.release(name)
             raise HomeLostError("A worker that held part of the job was lost.")
@@ -154,7 +143,7 @@ class ClientExecutor:
     def _on_done(self, name: str, fetch: bool, future: Future) -> None:
         if fetch or future.status not in ("finished", "lost"):
             # On the client's own loop, since a lost result takes as long as computing it again.
-            self._loop.add_callback(self._gather, name, future)
+            dask_internals.on_loop(self._client, self._gather, name, future)
         else:
             self._ended.put((name, future.key, None, None))
 
@@ -166,11 +155,13 @@ class ClientExecutor:
         else:
             self._ended.put((name, future.key, value, None))
 
-    def _retry_or_raise(self, name: str, error: BaseException) -> None:
+    def _raise(self, error: BaseException) -> NoReturn:
         if isinstance(error, KilledWorker):
-            self._revive(error)
-            self._follow(name)
-            return
+            raise ClusterError(
+                f"{error.allowed_failures + 1} workers died on the same task, most likely for "
+                "lack of memory or walltime. Give the workers more (--memory-limit), and see "
+                "their logs. If they were pre-empted, raise the scheduler's `allowed-failures`."
+            ) from error
         self._watch()
         if isinstance(error, CancelledError | asyncio.CancelledError):
             raise ClusterError(
@@ -179,30 +170,6 @@ class ClientExecutor:
             ) from error
         raise error
 
-    def _revive(self, error: KilledWorker) -> None:
-        """Start again the tasks that Dask gave up. Those that failed with them follow."""
-        deaths = self._deaths[error.task]
-        if error.last_worker.address in deaths:
-            return  # the same death, reported through a dependent
-        deaths.add(error.last_worker.address)
-        if len(deaths) > _EXTRA_DEATHS:
-            raise ClusterError(
-                f"{error.allowed_failures + len(deaths)} workers died on the same task, most "
-                "likely for lack of memory or walltime. Give the workers more (--memory-limit), "
-                "and see their logs."
-            ) from error
-        self._client.run_on_scheduler(_retry_failed, self._token)
-
-
-def _retry_failed(token: str, dask_scheduler: Any) -> None:
-    """Retry every failed task of a run in one step.
-
-    One death can fail several tasks, and nobody may be following some of them. If one were left
-    out, a dependent that was retried with the others would wait for it for ever.
-    """
-    failed = [
-        key
-        for key, task in dask_scheduler.tasks.items()
-        if task.exception_blame is task and isinstance(key, tuple) and token in str(key[0])
-    ]
-    dask_scheduler.stimulus_retry(failed)
+    def _watch(self) -> None:
+        if self._connection.watch():
+            self._working()

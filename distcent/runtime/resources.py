@@ -1,31 +1,20 @@
 """The cores and memory that a job has, and whether a plan fits them."""
 
-import os
-from contextlib import suppress
-from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
-
 import dask
-import psutil
-from dask.system import CPU_COUNT
-from dask.utils import format_bytes, parse_bytes
+from dask.utils import format_bytes
 
-from distcent.errors import InputError, ResourceError
+from distcent.cluster.capacity import Capacity, local_cores
+from distcent.cluster.capacity import local_memory as local_memory
+from distcent.cluster.capacity import parse_memory as parse_memory
+from distcent.errors import ResourceError
 from distcent.runtime.tasks import Plan
 
 _SAFE_SHARE = 0.7  # of its limit, a Dask worker starts to spill results to disk
 _INTERPRETER_BYTES = 200 * 2**20  # Python with NumPy, pandas, numba and Dask loaded
-_SMALLEST_LIMIT = 2**20
 
 
-@dataclass(frozen=True)
-class Resources:
-    """Worker processes, all taken to be like the smallest of them."""
-
-    workers: int
-    threads_per_worker: int
-    memory_limit: int  # bytes for each worker process
+class Resources(Capacity):
+    """What a job can make of its workers."""
 
     @property
     def threads(self) -> int:
@@ -77,24 +66,6 @@ def limit_for(needed: int) -> str:
     return format_bytes(int(1.01 * (needed + _INTERPRETER_BYTES) / _SAFE_SHARE))  # 1% for rounding
 
 
-def parse_memory(limit: str | float) -> int:
-    """Bytes, from a number or from text such as ``"4GB"``."""
-    try:
-        size = parse_bytes(str(limit))
-    except (ValueError, TypeError, OverflowError):
-        size = 0
-    if size < _SMALLEST_LIMIT or not any(map(str.isdigit, str(limit))):
-        raise InputError(f"{limit!r} is not a usable memory limit. Give a size such as 4GB.")
-    return size
-
-
-def local_cores() -> int:
-    """Dask's count, which knows container quotas, cut to this process's affinity as it is now."""
-    if hasattr(os, "sched_getaffinity"):
-        return min(CPU_COUNT, len(os.sched_getaffinity(0)))
-    return CPU_COUNT
-
-
 def is_synchronous() -> bool:
     return dask.config.get("scheduler", None) in ("sync", "synchronous", "single-threaded")
 
@@ -103,20 +74,3 @@ def local_threads() -> int:
     if is_synchronous():
         return 1
     return int(dask.config.get("num_workers", None) or local_cores())
-
-
-@cache
-def local_memory() -> int:
-    """This machine's memory, or the share of it that a container or batch job was given."""
-    limits = [psutil.virtual_memory().total]
-    with suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
-            if controllers not in ("", "memory"):
-                continue
-            name = "memory.limit_in_bytes" if controllers else "memory.max"
-            for folder in (Path(group), *Path(group).parents):
-                with suppress(OSError, ValueError):  # no such file, or "max"
-                    file = Path(f"/sys/fs/cgroup/{controllers}/{folder}/{name}")
-                    limits.append(int(file.read_text()))
-    return min(limits)

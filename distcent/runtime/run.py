@@ -5,32 +5,28 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
+from functools import cache
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, Unpack
 
 import dask
+from threadpoolctl import ThreadpoolController
 
+from distcent.cluster.clusterfile import BatchSetup, LocalSetup, read_cluster_file
+from distcent.cluster.local import start_local_cluster
 from distcent.errors import InputError
 from distcent.network import EvolvingNetwork
 from distcent.runtime.checkpoint import Checkpoint, as_json
-from distcent.runtime.clusterfile import BatchSetup, LocalSetup, read_cluster_file
 from distcent.runtime.graph import Execution, Executor
-from distcent.runtime.local import LocalWorkers
 from distcent.runtime.progress import DryRun, Forecast, Reporter, Tracker
-from distcent.runtime.resources import (
-    Resources,
-    local_memory,
-    local_threads,
-    parse_memory,
-)
+from distcent.runtime.resources import Resources, local_memory, local_threads, parse_memory
 from distcent.runtime.tasks import Plan, Task
 from distcent.runtime.threads import ThreadExecutor
 
 if TYPE_CHECKING:
     from distributed import Client
 
-    from distcent.runtime.connection import Connection
+    from distcent.cluster.connection import Connection
 
 _WORTH_A_CLUSTER_SECONDS = 60.0  # the start-up is then a few percent of the job
 
@@ -96,6 +92,11 @@ class Run:
     def worker_memory(self) -> int:
         """Bytes that the job may plan to use in one worker process."""
         return self._resources.usable_memory
+
+    @property
+    def client(self) -> "Client | None":
+        """For other runs to share. A cluster that this run starts is there only after `begin`."""
+        return self._connection.client if self._connection else None
 
     @property
     def dry_run(self) -> bool:
@@ -166,7 +167,9 @@ class Run:
         ahead = ahead or 8 + 4 * self.threads
         self._busy = True
         try:
-            yield from Execution(tasks, self._executor, ahead, checkpoint, self._tracker)
+            # Here and not in each task, since only one thread of a process may set the limit.
+            with _blas("scipy.linalg" in sys.modules).limit(limits=1):
+                yield from Execution(tasks, self._executor, ahead, checkpoint, self._tracker)
         finally:
             self._busy = False
 
@@ -179,34 +182,33 @@ class Run:
             self._setup = LocalSetup(self._count, self._limit)
         else:
             return Resources(1, self._threads.threads, self._limit or local_memory())
-        return self._setup.resources
+        return Resources(*self._setup.resources)
 
     def _join(self, client: "Client") -> Resources:
-        from distcent.runtime.connection import Connection
+        from distcent.cluster.connection import Connection, capacity_of
 
-        connection = Connection(client, self._tracker)
-        found = connection.wait_for(self._count or 1)
+        connection = Connection(client, self._tracker.waiting)
+        found = Resources(*capacity_of(connection.wait_for(self._count or 1)))
         connection.check_installation()
         self._use(connection)
-        return replace(found, memory_limit=min(found.memory_limit, self._limit or sys.maxsize))
+        return found._replace(memory_limit=min(found.memory_limit, self._limit or sys.maxsize))
 
     def _existing_client(self) -> "Client | None":
         address, file = self._where.get("scheduler"), self._where.get("scheduler_file")
         if address is None and file is None:
             given = self._where.get("client")
             return _current_client() if given is None and self._count is None else given
-        from distcent.runtime.connection import open_client, quiet_dask, read_scheduler_file
+        from distcent.cluster.connection import open_client, read_scheduler_file
 
-        self._stack.enter_context(quiet_dask())
         if file is not None:
-            address = read_scheduler_file(file, self._tracker)
+            address = read_scheduler_file(file, self._tracker.waiting)
         return open_client(str(address), self._stack)
 
     def _choose_local(self, plan: Plan) -> None:
         """Choose processes if they may be started and repay it; else as many threads as fit."""
         cores = self._resources.threads
         setup = LocalSetup(cores, self._limit)
-        processes = setup.resources
+        processes = Resources(*setup.resources)
         if (
             self._where.get("workers") == "auto"
             and min(cores, plan.tasks) > 1
@@ -219,26 +221,21 @@ class Run:
             return
         while self._resources.threads > 1 and not self._resources.fits(plan):
             self._threads.threads -= 1
-            self._resources = replace(self._resources, threads_per_worker=self._threads.threads)
+            self._resources = self._resources._replace(threads_per_worker=self._threads.threads)
 
     def _launch(self, setup: LocalSetup | BatchSetup) -> "Connection":
-        if isinstance(setup, BatchSetup):
-            from distcent.runtime.launch import serve_batch_jobs
+        if isinstance(setup, LocalSetup):
+            return start_local_cluster(setup, self._tracker.waiting, self._stack)
+        from distcent.cluster.launch import start_batch_cluster
 
-            return serve_batch_jobs(setup, self._tracker, self._stack)
-        workers = LocalWorkers(setup, self._stack)  # they import Dask while this process does
-        from distcent.runtime.launch import serve_local_workers
-
-        return serve_local_workers(workers, self._tracker, self._stack)
+        return start_batch_cluster(setup, self._tracker.waiting, self._stack)
 
     def _use(self, connection: "Connection") -> None:
         from distcent.runtime.remote import ClientExecutor
 
         self._threads.close()
         self._connection = connection
-        self._executor = executor = ClientExecutor(
-            connection.client, connection.watch, connection.addresses
-        )
+        self._executor = executor = ClientExecutor(connection, self._tracker.working)
         self._stack.callback(executor.close)
 
     def _place(self) -> str:
@@ -252,12 +249,20 @@ class Run:
         return place
 
 
+@cache
+def _blas(scipy_loaded: bool) -> ThreadpoolController:
+    """Finding the libraries takes milliseconds, so look again only when SciPy adds its own."""
+    return ThreadpoolController().select(user_api="blas")
+
+
 def _identity(network: EvolvingNetwork) -> list[Any]:
     """The edges, and whatever else about a network decides its scores."""
     data = [network.fingerprint, network.n_nodes, network.n_slices, network.directed]
     axis = network.axis
-    if axis.times is not None:  # decay counts the gaps between them; windows it only counts
+    if axis.times is not None:  # decay counts the gaps between them; equal windows it counts
         data += [hashlib.sha256(axis.times.tobytes()).hexdigest(), axis.dated]
+        if axis.window_text is not None:  # calendar windows, whose gaps count in mean windows
+            data.append(axis.window)
     return data
 
 

@@ -5,43 +5,15 @@ import signal
 import socket
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType
-from typing import Any, NoReturn
+from typing import NoReturn
 
-_STOP_SIGNALS = [signal.SIGINT, signal.SIGTERM, *([signal.SIGHUP] if os.name == "posix" else [])]
+from distcent.cluster.interrupts import STOP_SIGNALS, before_forced_exit, handled_by
+
 _NOTICE_SECONDS = 2.0  # for the main thread to come out of compiled code
 _CLEANUP_SECONDS = 20.0
-
-# Called from another thread if the process has to end without unwinding.
-before_forced_exit: list[Callable[[], None]] = []
-
-
-@contextmanager
-def _handled_by(handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
-    previous: dict[int, Any] = {}
-    if threading.current_thread() is threading.main_thread():
-        for number in _STOP_SIGNALS:
-            if signal.getsignal(number) not in (signal.SIG_IGN, None):  # as under nohup
-                previous[number] = signal.signal(number, handler)
-    try:
-        yield
-    finally:
-        for stop, old in previous.items():
-            signal.signal(stop, old)
-
-
-@contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Put off stop signals until the block ends."""
-    arrived: list[int] = []
-    try:
-        with _handled_by(lambda number, _: arrived.append(number)):
-            yield
-    finally:
-        if arrived:
-            signal.raise_signal(arrived[0])
 
 
 @contextmanager
@@ -66,7 +38,7 @@ def exit_on_signal(farewell: str) -> Iterator[None]:
     alarm, bell = socket.socketpair()
     bell.setblocking(False)
     threading.Thread(target=_watch, args=[alarm, noticed, farewell], daemon=True).start()
-    with bell, _handled_by(unwind):
+    with bell, handled_by(unwind):
         previous = signal.set_wakeup_fd(bell.fileno())
         try:
             yield
@@ -79,7 +51,7 @@ def exit_on_signal(farewell: str) -> Iterator[None]:
 def _watch(alarm: socket.socket, noticed: threading.Event, farewell: str) -> None:
     with alarm:
         while rung := alarm.recv(1):
-            if rung[0] in _STOP_SIGNALS:
+            if rung[0] in STOP_SIGNALS:
                 if noticed.wait(_NOTICE_SECONDS):
                     threading.Event().wait(_CLEANUP_SECONDS)
                 for callback in list(before_forced_exit):

@@ -1,18 +1,14 @@
 """Run tasks in this process, on as many threads as Dask's settings allow."""
 
 import heapq
-import sys
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import dataclass, field
-from functools import cache
 from itertools import count
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
-
-from threadpoolctl import ThreadpoolController
 
 from distcent.runtime.resources import is_synchronous
 from distcent.runtime.tasks import Call, Task
@@ -44,12 +40,6 @@ class _Job:
         self.result.value = self.call(*(result.value for result in inputs))
 
 
-@cache
-def _blas(scipy_loaded: bool) -> ThreadpoolController:
-    """Finding the libraries takes milliseconds, so look again only when SciPy adds its own."""
-    return ThreadpoolController().select(user_api="blas")
-
-
 class ThreadExecutor:
     """An `Executor` that moves no data. A short task with no rival runs in the caller's thread."""
 
@@ -62,7 +52,6 @@ class ThreadExecutor:
         self._again: list[tuple[str, Any]] = []
         self._order = count()
         self._pool: ThreadPoolExecutor | None = None
-        self._blas_limit: Any = None
 
     def holds(self, name: str) -> bool:
         return name in self._results
@@ -118,7 +107,6 @@ class ThreadExecutor:
         self._results.clear()
         if self._pool:
             self._pool.shutdown(wait=False, cancel_futures=True)
-            self._blas_limit.restore_original_limits()
             self._pool = None
 
     def _is_next_inline(self) -> bool:
@@ -129,7 +117,6 @@ class ThreadExecutor:
     def _start_ready(self) -> None:
         if self._pool is None:
             self._pool = ThreadPoolExecutor(self.threads, "distcent")
-            self._blas_limit = _blas("scipy.linalg" in sys.modules).limit(limits=1)
         while self._ready and len(self._running) < self.threads:
             _, job = heapq.heappop(self._ready)
             future = self._pool.submit(copy_context().run, job.run)

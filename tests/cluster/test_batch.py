@@ -3,6 +3,7 @@
 import os
 import shlex
 import signal
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -11,15 +12,15 @@ import dask
 import pytest
 
 from distcent import ClusterError, InputError
-from distcent.runtime import batch
-from distcent.runtime.clusterfile import read_cluster_file
-from distcent.runtime.jobscript import worker_job
+from distcent.cluster import batch
+from distcent.cluster.clusterfile import read_cluster_file
+from distcent.cluster.jobscript import worker_job
 from distcent.runtime.progress import DryRun
 from distcent.runtime.resources import Resources
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Task
 from tests.paths import ROOT
-from tests.toys import PLAN, Recorder, total
+from tests.toys import PLAN, Recorder, free_port, total
 
 TEMPLATES = ROOT / "cluster"
 SMALL = "cores: 1\nmemory: 1GB\nwalltime: 0:10:00\ninterface: lo\n"
@@ -89,6 +90,7 @@ def test_paths_and_names_stay_text_in_a_job_script(file, kind):
         ("kind: local\nworker: 2", "Try workers"),
         ("kind: local\nworkers: 0", "whole number"),
         ("kind: local\nmemory_limit: [1]", "such as 4GB"),
+        ("kind: local\nscheduler_port: 65536", "not a port"),
         (f"kind: pbs\n{SMALL}threads: 2", "multiple of threads"),
         (f"kind: pbs\n{SMALL.replace('0:10:00', '90')}", "such as 02:00:00"),
         (f'kind: pbs\n{SMALL}queue: "a\\ntouch x"', "not a name"),
@@ -104,7 +106,7 @@ def test_a_bad_cluster_file_is_explained(file, text, message):
 
 def test_importing_jobqueue_leaves_ctrl_c_alone():
     script = (
-        "import signal; from distcent.runtime.jobscript import import_jobqueue\n"
+        "import signal; from distcent.cluster.jobscript import import_jobqueue\n"
         "signal.signal(signal.SIGINT, print); import_jobqueue()\n"
         "assert signal.getsignal(signal.SIGINT) is print"
     )
@@ -120,8 +122,10 @@ class FakeQueue:
         jobs = shlex.quote(str(self.jobs))
         run = f'sh -c \'bash -c "$0"; rm "$1/$$"\' "$script" {jobs}'
         self.define("qsub", f"script=$(cat); set -m; {run} &>/dev/null & >{jobs}/$!; echo $!.pbs")
-        self.define("qstat", f"test -e {jobs}/$2 || exit 153")
-        self.define("qdel", f"for job; do kill -KILL -- -$job; rm -f {jobs}/$job; done")
+        self.define("qstat", f"test -e {jobs}/${{2%.pbs}} || exit 153")
+        self.define(
+            "qdel", f"for job in ${{@%.pbs}}; do kill -KILL -- -$job; rm -f {jobs}/$job; done"
+        )
 
     def define(self, command, body):
         (self.folder / command).write_text(f"#!/bin/bash\n{body}\n")
@@ -169,6 +173,31 @@ def test_a_refusal_is_quoted_and_cancels_the_other_jobs(file, queue):
     with pytest.raises(ClusterError, match="over quota"), Run(cluster=file) as run:
         run.begin(PLAN)
     assert Path("cancelled").read_text() == "17\n"
+
+
+def test_a_job_on_another_server_is_cancelled_there(file, queue):
+    file.write_text(f"kind: pbs\n{SMALL}queue: workq@other")
+    queue.define("qsub", "echo 17.other.example")
+    queue.define("qdel", "echo $@ >cancelled")
+    with Run(cluster=file, progress=Recorder(on_wait=sys.exit)) as run, pytest.raises(SystemExit):
+        run.begin(PLAN)
+    assert Path("cancelled").read_text() == "17.other.example\n"
+
+
+def test_the_scheduler_takes_the_port_that_it_is_given(file, queue):
+    port = free_port()
+    file.write_text(f"kind: pbs\n{SMALL}scheduler_port: {port}")
+    queue.define("qsub", "cat >script; echo 17")
+    queue.define("qdel", "true")
+    with Run(cluster=file, progress=Recorder(on_wait=sys.exit)) as run, pytest.raises(SystemExit):
+        run.begin(PLAN)
+    assert f" tcp://127.0.0.1:{port} " in Path("script").read_text()
+    with (
+        socket.create_server(("127.0.0.1", port)),
+        pytest.raises(ClusterError, match=r"in use.*scheduler_port"),
+        Run(cluster=file) as run,
+    ):
+        run.begin(PLAN)
 
 
 def test_an_unknown_interface_is_named(file, queue):

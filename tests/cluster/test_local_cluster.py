@@ -1,5 +1,6 @@
 """Clusters that a run starts or connects to, and what happens when parts of them fail."""
 
+import itertools
 import os
 import shutil
 import subprocess
@@ -10,54 +11,80 @@ import dask
 import numpy as np
 import psutil
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client
 from threadpoolctl import threadpool_info
 
 from distcent import ClusterError, InputError
-from distcent.runtime import connection, remote
+from distcent.cluster import connection, settings
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Task
-from tests.toys import PLAN, Recorder, calls, die_at_first, logged, tls_config, total, wait_until
-
-
-def loopback_cluster(**options):
-    return LocalCluster(
-        threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0", **options
-    )
-
-
-def listeners(process):
-    found = process.net_connections("inet")
-    return {each.laddr.ip for each in found if each.status == psutil.CONN_LISTEN}
+from tests.toys import (
+    PLAN,
+    Recorder,
+    calls,
+    die_at_first,
+    free_port,
+    is_gone,
+    listeners,
+    logged,
+    loopback_cluster,
+    tls_config,
+    total,
+    wait_until,
+    worker_processes,
+)
 
 
 def test_local_workers_are_private_quiet_and_gone_afterwards(tmp_path, capfd):
     (tmp_path / "scratch").mkdir()
     file = tmp_path / "laptop.yaml"
-    file.write_text(f"kind: local\nworkers: 2\nlocal_directory: {tmp_path}/scratch")
+    port = free_port()
+    file.write_text(
+        f"kind: local\nworkers: 2\nlocal_directory: {tmp_path}/scratch\nscheduler_port: {port}"
+    )
     environment, others = dict(os.environ), set(psutil.Process().children())
     kept = Task("kept", logged, tmp_path / "log", 1, keep=True)
     with Run(cluster=file) as run:
         run.compute([kept])
         assert set(psutil.Process().children()) == others
         run.begin(PLAN)
-        workers = set(psutil.Process().children()) - others
+        [server] = set(psutil.Process().children()) - others
+        family = [server, *server.children(recursive=True)]
+        workers = worker_processes(psutil.Process()) & set(family)
         assert len(workers) == 2
-        for process in (psutil.Process(), *workers):
+        for process in (server, *workers):
             assert listeners(process) == {"127.0.0.1"}
+        assert port in {each.laddr.port for each in server.net_connections("inet")}
+        assert dict(os.environ) == environment
         pools, pid, again = run.compute([Task("b", threadpool_info), Task("p", os.getpid), kept])
         assert {pool["num_threads"] for pool in pools} == {1}
         assert pid in {worker.pid for worker in workers}
         assert again[0] == 1
         assert list((tmp_path / "scratch").iterdir())
-    assert not any(worker.is_running() for worker in workers)
+    assert all(map(is_gone, family))
     assert not list((tmp_path / "scratch").iterdir())
     assert dict(os.environ) == environment
     assert capfd.readouterr() == ("", "")
 
 
+def test_a_script_needs_no_main_guard(tmp_path):
+    (tmp_path / "script.py").write_text(
+        "import os\n"
+        "from distcent.runtime.run import Plan, Run, Task\n"
+        "open(__file__ + '.log', 'a').write('ran')\n"
+        "with Run(workers=1) as run:\n"
+        "    run.begin(Plan('toy', 1, 1.0, 1))\n"
+        "    assert run.compute([Task('pid', os.getpid)]) != [os.getpid()]\n"
+    )
+    long = tmp_path / ("too long for a socket " * 5)  # so workers are spawned, as on Windows
+    long.mkdir()
+    environment = os.environ | {"TMPDIR": str(long)}
+    subprocess.run([sys.executable, tmp_path / "script.py"], env=environment, check=True)
+    assert (tmp_path / "script.py.log").read_text() == "ran"
+
+
 def test_a_task_outlasts_more_deaths_than_dask_allows_but_not_for_ever(tmp_path, monkeypatch):
-    monkeypatch.setattr(remote, "_EXTRA_DEATHS", 2)
+    monkeypatch.setattr(settings, "_EXTRA_DEATHS", 2)
     with dask.config.set({"distributed.scheduler.allowed-failures": 0}), Run(workers=1) as run:
         run.begin(PLAN)
         kept = Task("kept", np.sum, np.ones(10**6), keep=True)
@@ -90,7 +117,7 @@ def hoard():
 
 
 def test_a_worker_over_its_memory_limit_is_stopped(monkeypatch):
-    monkeypatch.setattr(remote, "_EXTRA_DEATHS", 0)
+    monkeypatch.setattr(settings, "_EXTRA_DEATHS", 0)
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
         Run(workers=1, memory_limit="400MB") as run,
@@ -120,6 +147,41 @@ def test_having_no_workers_is_a_visible_wait_that_ends_when_one_joins(caplog):
             wait_until(lambda: not cluster.scheduler.workers)
             assert run.compute([kept]) == [5]
             assert set(news.waits) == {"waiting for workers"}
+
+
+def give_up_after(looks):
+    """A reporter that fails a run which would otherwise go on for ever."""
+    seen = itertools.count()
+
+    def look(_):
+        assert next(seen) < looks, "the run is getting nowhere"
+
+    return Recorder(on_advance=look, on_wait=look)
+
+
+@pytest.mark.parametrize("workers", [None, 2])
+def test_an_adaptive_cluster_is_woken_from_no_workers(workers):
+    with loopback_cluster(n_workers=0, processes=False, protocol="tcp") as cluster:
+        cluster.adapt(minimum=0, maximum=4, interval="100ms")
+        news = give_up_after(150)
+        with Run(scheduler=cluster.scheduler_address, workers=workers, progress=news) as run:
+            assert run.workers == (workers or 1)
+            run.begin(PLAN)
+            for home in (None, 0):  # a task with a home cannot be submitted until a worker is there
+                wait_until(lambda: not cluster.scheduler.workers)
+                assert run.compute([Task("t", total, 5, home=home)]) == [5]
+
+
+def test_deaths_are_counted_when_the_worker_comes_back_at_the_same_address(tmp_path):
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
+        loopback_cluster(n_workers=1, worker_port=free_port()) as cluster,
+        Run(scheduler=cluster.scheduler_address, progress=give_up_after(200)) as run,
+    ):
+        run.begin(PLAN)
+        with pytest.raises(ClusterError, match=r"2 workers died.*allowed-failures"):
+            run.compute([Task("fatal", die_at_first, tmp_path / "fatal", 99)])
+    assert len(calls(tmp_path / "fatal")) == 2
 
 
 def test_a_killed_scheduler_is_an_error(tmp_path):

@@ -1,3 +1,4 @@
+import copy
 import errno
 import json
 import os
@@ -18,6 +19,7 @@ from distcent.runtime.checkpoint import Checkpoint
 from distcent.runtime.progress import DryRun
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Task
+from distcent.timeaxis import TimeAxis
 from tests.networks import network_of, random_matrices
 from tests.paths import FROZEN_DATA
 from tests.toys import PLAN, Recorder, calls, logged, logged_sum, total
@@ -122,6 +124,20 @@ def test_the_same_edges_at_other_times_are_other_data(tmp_path, other):
     assert scores([0, 2, 5]).equals(scores([0, 2, 5]))
     with pytest.raises(InputError, match="other data"):
         scores(other)
+
+
+def test_uneven_windows_are_part_of_the_data(tmp_path):
+    def timed(times, window_text):
+        network = copy.copy(NETWORK)
+        network.axis = TimeAxis(len(times), window=30, times=times, window_text=window_text)
+        return network
+
+    starts = 30 * np.arange(NETWORK.n_slices) + np.arange(NETWORK.n_slices) % 2
+    job(tmp_path, [], timed(starts, "1mo"))
+    job(tmp_path, [], timed(starts.copy(), "1mo"))
+    for other in (timed(starts - starts % 30, "1mo"), timed(starts, None)):
+        with pytest.raises(InputError, match="other data"):
+            job(tmp_path, [], other)
 
 
 def test_a_piece_that_goes_while_the_splitting_resumes_is_an_error(tmp_path, monkeypatch):

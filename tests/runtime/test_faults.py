@@ -1,30 +1,36 @@
-"""The three long computations, with real workers killed or retired and the command killed."""
+"""The long computations, with real workers killed or retired and the command killed."""
 
+import multiprocessing
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import dask
 import numpy as np
 import pytest
-from distributed import WorkerPlugin
+from distributed import Client, WorkerPlugin
+from distributed.utils import get_mp_context
 
 import distcent
+from distcent.cluster.settings import cluster_config
 from tests.commands import COMMAND, Outcome, run
-from tests.toys import wait_until
+from tests.toys import loopback_cluster, wait_until
 
 NEAR_LIMIT = ["--alpha-factor", "0.97"]
+# Each is a command and its options. It must print scores, and have at least two kinds of task.
 COMPUTATIONS = {
     "betweenness": ["nodal-betweenness", "--method", "sweep"],
     "backsubstitution": ["broadcast", "--slices-per-partition", "4"],
     # Near its limit, α makes the partitions settle, and so be saved, at different times.
     "splitting": ["broadcast", "--method=splitting", "--slices-per-partition=10", *NEAR_LIMIT],
 }
-PRELIMINARIES = {"survey", "count", "sample"}  # spared, as every new worker costs seconds
+ROW_NAMES = "period", "node", "source", "target", "slice", "group"
 
 
 @pytest.fixture(scope="module")
@@ -36,18 +42,28 @@ def store(tmp_path_factory):
 
 @pytest.fixture(params=COMPUTATIONS)
 def job(request, store):
-    return [*COMPUTATIONS[request.param], store]
+    command, *options = COMPUTATIONS[request.param]
+    return [command, store, *options]
 
 
-@pytest.fixture(scope="module", autouse=True)
-def patient_cluster():
-    """`LocalCluster` gives up a worker that happens to be restarting 15 s after a death."""
-    with dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}):
-        yield
+@pytest.fixture(scope="module")
+def client():
+    """Two worker processes, forked from a server that has made their imports: many will die."""
+    forking = {"distributed.worker.multiprocessing-method": "forkserver"}
+    with dask.config.set(cluster_config() | forking):
+        get_mp_context()  # which sets Dask's own list of imports, once
+        modules = {getattr(distcent, name).__module__ for name in distcent.__all__}
+        multiprocessing.set_forkserver_preload([__name__, *modules])
+        with (
+            loopback_cluster(n_workers=2) as cluster,
+            Client(cluster, set_as_default=False) as connected,
+        ):
+            yield connected
 
 
 def phase_of(name):
-    return name.partition("-")[0]
+    """A task's name, up to the numbers or the digest that tell it from others of its kind."""
+    return re.sub(r"[-/](\d|[0-9a-f]{8}).*", "", name)
 
 
 class Saboteur(WorkerPlugin):
@@ -57,6 +73,7 @@ class Saboteur(WorkerPlugin):
 
     def __init__(self, folder, strikes=(), retire=False):
         folder.mkdir()
+        (folder / "log").touch()
         self.log, self.strikes, self.retire = folder / "log", dict(strikes), retire
 
     def setup(self, worker):
@@ -69,17 +86,20 @@ class Saboteur(WorkerPlugin):
             self.note("finished", key[1])
         if finish != "executing":
             return
+        # Lost work is done again, perhaps by a process that finished it once. So a task counts
+        # and is struck only the first time.
+        is_new = key[1] not in self.started()
         self.note("started", key[1])
         phase = phase_of(key[1])
-        if self.starts()[phase] < self.strikes.get(phase, np.inf):
+        if not is_new or self.starts()[phase] < self.strikes.get(phase, np.inf):
             return
         try:
-            (self.log.parent / f"struck-{phase}").mkdir()
+            (self.log.parent / f"struck-{phase}".replace("/", "-")).mkdir()
         except FileExistsError:
             return
         self.note("struck", key[1])
         if self.retire:
-            self.worker.loop.add_callback(self.worker.close_gracefully, restart=True)
+            self.worker.loop.add_callback(self.worker.close_gracefully)
         else:
             os.kill(os.getpid(), signal.SIGKILL)
 
@@ -88,17 +108,27 @@ class Saboteur(WorkerPlugin):
             stream.write(f"{event} {os.getpid()} {name}\n")
 
     def events(self, kind):
-        lines = map(str.split, self.log.read_text().splitlines())
+        lines = re.findall(r"(\w+) (\d+) (.*)\n", self.log.read_text())
         return [(int(pid), name) for event, pid, name in lines if event == kind]
 
+    def started(self):
+        return {name for _, name in self.events("started")}
+
     def starts(self):
-        return Counter(phase_of(name) for _, name in self.events("started"))
+        return Counter(map(phase_of, self.started()))
+
+
+def scores_of(outcome):
+    rows = outcome.rows()
+    scores = {tuple(map(row.get, ROW_NAMES)): float(row["score"]) for row in rows}
+    assert len(scores) == len(rows)
+    return scores
 
 
 def scores_on(client, job, saboteur):
     client.wait_for_workers(2, timeout=60)
     client.register_plugin(saboteur)
-    return run(*job, "--scheduler", client.scheduler.address, "--workers", 2).column("score")
+    return scores_of(run(*job, "--scheduler", client.scheduler.address, "--workers", 2))
 
 
 def assert_same(scores, expected):
@@ -110,7 +140,7 @@ def test_a_worker_may_die_in_the_middle_of_every_phase(client, job, tmp_path):
     calm = Saboteur(tmp_path / "calm")
     expected = scores_on(client, job, calm)
     starts = calm.starts()
-    middles = {phase: (starts[phase] + 1) // 2 for phase in starts.keys() - PRELIMINARIES}
+    middles = {phase: (starts[phase] + 1) // 2 for phase in starts}
     killer = Saboteur(tmp_path / "killer", middles)
     assert_same(scores_on(client, job, killer), expected)
 
@@ -127,7 +157,15 @@ def test_a_worker_may_retire_and_another_join(client, job, tmp_path):
     [(busiest, count)] = calm.starts().most_common(1)
     before = set(client.nthreads())
     retirer = Saboteur(tmp_path / "retirer", {busiest: count // 2}, retire=True)
-    assert_same(scores_on(client, job, retirer), expected)
+
+    def add_a_worker():
+        """Dask's own `restart=True` loses the worker if a heartbeat meets the retirement."""
+        wait_until(lambda: retirer.events("struck"))
+        client.cluster.scale(len(client.cluster.worker_spec) + 1)
+
+    with ThreadPoolExecutor() as pool:
+        pool.submit(add_a_worker)
+        assert_same(scores_on(client, job, retirer), expected)
     assert len(retirer.events("struck")) == 1
     wait_until(lambda: len(now := set(client.nthreads())) == 2 and now != before)
 
@@ -151,13 +189,13 @@ main(sys.argv[2:])
 
 
 def test_a_killed_command_resumes_on_other_workers(client, job, tmp_path):
-    expected = run(*job, "--checkpoint", tmp_path / "whole").column("score")
+    expected = scores_of(run(*job, "--checkpoint", tmp_path / "whole"))
     half = len(list((tmp_path / "whole/pieces").iterdir())) // 2
     job = [*job, "--checkpoint", tmp_path / "saved"]
     killed = subprocess.run(
         [sys.executable, "-c", KILLED_HALFWAY, str(half), *job], capture_output=True, text=True
     )
-    saved = set(killed.stdout.split())
+    saved = set(killed.stdout.splitlines())
     assert killed.returncode == -signal.SIGKILL
     assert len(saved) == half > 0
 

@@ -15,7 +15,7 @@ import numpy as np
 import psutil
 import pytest
 from rich.console import Console
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from distcent import ConvergenceError, InputError, ResourceError
 from distcent.runtime import progress
@@ -23,7 +23,16 @@ from distcent.runtime.progress import DryRun, Tracker
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Plan, Task
 from distcent.runtime.terminal import TerminalReporter
-from tests.toys import PLAN, Recorder, calls, logged, logged_sum, total, wait_until
+from tests.toys import (
+    PLAN,
+    Recorder,
+    calls,
+    logged,
+    logged_sum,
+    loopback_cluster,
+    total,
+    wait_until,
+)
 
 
 @pytest.fixture(params=["synchronous", "threads", "client"])
@@ -152,7 +161,8 @@ def test_tasks_that_share_their_input_go_to_different_workers(client):
 
 
 def test_two_runs_on_one_client_share_nothing(client):
-    with Run(client=client) as first, Run(client=client) as second:
+    with Run(client=client) as first, Run(client=first.client) as second:
+        assert second.client is client
         assert first.compute([Task("x", total, 1, keep=True)]) == [1]
         assert second.compute([Task("x", total, 2, keep=True)]) == [2]
 
@@ -180,6 +190,23 @@ def test_threads_follow_dasks_settings_and_leave_blas_one_thread():
         during, _ = run.compute([Task(name, threadpool_info) for name in "ab"])
     assert {pool["num_threads"] for pool in during if pool["user_api"] == "blas"} == {1}
     assert threadpool_info() == before
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_blas_has_one_thread_inline_and_on_workers_in_this_process():
+    with (
+        threadpool_limits(2, "blas"),
+        loopback_cluster(n_workers=2, processes=False, protocol="tcp") as cluster,
+    ):
+        before = blas_threads()
+        for where in ({}, {"scheduler": cluster.scheduler_address}):
+            with Run(**where) as run:
+                assert run.compute([Task("alone", blas_threads)]) == [{1}]
+                assert run.compute([Task(name, blas_threads) for name in "abcd"]) == [{1}] * 4
+                assert blas_threads() == before
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="no CPU affinity here")

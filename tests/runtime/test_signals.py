@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from tests.paths import ROOT
-from tests.toys import is_gone, wait_until
+from tests.toys import is_gone, wait_until, worker_processes
 
 # Key stretching stands in for a kernel: compiled code that releases the GIL and never looks up.
 SCRIPT = """
@@ -51,7 +51,8 @@ def test_a_signal_ends_everything_but_the_checkpoint(tmp_path, monkeypatch, stop
     ) as process:
         try:
             wait_until((tmp_path / "started").exists)
-            children = psutil.Process(process.pid).children(recursive=True)
+            family = psutil.Process(process.pid).children(recursive=True)
+            children = worker_processes(psutil.Process(process.pid))
             process.send_signal(stop)
             _, said = process.communicate(timeout=15)  # the kernel would take many minutes
         finally:
@@ -59,6 +60,6 @@ def test_a_signal_ends_everything_but_the_checkpoint(tmp_path, monkeypatch, stop
     expected = (-stop, "") if stop == signal.SIGKILL else (128 + stop, "Interrupted.\n")
     assert (process.returncode, said) == expected
     assert len(children) == workers
-    wait_until(lambda: all(map(is_gone, children)), 15)
+    wait_until(lambda: all(map(is_gone, family)), 15)
     assert len(list((tmp_path / "pieces").iterdir())) == 1
     assert not list(tmp_path.glob("distcent-*/"))  # the workers' scratch space

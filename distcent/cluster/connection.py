@@ -12,21 +12,20 @@ from typing import Any
 
 import dask
 from dask.utils import parse_timedelta
-from distributed import Client
+from distributed import Client, Future
 
 from distcent._version import __version__
+from distcent.cluster import dask_internals
+from distcent.cluster.capacity import Capacity, local_memory
 from distcent.errors import ClusterError, InputError
-from distcent.runtime.progress import Tracker
-from distcent.runtime.resources import Resources, local_memory
 
 logger = logging.getLogger(__name__)
 
 _LOOK_SECONDS = 0.05
-_ANSWER_SECONDS = 120  # a scheduler that is silent for this long counts as lost
+# An adaptive cluster adds a thread for every 5 s of work, and takes an unknown task for 0.5 s.
+_PLACEHOLDERS_PER_THREAD = 10
 
-
-def _connect_seconds() -> float:
-    return parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
+Workers = dict[str, dict[str, Any]]  # by address
 
 
 @contextmanager
@@ -50,11 +49,15 @@ class Connection:
     """A client and the state of its workers.
 
     Args:
+        waiting: Is told why nothing can run, for as long as that lasts.
         tend: Looks after the workers, where this process started them.
     """
 
     def __init__(
-        self, client: Client, tracker: Tracker, tend: Callable[[], None] = lambda: None
+        self,
+        client: Client,
+        waiting: Callable[[str], None],
+        tend: Callable[[], None] = lambda: None,
     ) -> None:
         if not isinstance(client, Client) or client.asynchronous:
             raise InputError(
@@ -62,41 +65,45 @@ class Connection:
                 "use scheduler=."
             )
         self.client = client
-        self._tracker = tracker
+        self._waiting = waiting
         self._tend = tend
-        self._address = getattr(client.scheduler, "address", "its last address")
+        self._address = dask_internals.scheduler_address(client) or "its last address"
         self._warned = False
 
-    def watch(self) -> None:
-        """Raise if the scheduler is lost, and report a wait if nothing can run."""
-        if self._ask("ncores_running"):
+    def watch(self) -> bool:
+        """Whether any worker can run tasks. Reports a wait if not, and raises if all is lost."""
+        if self._ask(dask_internals.running_threads):
             self._warned = False
-            self._tracker.working()
-            return
-        paused = any(worker["status"] == "paused" for worker in self._workers())
+            return True
+        paused = any(worker["status"] == "paused" for worker in self.workers().values())
         reason = "waiting for workers" + " that have paused for lack of memory" * paused
         if not self._warned:
             self._warned = True
             logger.warning("No worker of %s can run tasks; %s.", self._address, reason)
-        self._tracker.waiting(reason)
+        self._waiting(reason)
+        return False
 
-    def wait_for(self, count: int, reason: str = "waiting for workers") -> Resources:
+    def workers(self) -> Workers:
+        """Those that can run tasks, now or after a pause."""
+        found = self._ask(dask_internals.workers).items()
+        return {at: worker for at, worker in found if worker["status"] in ("running", "paused")}
+
+    def wait_for(self, count: int, reason: str = "waiting for workers") -> Workers:
+        """An adaptive cluster starts workers only for tasks, so it is shown some meanwhile."""
         pause = _LOOK_SECONDS
-        while len(workers := self._workers()) < count:
-            self._tracker.waiting(f"{reason} ({len(workers)} of {count})" if count > 1 else reason)
-            time.sleep(pause)
-            pause = min(1.02 * pause, 1.0)
-        return Resources(
-            len(workers),
-            max(worker["nthreads"] for worker in workers),
-            min(worker["memory_limit"] or local_memory() for worker in workers),
-        )
-
-    def addresses(self) -> list[str]:
-        """The workers that can run tasks, now or after a pause."""
-        staying = ("running", "paused")
-        workers = self._ask("identity", n_workers=-1)["workers"]
-        return [address for address, worker in workers.items() if worker["status"] in staying]
+        placeholders: list[Future] = []
+        try:
+            while len(workers := self.workers()) < count:
+                threads = count * (capacity_of(workers).threads_per_worker if workers else 1)
+                if more := range(len(placeholders), _PLACEHOLDERS_PER_THREAD * threads - 1):
+                    placeholders += self._tasks_that_never_run(more)
+                self._waiting(f"{reason} ({len(workers)} of {count})" if count > 1 else reason)
+                time.sleep(pause)
+                pause = min(1.02 * pause, 1.0)
+        finally:
+            for future in placeholders:
+                future.release()
+        return workers
 
     def check_installation(self) -> None:
         """Refuse a cluster whose Python has no distcent, or another version of it."""
@@ -115,14 +122,15 @@ class Connection:
                     f"from an environment with distcent {__version__}."
                 )
 
-    def _workers(self) -> list[dict[str, Any]]:
-        return list(self._ask("identity", n_workers=-1)["workers"].values())
+    def _tasks_that_never_run(self, numbers: range) -> list[Future]:
+        with self._scheduler_needed():
+            lacking = {"distcent-placeholder": 1}
+            return self.client.map(int, numbers, key="placeholder", resources=lacking, pure=False)
 
-    def _ask(self, question: str, **details: Any) -> Any:
+    def _ask(self, question: Callable[[Client], Any]) -> Any:
         self._tend()
         with self._scheduler_needed():
-            handler = getattr(self.client.scheduler, question)
-            return self.client.sync(handler, callback_timeout=_ANSWER_SECONDS, **details)
+            return question(self.client)
 
     @contextmanager
     def _scheduler_needed(self) -> Iterator[None]:
@@ -137,8 +145,17 @@ class Connection:
             ) from error
 
 
+def capacity_of(workers: Workers) -> Capacity:
+    return Capacity(
+        len(workers),
+        max(worker["nthreads"] for worker in workers.values()),
+        min(worker["memory_limit"] or local_memory() for worker in workers.values()),
+    )
+
+
 def open_client(target: str, stack: ExitStack) -> Client:
     """Connect without becoming the caller's default client."""
+    stack.enter_context(quiet_dask())
     try:
         client = Client(target, set_as_default=False)
     except (OSError, RuntimeError) as error:
@@ -160,9 +177,10 @@ def _close_client(client: Client) -> None:
         client.close(timeout=2)
 
 
-def read_scheduler_file(file: str | os.PathLike[str], tracker: Tracker) -> str:
+def read_scheduler_file(file: str | os.PathLike[str], waiting: Callable[[str], None]) -> str:
     """The address in a scheduler's file, which a scheduler that is starting has yet to write."""
-    deadline = time.monotonic() + _connect_seconds()
+    patience = parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
+    deadline = time.monotonic() + patience
     while True:
         try:
             return str(json.loads(Path(file).read_bytes())["address"])
@@ -172,5 +190,5 @@ def read_scheduler_file(file: str | os.PathLike[str], tracker: Tracker) -> str:
                     f"No scheduler has written its address to {file}. Check the path, and start "
                     "`dask scheduler` with the same --scheduler-file."
                 ) from error
-        tracker.waiting("waiting for the scheduler")
+        waiting("waiting for the scheduler")
         time.sleep(_LOOK_SECONDS)

@@ -11,11 +11,10 @@ from typing import Any
 
 from distributed import Security
 
+from distcent.cluster.clusterfile import BatchSetup
+from distcent.cluster.settings import LOOPBACK, WORKER_ENVIRONMENT
 from distcent.errors import InputError
-from distcent.runtime.clusterfile import BatchSetup
-from distcent.runtime.local import LOOPBACK, ONE_THREAD
 
-_ENVIRONMENT = ONE_THREAD | {"DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "False"}
 _RETIREMENT_SECONDS = 300  # before the walltime ends, for a worker to hand over its results
 
 
@@ -60,7 +59,7 @@ def worker_job(setup: BatchSetup, scheduler: str, name: str) -> Any:
         job_directives_skip=setup.job_directives_skip,
         job_script_prologue=[
             *setup.job_script_prologue,
-            *(f"export {variable}={value}" for variable, value in _ENVIRONMENT.items()),
+            *(f"export {variable}={value}" for variable, value in WORKER_ENVIRONMENT.items()),
         ],
     )
 

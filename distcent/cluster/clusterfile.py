@@ -10,9 +10,9 @@ from typing import Any
 
 import yaml
 
+from distcent.cluster.capacity import Capacity, local_cores, local_memory, parse_memory
 from distcent.errors import InputError
 from distcent.io.paths import with_home
-from distcent.runtime.resources import Resources, local_cores, local_memory, parse_memory
 
 
 @dataclass(frozen=True)
@@ -22,11 +22,12 @@ class LocalSetup:
     workers: int | None = None
     memory_limit: int | None = None
     local_directory: str | None = None
+    scheduler_port: int = 0  # any that is free
 
     @property
-    def resources(self) -> Resources:
+    def resources(self) -> Capacity:
         workers = self.workers or local_cores()
-        return Resources(workers, 1, self.memory_limit or local_memory() // workers)
+        return Capacity(workers, 1, self.memory_limit or local_memory() // workers)
 
     def resized(self, workers: int | None, memory_limit: int | None) -> "LocalSetup":
         return replace(
@@ -46,6 +47,7 @@ class BatchSetup:
     jobs: int = 1
     threads: int = 1  # for each worker process
     scheduler_interface: str | None = None
+    scheduler_port: int = 0
     queue: str | None = None
     account: str | None = None
     python: str | None = None
@@ -60,8 +62,8 @@ class BatchSetup:
         return self.cores // self.threads
 
     @property
-    def resources(self) -> Resources:
-        return Resources(self.jobs * self.processes, self.threads, self.memory // self.processes)
+    def resources(self) -> Capacity:
+        return Capacity(self.jobs * self.processes, self.threads, self.memory // self.processes)
 
     def resized(self, workers: int | None, memory_limit: int | None) -> "BatchSetup":
         return replace(
@@ -88,6 +90,12 @@ def _count(value: Any) -> int:
     return int(_matching(r"[1-9][0-9]*", "a whole number from 1")(value))
 
 
+def _port(value: Any) -> int:
+    if (port := int(_matching(r"[0-9]+", "a port number")(value))) >= 2**16:
+        raise ValueError(f"{port} is not a port number, as it is above 65535.")
+    return port
+
+
 def _path(value: Any) -> str:
     return str(with_home(_line(value)))
 
@@ -106,11 +114,13 @@ def _walltime(value: Any) -> int:
     return seconds
 
 
-_LOCAL = {"workers": _count, "memory_limit": parse_memory, "local_directory": _path}
+_SHARED = {"local_directory": _path, "scheduler_port": _port}
+_LOCAL = {**_SHARED, "workers": _count, "memory_limit": parse_memory}
 _BATCH = {
+    **_SHARED,
     **dict.fromkeys(("jobs", "cores", "threads"), _count),
     **dict.fromkeys(("interface", "scheduler_interface", "queue", "account"), _name),
-    **dict.fromkeys(("python", "local_directory", "log_directory"), _path),
+    **dict.fromkeys(("python", "log_directory"), _path),
     **dict.fromkeys(("job_script_prologue", "job_extra_directives", "job_directives_skip"), _lines),
     "memory": parse_memory,
     "walltime": _walltime,

@@ -1,0 +1,1 @@
+"""Start a Dask cluster or connect to one, and watch over its workers."""
