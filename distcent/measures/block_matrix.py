@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from distcent.errors import ResourceError
 from distcent.measures.alpha import choose_alpha
-from distcent.measures.validation import Duration, build_problem
+from distcent.measures.validation import Alpha, Duration, Interval, build_problem
 from distcent.network import EvolvingNetwork
 from distcent.runtime.resources import Resources, local_memory, parse_memory
 from distcent.runtime.run import Run, RunOptions
@@ -19,11 +19,11 @@ from distcent.solvers.assembled.assembly import BYTES_PER_ENTRY, diagonal_blocks
 def block_matrix(
     network: EvolvingNetwork,
     *,
-    alpha: float | None = None,
+    alpha: Alpha = None,
     alpha_factor: float | None = None,
     decay: float | None = None,
     half_life: Duration | None = None,
-    slices: tuple[int | None, int | None] | None = None,
+    slices: Interval = None,
     operator: bool = False,
     **where: Unpack[RunOptions],
 ) -> sparse.csr_array | LinearOperator:
@@ -32,12 +32,40 @@ def block_matrix(
     Block (i, j) of ``(I − B)⁻¹`` is ``β_{i+1} ⋯ β_j · Q[i..j]``. Every slice has a block row,
     empty or not: row ``k·n + i`` is ``network.labels[i]`` in the k-th slice of the interval.
 
-    Args:
-        alpha, alpha_factor, slices: As for `broadcast`.
-        decay, half_life: b, for ``β_k = exp(−b·Δt_k)``. With neither, β is 1.
-        operator: Return a `LinearOperator`, whose memory follows the edges and not n × M.
-        where: Where to check α; and ``memory_limit``, which B must fit in.
+    Parameters
+    ----------
+    network, alpha, alpha_factor, slices
+        As for `broadcast`.
+    decay, half_life
+        b, for ``β_k = exp(−b·Δt_k)``. With neither, β is 1.
+    operator
+        Return a `LinearOperator`, whose memory follows the edges and not n × M.
+    **where
+        Where to check α; and ``memory_limit``, which B must fit in.
 
+    Returns
+    -------
+    scipy.sparse.csr_array or scipy.sparse.linalg.LinearOperator
+        B, of order n × M.
+
+    Raises
+    ------
+    InputError
+        If α is past its limit, or an option cannot be used.
+    ResourceError
+        If B does not fit in memory.
+
+    See Also
+    --------
+    communicability : Blocks of ``(I − B)⁻¹``, without forming B.
+
+    References
+    ----------
+    .. [1] C. Fenu and D. J. Higham, "Block matrix formulations for evolving networks", SIAM J.
+       Matrix Anal. Appl. 38(2), 2017, equation (3.1).
+
+    Examples
+    --------
     >>> from distcent import from_matrices
     >>> block_matrix(from_matrices([[[0, 1], [0, 0]], [[0, 0], [1, 0]]]), alpha=0.5).toarray()
     array([[0. , 0.5, 1. , 0. ],

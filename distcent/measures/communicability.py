@@ -11,8 +11,9 @@ import pandas as pd
 from distcent.errors import InputError
 from distcent.kernels.numbers import LEAST_EXPONENT, to_floats, to_log10
 from distcent.measures.alpha import settle
+from distcent.measures.half_life import as_given
 from distcent.measures.labelling import describe, digest, node_positions, problem_attrs
-from distcent.measures.validation import Duration, build_problem, check_result_fits
+from distcent.measures.validation import Alpha, Duration, Interval, build_problem, check_result_fits
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
 from distcent.solvers.partitioned.columns import solve_columns
@@ -23,11 +24,12 @@ def communicability(
     *,
     rows: Iterable[Hashable] | None = None,
     columns: Iterable[Hashable] | None = None,
-    alpha: float | None = None,
+    alpha: Alpha = None,
     alpha_factor: float | None = None,
+    strict: bool = False,
     decay: float | None = None,
     half_life: Duration | None = None,
-    slices: tuple[int | None, int | None] | None = None,
+    slices: Interval = None,
     log10: bool = False,
     tol: float | None = None,
     slices_per_partition: int | None = None,
@@ -37,23 +39,55 @@ def communicability(
 
     With ``slices=(I, J)`` this is the block ``Q[I..J−1]``, and with a decay the running matrix
     ``S[J−1]`` of a history that begins at slice I. It takes one sweep for every eight rows or
-    columns, whichever are fewer. Arguments that are not listed here are those of `broadcast`.
+    columns, whichever are fewer.
 
-    Args:
-        rows, columns: Node labels; all nodes by default.
-        log10: Give logarithms, with −inf for zero. Without it, an entry beyond float64's range is
-            an `InputError`.
+    Parameters
+    ----------
+    network, alpha, alpha_factor, strict, decay, half_life, slices
+        Which walks to count, as for `broadcast`.
+    rows, columns
+        Node labels; all nodes by default.
+    log10
+        Give logarithms, with −inf for zero.
+    tol, slices_per_partition, **where
+        As for `broadcast`.
 
-    >>> from distcent import from_matrices
-    >>> relay = from_matrices([[[0, 1, 0], [0] * 3, [0] * 3], [[0] * 3, [0, 0, 1], [0] * 3]])
-    >>> communicability(relay, rows=[0], alpha=0.5).to_numpy().tolist()
-    [[1.0, 0.5, 0.25]]
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each ``source`` and a column for each ``target``.
+
+    Raises
+    ------
+    InputError
+        If an entry is beyond float64's range and ``log10`` is not set, or as `broadcast` does.
+    ResourceError
+        If the table would take over half of this machine's memory.
+
+    See Also
+    --------
+    broadcast, receive : Its row sums and its column sums.
+    block_matrix : The matrix whose resolvent holds these blocks.
+
+    References
+    ----------
+    .. [1] C. Fenu and D. J. Higham, "Block matrix formulations for evolving networks", SIAM J.
+       Matrix Anal. Appl. 38(2), 2017, equations (2.1), (2.5) and (2.7).
+
+    Examples
+    --------
+    >>> import distcent, pandas
+    >>> calls = pandas.DataFrame({"source": ["a", "b"], "target": ["b", "c"], "time": [1, 2]})
+    >>> relay = distcent.from_dataframe(calls)
+    >>> distcent.communicability(relay, rows=["a"], alpha=0.5).loc["a"].to_dict()
+    {'a': 1.0, 'b': 0.5, 'c': 0.25}
     """
     problem = build_problem(
         network,
         "communicability",
         alpha=alpha,
         alpha_factor=alpha_factor,
+        strict=strict,
         decay=decay,
         half_life=half_life,
         slices=slices,
@@ -86,7 +120,9 @@ def communicability(
         copy=False,
     )
     about = {"measure": "communicability", "method": "backsubstitution", "log10": bool(log10)}
-    return describe(table, network, **about, **problem_attrs(problem))
+    return describe(
+        table, network, **about, half_life=as_given(half_life), **problem_attrs(problem)
+    )
 
 
 def _entries(kept: np.ndarray, log10: bool, values: np.ndarray) -> np.ndarray:

@@ -1,15 +1,11 @@
 """Scores that float64 can show, from wide values that it may not."""
 
-import logging
-
 import numpy as np
 
-from distcent.errors import InputError
+from distcent.errors import InputError, warn
 from distcent.kernels.numbers import LEAST_EXPONENT, WIDE, ZERO_EXPONENT, from_floats, to_floats
 
 _SCALES = ("l2", "max", "none")
-
-log = logging.getLogger(__name__)
 
 
 def check_normalize(normalize: str) -> None:
@@ -46,7 +42,7 @@ def normalized(values: np.ndarray, normalize: str) -> np.ndarray:
 
 def warn_of_overflow(scores: np.ndarray) -> bool:
     if overflowed := bool(np.isinf(scores).any()):
-        log.warning("Some unscaled scores are beyond float64 and show as inf; log10_raw has them.")
+        warn("Some unscaled scores are beyond float64 and show as inf; log10_raw has them.")
     return overflowed
 
 

@@ -10,13 +10,21 @@ import pandas as pd
 
 from distcent.errors import InputError
 from distcent.measures.alpha import choose_alpha
+from distcent.measures.half_life import as_given
 from distcent.measures.labelling import (
     BYTES_PER_ROW,
     by_slice_and_node,
     describe,
     ranking,
 )
-from distcent.measures.validation import Duration, build_problem, check_numbers, check_result_fits
+from distcent.measures.validation import (
+    Alpha,
+    Duration,
+    Interval,
+    build_problem,
+    check_numbers,
+    check_result_fits,
+)
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
 from distcent.runtime.tasks import Plan, Task
@@ -32,14 +40,14 @@ def supra(
     network: EvolvingNetwork,
     *,
     blocks: str = "katz",
-    alpha: float | None = None,
+    alpha: Alpha = None,
     alpha_factor: float | None = None,
     epsilon: float | None = None,
     decay: float | None = None,
     half_life: Duration | None = None,
     supra_factor: float = 0.9,
     scores: str = "marginal",
-    slices: tuple[int | None, int | None] | None = None,
+    slices: Interval = None,
     tol: float | None = None,
     **where: Unpack[RunOptions],
 ) -> pd.DataFrame:
@@ -47,24 +55,52 @@ def supra(
 
     That matrix has ``ε·M_k`` along its diagonal and the identity on both sides of it, so it does
     not respect time's arrow. The joint scores are the row sums of ``(I − â·matrix)⁻¹``, and so
-    count walks that start at a node (Fenu and Higham, SIAM J. Matrix Anal. Appl. 38, 2017).
+    count walks that start at a node.
 
-    Args:
-        blocks: "katz" for ``M_k = (I − αA_k)⁻¹``, or "adjacency" for ``M_k = A_k``.
-        alpha, alpha_factor: α of Katz blocks, as for `broadcast`.
-        epsilon: ε; 1 by default.
-        decay, half_life: b, which sets ``ε = exp(b)`` to compare with a running measure.
-        supra_factor: â as a share of its limit, the reciprocal of the matrix's spectral radius.
-        scores: "marginal" sums the joint scores over time. "joint" gives them all, and
-            "conditional" gives each as a share of its slice's total.
-        slices: ``(I, J)`` for slices I to J − 1 only.
-        tol: The relative error allowed in any score.
-        where: Where and how to run. The work is one task.
+    Parameters
+    ----------
+    network, slices
+        As for `broadcast`.
+    blocks
+        ``"katz"`` for ``M_k = (I − αA_k)⁻¹``, or ``"adjacency"`` for ``M_k = A_k``.
+    alpha, alpha_factor
+        α of Katz blocks, as for `broadcast`.
+    epsilon
+        ε; 1 by default.
+    decay, half_life
+        b, which sets ``ε = exp(b)`` to compare with a running measure.
+    supra_factor
+        â as a share of its limit, the reciprocal of the matrix's spectral radius.
+    scores
+        ``"marginal"`` sums the joint scores over time. ``"joint"`` gives them all, and
+        ``"conditional"`` gives each as a share of its slice's total.
+    tol
+        The relative error allowed in any score.
+    **where
+        Where and how to run, as for `broadcast`. The work is one task.
 
-    Returns:
+    Returns
+    -------
+    pandas.DataFrame
         Marginal: ``rank`` and ``score`` by node, best first. Otherwise ``start`` and ``score``
         by ``slice`` and ``node``, as from `trajectory`.
 
+    Raises
+    ------
+    InputError, ConvergenceError, ResourceError
+        As `broadcast` does.
+
+    See Also
+    --------
+    broadcast : The same question, for walks that respect time.
+
+    References
+    ----------
+    .. [1] C. Fenu and D. J. Higham, "Block matrix formulations for evolving networks", SIAM J.
+       Matrix Anal. Appl. 38(2), 2017, section 3.
+
+    Examples
+    --------
     >>> from distcent import from_matrices
     >>> star = from_matrices([[[0, 1, 1], [1, 0, 0], [1, 0, 0]]] * 2)
     >>> supra(star)["rank"].to_dict()
@@ -104,8 +140,7 @@ def supra(
         check_result_fits(stop - first, network.n_nodes, BYTES_PER_ROW, advice)
     with Run(**where) as run:
         run.identify(network, alpha=alpha, alpha_factor=alpha_factor, **settings)
-        if blocks == "katz":
-            alpha = choose_alpha(problem, run).alpha
+        alpha = choose_alpha(problem, run).alpha if blocks == "katz" else None
         part = network.reader(first, stop)
         matrix = Supra(part, network.n_nodes, first, stop - first, network.directed, epsilon, alpha)
         seconds = _SECONDS_PER_EDGE * edges
@@ -124,7 +159,9 @@ def supra(
         result = by_slice_and_node(numbers, starts, network.labels, score=values.T)
     else:
         result = ranking(network.labels, values, score=values)
-    return describe(result, network, alpha=alpha, supra_radius=float(radius), **settings)
+    found = {"alpha": alpha, "supra_radius": float(radius)}
+    given = {"alpha_auto": problem.given_alpha == "auto" or None, "half_life": as_given(half_life)}
+    return describe(result, network, **found, **given, **settings)
 
 
 def _choose_epsilon(epsilon: float | None, decay: float | None) -> float:

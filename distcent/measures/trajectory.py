@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Callable, Generator, Hashable, Iterable
 from contextlib import closing, suppress
-from fractions import Fraction
+from dataclasses import replace
 from functools import partial
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, Unpack
@@ -15,6 +15,7 @@ import pandas as pd
 from distcent.errors import InputError
 from distcent.kernels.numbers import from_floats, to_floats, to_log10
 from distcent.measures.alpha import settle
+from distcent.measures.half_life import as_given, warn_of_old_walks
 from distcent.measures.labelling import (
     BYTES_PER_ROW,
     by_slice_and_node,
@@ -30,29 +31,30 @@ from distcent.measures.scaling import (
     square_root,
     warn_of_overflow,
 )
-from distcent.measures.validation import Duration, build_problem, check_result_fits
+from distcent.measures.validation import Alpha, Duration, Interval, build_problem, check_result_fits
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
 from distcent.solvers.partitioned.columns import solve_columns
-from distcent.solvers.partitioned.history import Snapshots, solve_history
+from distcent.solvers.partitioned.history import Observations, solve_history
 from distcent.solvers.problem import Problem
 from distcent.timeaxis import TimeAxis
 
 if TYPE_CHECKING:
     import zarr
 
-Block = tuple[np.ndarray, np.ndarray]  # score and log10_raw, by time and node
+ScoreRows = tuple[np.ndarray, np.ndarray]  # score and log10_raw, by time and node
 
 
 def trajectory(
     network: EvolvingNetwork,
     measure: str = "broadcast",
     *,
-    alpha: float | None = None,
+    alpha: Alpha = None,
     alpha_factor: float | None = None,
+    strict: bool = False,
     decay: float | None = None,
     half_life: Duration | None = None,
-    slices: tuple[int | None, int | None] | None = None,
+    slices: Interval = None,
     at: Any = None,
     nodes: Iterable[Hashable] | None = None,
     normalize: str = "l2",
@@ -66,24 +68,64 @@ def trajectory(
 
     The scores at slice j count the walks up to and including j: ``S[j]·1`` or ``S[j]ᵀ·1`` with a
     decay, and those of ``Q`` without. Receive takes one sweep in all, broadcast one for every eight
-    times. Arguments that are not listed here are those of `broadcast`.
+    times.
 
-    Args:
-        measure: "broadcast" or "receive".
-        at: One time or several; every slice by default. An integer is a slice number. A date, or a
-            float in the time column's unit, stands for the slice that it falls in.
-        nodes: Report only these. Scores are still scaled over all nodes, time by time.
-        store: Stream the scores to a zarr group in this folder, for a result too large to hold.
-        overwrite: Replace the trajectory that is in ``store``.
+    Parameters
+    ----------
+    network, alpha, alpha_factor, strict, decay, half_life, slices
+        Which walks to count, as for `broadcast`.
+    measure
+        ``"broadcast"`` or ``"receive"``.
+    at
+        One time or several; every slice by default. An integer is a slice number. A date, or a
+        float in the time column's unit, stands for the slice that it falls in.
+    nodes
+        Report only these. Scores are still scaled over all nodes, time by time.
+    store
+        Stream the scores to a zarr group in this folder, for a result too large to hold.
+    overwrite
+        Replace the trajectory that is in ``store``.
+    normalize, tol, slices_per_partition, **where
+        As for `broadcast`.
 
-    Returns:
+    Returns
+    -------
+    pandas.DataFrame or zarr.Group
         ``start``, ``score`` and ``log10_raw``, indexed by ``slice`` and ``node``. With ``store``,
         the group, which has an array under each of those five names.
 
-    >>> from distcent import generate
-    >>> network = generate("preferential-attachment", nodes=50, slices=6)
-    >>> trajectory(network, "receive", decay=0.1, at=[2, 5])["score"].unstack().shape
-    (2, 50)
+    Raises
+    ------
+    InputError
+        If a time or a node is not in the network, or as `broadcast` does.
+    ResourceError
+        If the table would take over half of this machine's memory.
+
+    Warns
+    -----
+    DistcentWarning
+        If the walks counted at the last time are on average over ten half-lives old.
+
+    See Also
+    --------
+    broadcast, receive : The scores at the last slice alone.
+    distcent.plot.trajectories : Draws the leaders.
+
+    References
+    ----------
+    .. [1] C. Fenu and D. J. Higham, "Block matrix formulations for evolving networks", SIAM J.
+       Matrix Anal. Appl. 38(2), 2017, equations (2.7) and (2.8).
+
+    Examples
+    --------
+    With a half-life of one slice, the call that reached b counts half as much a slice later.
+
+    >>> import distcent, pandas
+    >>> calls = pandas.DataFrame({"source": ["a", "b"], "target": ["b", "c"], "time": [1, 2]})
+    >>> relay = distcent.from_dataframe(calls)
+    >>> scores = distcent.trajectory(relay, "receive", alpha=0.5, half_life=1, normalize="none")
+    >>> scores["score"].xs("b", level="node").tolist()
+    [0.5, 0.25]
     """
     if measure not in ("broadcast", "receive"):
         raise InputError(f"There is no trajectory of {measure!r}. Choose broadcast or receive.")
@@ -93,6 +135,7 @@ def trajectory(
         "trajectory",
         alpha=alpha,
         alpha_factor=alpha_factor,
+        strict=strict,
         decay=decay,
         half_life=half_life,
         slices=slices,
@@ -104,7 +147,7 @@ def trajectory(
     times = np.arange(*interval) if at is None else _slice_numbers(network.axis, at, interval)
     chosen = np.arange(network.n_nodes) if nodes is None else node_positions(network, nodes)
     if store is None:
-        advice = "Choose fewer with --at or --nodes, or stream them with -o FILE.zarr (store=)."
+        advice = "Choose fewer with --at or --nodes, or stream them with -o FILE.zarr."
         check_result_fits(len(times), len(chosen), BYTES_PER_ROW, advice)
     else:
         from distcent.io import trajectories  # zarr is slow to import
@@ -120,14 +163,18 @@ def trajectory(
             normalize=normalize,
         )
         about = {"measure": measure, "method": "backsubstitution", "normalize": normalize}
-        attrs = describe(pd.DataFrame(), network, **about, **problem_attrs(problem)).attrs
+        settings = problem_attrs(problem) | {"half_life": as_given(half_life)}
+        attrs = describe(pd.DataFrame(), network, **about, **settings).attrs
         axes: dict[str, Any] = {"numbers": times, "starts": starts, "labels": labels}
         with closing(_blocks(problem, run, times, chosen, normalize)) as blocks:
             if store is None:
-                return _table(blocks, attrs=attrs, **axes)
-            return trajectories.write_trajectory(
-                store, blocks, attrs=dict(attrs), overwrite=overwrite, **axes
-            )
+                result = _table(blocks, attrs=attrs, **axes)
+            else:
+                result = trajectories.write_trajectory(
+                    store, blocks, attrs=dict(attrs), overwrite=overwrite, **axes
+                )
+        warn_of_old_walks(replace(problem, stop=int(times[-1]) + 1), run)
+    return result
 
 
 def _slice_numbers(axis: TimeAxis, at: Any, interval: tuple[int, int]) -> np.ndarray:
@@ -151,20 +198,17 @@ def _slice_number(axis: TimeAxis, time: Any) -> int:
         return int(time)
     with suppress(ValueError, TypeError, OverflowError):
         is_iso = not isinstance(time, str) or re.match(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", time)
-        if not axis.dated or (is_iso and not isinstance(time, Real) and not pd.isna(time)):
-            value = pd.Timestamp(time).as_unit("ns").value if axis.dated else float(time)
-            if axis.times is not None and value == value:
-                return int(np.searchsorted(axis.times, value, side="right")) - 1
-            # As written, so that 0.3 falls in the window of 0.1 that starts there.
-            value, origin, window = (Fraction(str(v)) for v in (value, axis.origin, axis.window))
-            return (value - origin) // window
+        if not axis.dated or (is_iso and not isinstance(time, Real)):
+            moment = pd.Timestamp(time) if axis.dated else float(time)
+            if not pd.isna(moment):
+                return axis.slice_at(moment)
     example = "a date such as 2006-06-07T09:30" if axis.dated else "a time with a decimal point"
     raise InputError(f"{time!r} is not a time in this network. Give a slice number, or {example}.")
 
 
 def _blocks(
     problem: Problem, run: Run, times: np.ndarray, nodes: np.ndarray, normalize: str
-) -> Generator[tuple[slice, Block], None, None]:
+) -> Generator[tuple[slice, ScoreRows], None, None]:
     # The sweeps discount every walk to the last slice; each time's own discount undoes that.
     number = problem.index[0]
     discount, own = problem.discounts(number), from_floats(np.ones(len(times)))
@@ -173,7 +217,7 @@ def _blocks(
         discounts = problem.discounts(both)
         discount, own = (discounts[np.searchsorted(both, some)] for some in (number, times))
 
-    def finish(stretch: slice) -> Callable[[Any], Block]:
+    def finish(stretch: slice) -> Callable[[Any], ScoreRows]:
         if problem.receive:
             return partial(_receive_block, own[stretch, None], normalize)
         return partial(_broadcast_block, own[stretch, None], normalize, nodes)
@@ -188,19 +232,21 @@ def _blocks(
         yield stretch, block
 
 
-def _broadcast_block(own: np.ndarray, normalize: str, nodes: np.ndarray, raw: np.ndarray) -> Block:
+def _broadcast_block(
+    own: np.ndarray, normalize: str, nodes: np.ndarray, raw: np.ndarray
+) -> ScoreRows:
     raw = divided(raw, own)
     return normalized(raw, normalize)[:, nodes], to_log10(raw[:, nodes])
 
 
-def _receive_block(own: np.ndarray, normalize: str, seen: Snapshots) -> Block:
+def _receive_block(own: np.ndarray, normalize: str, seen: Observations) -> ScoreRows:
     raw = divided(seen.values, own)
     scale = {"l2": square_root(seen.squares), "max": seen.largest, "none": own}[normalize]
     return to_floats(divided(seen.values, scale)), to_log10(raw)
 
 
 def _table(
-    blocks: Iterable[tuple[slice, Block]],
+    blocks: Iterable[tuple[slice, ScoreRows]],
     *,
     numbers: np.ndarray,
     starts: pd.Index,

@@ -10,6 +10,7 @@ import zarr
 
 import distcent
 from distcent import InputError, ResourceError, StoreError, communicability, trajectory
+from distcent.options.spelling import spelled_as_flags
 from tests import reference
 from tests.networks import network_of, random_matrices
 
@@ -125,7 +126,7 @@ def test_bad_choices(options, cause):
 
 def test_results_too_large_to_hold_are_refused(monkeypatch):
     monkeypatch.setattr("distcent.measures.validation.local_memory", lambda: 1000)
-    with pytest.raises(ResourceError, match="store="):
+    with spelled_as_flags(False), pytest.raises(ResourceError, match="store="):
         trajectory(example(0)[2])
     with pytest.raises(ResourceError, match="rows="):
         communicability(example(0)[2])

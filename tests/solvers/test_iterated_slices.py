@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from distcent import ConvergenceError, InputError, broadcast, communicability, receive, trajectory
-from distcent.solvers.partitioned import backsubstitution, rows
+from distcent.solvers.partitioned import costs, rows
 from tests import reference
 from tests.networks import network_of, random_matrices
 
@@ -14,7 +14,7 @@ from tests.networks import network_of, random_matrices
 @pytest.fixture
 def ways(monkeypatch):
     """Treats small slices as large ones, and counts how they were then solved."""
-    monkeypatch.setattr(backsubstitution, "_UPDATES_PER_EDGE", 0)
+    monkeypatch.setattr(costs, "UPDATES_PER_EDGE", 0)
     monkeypatch.setattr(rows, "_LARGE_SLICE", 30)
     counts = Counter()
     gradients, links = rows.solve_by_cg, rows.link_matrix
@@ -97,7 +97,7 @@ def test_trajectories(ways, directed, measure, axis):
 
 @pytest.mark.parametrize("measure, axis", [(broadcast, 1), (receive, 0)])
 def test_a_slice_that_is_slow_to_iterate_is_factored_after_all(ways, monkeypatch, measure, axis):
-    monkeypatch.setattr(backsubstitution, "_UPDATES_PER_EDGE", 50)
+    monkeypatch.setattr(costs, "UPDATES_PER_EDGE", 50)
     monkeypatch.setattr(rows, "MOST_STEPS", 1000)
     matrix = braid(60) + np.eye(60, k=1)
     result = measure(network_of([matrix]), alpha_factor=0.9999).sort_index()

@@ -1,20 +1,21 @@
 """Block back-substitution through a run of slices, for the plain and the running measures.
 
 The running matrix is ``S = Σ_k g_k · αA_k · R_k ⋯ R_M``, where ``g_k`` is the discount of slice k.
-So decay only weighs the first edge of a walk, and a quiet node is never touched.
+So decay only weighs the first edge of a walk, and a quiet node is never touched. For strict
+walks ``R_k = I + αA_k``, and that first edge is its slice's one step, so ``R_k`` drops out.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from distcent.kernels.arithmetic import indicator, load, store
-from distcent.kernels.jit import inner
+from distcent.kernels.arithmetic import indicator, like, load, store
+from distcent.kernels.jit import inline, inner
 from distcent.kernels.resolvent import ResolventFactors, apply_resolvent, apply_transposed
 from distcent.kernels.slices import Slices
 
 
-class Edges(NamedTuple):
+class OrientedEdges(NamedTuple):
     """A run of slices as the sweep sees it: ``x[tail]`` draws on ``x[head]``."""
 
     offset: np.ndarray
@@ -28,15 +29,14 @@ class Edges(NamedTuple):
 
 def oriented_edges(
     slices: Slices, alpha: float, directed: bool, forward: bool, discount: np.ndarray
-) -> Edges:
+) -> OrientedEdges:
     ends = (slices.target, slices.source) if forward else (slices.source, slices.target)
-    return Edges(slices.offset, *ends, slices.weight, alpha, directed, discount)
+    return OrientedEdges(slices.offset, *ends, slices.weight, alpha, directed, discount)
 
 
-@inner
-def add_first_edges(edges: Edges, k: int, x: np.ndarray, into: np.ndarray) -> None:
-    """``into += g_k · αA_k · x``. An empty ``x`` stands for ones."""
-    scale = load(edges.discount, k) * edges.alpha
+@inline
+def _add_product(edges: OrientedEdges, k: int, scale: Any, x: np.ndarray, into: np.ndarray) -> None:
+    """``into += scale · A_k · x``. An empty ``x`` stands for ones."""
     for edge in range(edges.offset[k], edges.offset[k + 1]):
         tail, head, weight = edges.tail[edge], edges.head[edge], scale * edges.weight[edge]
         for _ in range(1 if edges.directed else 2):
@@ -48,14 +48,25 @@ def add_first_edges(edges: Edges, k: int, x: np.ndarray, into: np.ndarray) -> No
 
 
 @inner
-def add_all_first_edges(edges: Edges, x: np.ndarray, into: np.ndarray) -> None:
+def add_first_edges(edges: OrientedEdges, k: int, x: np.ndarray, into: np.ndarray) -> None:
+    """``into += g_k · αA_k · x``."""
+    _add_product(edges, k, load(edges.discount, k) * edges.alpha, x, into)
+
+
+@inner
+def add_all_first_edges(edges: OrientedEdges, x: np.ndarray, into: np.ndarray) -> None:
     for k in range(len(edges.discount)):
         add_first_edges(edges, k, x, into)
 
 
 @inner
-def sweep_backward(
-    edges: Edges, factors: ResolventFactors, low: int, high: int, x: np.ndarray, sums: np.ndarray
+def substitute_backward(
+    edges: OrientedEdges,
+    factors: ResolventFactors,
+    low: int,
+    high: int,
+    x: np.ndarray,
+    sums: np.ndarray,
 ) -> None:
     """``x ← R_k x`` from slice ``high − 1`` down to ``low``, with ``S x`` gathered in ``sums``."""
     for k in range(high - 1, low - 1, -1):
@@ -65,8 +76,8 @@ def sweep_backward(
 
 
 @inner
-def sweep_forward(
-    edges: Edges,
+def substitute_forward(
+    edges: OrientedEdges,
     factors: ResolventFactors,
     low: int,
     high: int,
@@ -80,17 +91,61 @@ def sweep_forward(
     """
     for k in range(low, high):
         apply_transposed(factors, k, x)
-        if len(history):
-            for edge in range(edges.offset[k], edges.offset[k + 1]):
-                store(history, 2 * edge, load(x, edges.tail[edge]))
-                store(history, 2 * edge + 1, load(x, edges.head[edge]))
+        _note_ends(edges, k, x, history)
         if k + 1 < len(edges.discount):
             add_first_edges(edges, k + 1, source, x)
 
 
+@inline
+def _note_ends(edges: OrientedEdges, k: int, x: np.ndarray, history: np.ndarray) -> None:
+    if len(history):
+        for edge in range(edges.offset[k], edges.offset[k + 1]):
+            store(history, 2 * edge, load(x, edges.tail[edge]))
+            store(history, 2 * edge + 1, load(x, edges.head[edge]))
+
+
+@inline
+def _step(edges: OrientedEdges, k: int, x: np.ndarray, before: np.ndarray) -> None:
+    """``x ← (I + αA_k) x``, with ``before`` as room for the values that it reads."""
+    for edge in range(edges.offset[k], edges.offset[k + 1]):
+        store(before, edges.head[edge], load(x, edges.head[edge]))
+        if not edges.directed:
+            store(before, edges.tail[edge], load(x, edges.tail[edge]))
+    _add_product(edges, k, like(edges.discount, edges.alpha), before, x)
+
+
+@inner
+def step_backward(
+    edges: OrientedEdges, low: int, high: int, x: np.ndarray, sums: np.ndarray, before: np.ndarray
+) -> None:
+    """`substitute_backward` for strict walks."""
+    for k in range(high - 1, low - 1, -1):
+        if len(edges.discount):
+            add_first_edges(edges, k, x, sums)
+        _step(edges, k, x, before)
+
+
+@inner
+def step_forward(
+    edges: OrientedEdges,
+    low: int,
+    high: int,
+    x: np.ndarray,
+    source: np.ndarray,
+    history: np.ndarray,
+    before: np.ndarray,
+) -> None:
+    """`substitute_forward` for strict walks, with each slice followed by its own first edges."""
+    for k in range(low, high):
+        _step(edges, k, x, before)
+        if len(edges.discount):
+            add_first_edges(edges, k, source, x)
+        _note_ends(edges, k, x, history)
+
+
 @inner
 def replay(
-    edges: Edges,
+    edges: OrientedEdges,
     history: np.ndarray,
     stops: np.ndarray,
     nodes: np.ndarray,

@@ -14,11 +14,11 @@ import numpy as np
 from distcent.kernels.numbers import WIDE, lanes, zeros
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Task
+from distcent.solvers.partitioned import costs
 from distcent.solvers.partitioned.backsubstitution import (
     STATE_SHARE,
-    SWEEP_SECONDS_PER_EDGE,
-    Layout,
-    lay_out,
+    Partitioning,
+    cut_to_fit,
     look_ahead,
     thread_memory,
 )
@@ -28,11 +28,9 @@ from distcent.solvers.problem import Problem
 
 WIDTH = 8
 
-_EDGE_SWEEPS_PER_TASK = 2_000_000
-
 
 @dataclass(frozen=True)
-class Columns:
+class RightHandSides:
     """Right-hand sides: the unit vectors of some nodes, or ones that enter at some slices.
 
     The latter are for backward sweeps, and are in increasing order.
@@ -78,45 +76,45 @@ def solve_columns(
     batches = math.ceil(len(places) / WIDTH)
     batch_bytes = nodes * dtype.itemsize * (1 + problem.running)
     room = max(batch_bytes, min(batches * batch_bytes, int(STATE_SHARE * thread_memory(run))))
-    layout = lay_out(problem, run, discount, room, len(places))
+    partitioning = cut_to_fit(problem, run, discount, room, len(places))
     size = min(
-        _EDGE_SWEEPS_PER_TASK * len(layout.parts) // (layout.edges + nodes),
+        costs.EDGE_SWEEPS_PER_TASK * len(partitioning.parts) // (partitioning.edges + nodes),
         room // batch_bytes,
         math.ceil(batches / run.threads),
     )
     size = run.remember("batches", max(size, 1))
     # A resumed job keeps the groups of its first run, which may have had more memory.
-    layout = replace(layout, state_bytes=max(room, size * batch_bytes))
+    partitioning = replace(partitioning, state_bytes=max(room, size * batch_bytes))
     stretches = [slice(low, low + size * WIDTH) for low in range(0, len(places), size * WIDTH)]
     # Partitions that all fit are factored once. Others are loaded again for each round of groups.
-    fits = len(layout.parts) * layout.part_bytes <= run.worker_memory / 2
+    fits = len(partitioning.parts) * partitioning.part_bytes <= run.worker_memory / 2
     rounds = [stretches[low : low + run.threads] for low in range(0, len(stretches), run.threads)]
-    run.begin(layout.plan(len(stretches), batches, 1 if fits else len(rounds)))
+    run.begin(partitioning.plan(len(stretches), batches, 1 if fits else len(rounds)))
 
     outputs: list[tuple[slice | None, Task]] = []
     for number, members in enumerate(rounds):
         groups = [
-            (stretch, Columns(places[stretch], are_slices, nodes, problem.running, dtype))
+            (stretch, RightHandSides(places[stretch], are_slices, nodes, problem.running, dtype))
             for stretch in members
         ]
-        outputs += _round(layout, run, groups, finish, "" if fits else f"-{number}")
+        outputs += _round(partitioning, run, groups, finish, "" if fits else f"-{number}")
     for position, result in run.stream([task for _, task in outputs], ahead=3 * look_ahead(run)):
         if (stretch := outputs[position][0]) is not None:
             yield stretch, result
 
 
 def _round(
-    layout: Layout,
+    partitioning: Partitioning,
     run: Run,
-    groups: list[tuple[slice, Columns]],
+    groups: list[tuple[slice, RightHandSides]],
     finish: Callable[[slice], Callable[[np.ndarray], Any]],
     tag: str,
 ) -> Iterator[tuple[slice | None, Task]]:
     """Tasks in the order to start them: every group takes one partition before the next."""
     links: dict[int, Task] = {}
     unsaved = [group for group in groups if not run.has_saved(f"columns-{group[0].start}")]
-    for part in layout.parts:
-        load = layout.load(part, tag)
+    for part in partitioning.parts:
+        load = partitioning.load(part, tag)
         for stretch, columns in unsaved:
             if columns.are_slices and columns.places[-1] < part.first:
                 continue
@@ -124,12 +122,17 @@ def _round(
                 f"sweep-{part.name}-{stretch.start}",
                 _sweep,
                 *(load, columns, part.first, part.stop, links.get(stretch.start)),
-                seconds=SWEEP_SECONDS_PER_EDGE * part.edges * len(columns.batches()),
+                seconds=costs.SWEEP_SECONDS_PER_EDGE * part.edges * len(columns.batches()),
             )
-            if len(unsaved) > 1 and part is not layout.parts[-1]:
+            if len(unsaved) > 1 and part is not partitioning.parts[-1]:
                 yield None, Task(f"passed-{link.name}", _passed, link)
     for stretch, columns in groups:
-        arguments = columns, layout.recipe.forward, links.get(stretch.start), finish(stretch)
+        arguments = (
+            columns,
+            partitioning.settings.forward,
+            links.get(stretch.start),
+            finish(stretch),
+        )
         yield stretch, Task(f"columns-{stretch.start}", _gather, *arguments, save=True)
 
 
@@ -138,12 +141,12 @@ def _passed(_: list[State]) -> None:
 
 
 def _sweep(
-    rows: BlockRows, columns: Columns, first: int, stop: int, states: list[State] | None
+    rows: BlockRows, columns: RightHandSides, first: int, stop: int, states: list[State] | None
 ) -> list[State]:
     swept = []
     for position, batch in enumerate(columns.batches()):
         if states is None:
-            x, other = columns.first_state(batch, rows.recipe.forward)
+            x, other = columns.first_state(batch, rows.settings.forward)
         else:
             x, other = unpacked(states[position], columns.dtype)
         high = len(rows.slices.number)
@@ -160,7 +163,7 @@ def _sweep(
 
 
 def _gather(
-    columns: Columns, forward: bool, states: list[State], finish: Callable[[np.ndarray], Any]
+    columns: RightHandSides, forward: bool, states: list[State], finish: Callable[[np.ndarray], Any]
 ) -> Any:
     values = np.empty((len(columns.places), columns.nodes), WIDE)
     for position, state in enumerate(states):

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from distcent.kernels.centrality.substitution import Edges, replay
+from distcent.kernels.centrality.substitution import OrientedEdges, replay
 from distcent.kernels.numbers import WIDE
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Task
+from distcent.solvers.partitioned import costs
 from distcent.solvers.partitioned.backsubstitution import (
     STATE_SHARE,
-    SWEEP_SECONDS_PER_EDGE,
-    lay_out,
+    cut_to_fit,
     look_ahead,
     thread_memory,
 )
@@ -21,12 +21,8 @@ from distcent.solvers.partitioned.partitions import State, first_state, packed, 
 from distcent.solvers.partitioned.rows import BlockRows
 from distcent.solvers.problem import Problem
 
-_VALUES_PER_TASK = 500_000
-_SECONDS_PER_VALUE = 5e-8
-_BYTES_PER_VALUE = 32
 
-
-class Snapshots(NamedTuple):
+class Observations(NamedTuple):
     """Wide numbers, with one row for each time."""
 
     values: np.ndarray  # of the chosen nodes
@@ -38,7 +34,7 @@ class _Record(NamedTuple):
     before: State
     after: State
     number: np.ndarray
-    edges: Edges
+    edges: OrientedEdges
     history: np.ndarray
 
 
@@ -48,27 +44,31 @@ def solve_history(
     discount: np.ndarray,
     times: np.ndarray,
     nodes: np.ndarray,
-    finish: Callable[[slice], Callable[[Snapshots], Any]],
+    finish: Callable[[slice], Callable[[Observations], Any]],
 ) -> Iterator[tuple[slice, Any]]:
     """Like `solve_columns`, for ``nodes`` after each of the increasing slices ``times``."""
-    values = min(_VALUES_PER_TASK, int(STATE_SHARE * thread_memory(run)) // _BYTES_PER_VALUE)
+    values = min(
+        costs.VALUES_PER_TASK, int(STATE_SHARE * thread_memory(run)) // costs.BYTES_PER_VALUE
+    )
     size = run.remember("times", int(np.clip(values // len(nodes), 1, len(times))))
     held = problem.network.n_nodes + size * len(nodes)
-    layout = lay_out(problem, run, discount, _BYTES_PER_VALUE * held)
+    partitioning = cut_to_fit(problem, run, discount, costs.BYTES_PER_VALUE * held)
     state: State | Task = first_state(problem.network.n_nodes, True, problem.running)
     stretches, tasks = [], []
-    for part in layout.parts:
-        seconds = SWEEP_SECONDS_PER_EDGE * part.edges
-        record = Task(f"record-{part.name}", _record, layout.load(part), state, seconds=seconds)
+    for part in partitioning.parts:
+        seconds = costs.SWEEP_SECONDS_PER_EDGE * part.edges
+        record = Task(
+            f"record-{part.name}", _record, partitioning.load(part), state, seconds=seconds
+        )
         state = Task(f"state-{part.name}", _state_after, record, save=True)
         first, stop = np.searchsorted(times, [part.first, part.stop]).tolist()
         for low in range(first, stop, size):
             stretch = slice(low, min(low + size, stop))
             arguments = record, times[stretch], nodes, finish(stretch)
-            seconds = _SECONDS_PER_VALUE * len(times[stretch]) * len(nodes)
+            seconds = costs.SECONDS_PER_VALUE * len(times[stretch]) * len(nodes)
             stretches.append(stretch)
             tasks.append(Task(f"observe-{low}", _observe, *arguments, seconds=seconds, save=True))
-    plan = layout.plan(chains=1, sweeps=1, loads=1)
+    plan = partitioning.plan(chains=1, sweeps=1, loads=1)
     seconds = sum(task.seconds for task in tasks)
     run.begin(replace(plan, tasks=plan.tasks + len(tasks), seconds=plan.seconds + seconds))
     for position, result in run.stream(tasks, ahead=2 * look_ahead(run)):
@@ -87,10 +87,10 @@ def _state_after(record: _Record) -> State:
 
 
 def _observe(
-    record: _Record, times: np.ndarray, nodes: np.ndarray, finish: Callable[[Snapshots], Any]
+    record: _Record, times: np.ndarray, nodes: np.ndarray, finish: Callable[[Observations], Any]
 ) -> Any:
     stops = np.searchsorted(record.number, times, side="right")
-    seen = Snapshots(*(np.empty((len(times), width), WIDE) for width in (len(nodes), 1, 1)))
+    seen = Observations(*(np.empty((len(times), width), WIDE) for width in (len(nodes), 1, 1)))
     x, _ = unpacked(record.before)
     replay(record.edges, record.history, stops, nodes, x, *(array.ravel() for array in seen))
     return finish(seen)

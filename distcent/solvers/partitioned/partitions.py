@@ -8,8 +8,6 @@ from distcent.kernels.numbers import WIDE, from_floats, zeros
 from distcent.network import SliceReader, partition
 from distcent.solvers.problem import Problem
 
-EDGES_PER_TASK = 250_000
-
 # The sweep's vector, and the second one of a running measure, as their raw words.
 State = tuple[np.ndarray, np.ndarray]
 

@@ -36,8 +36,8 @@ from distcent.network import SliceReader
 from distcent.runtime.affinity import HomeLostError
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Plan, Task
+from distcent.solvers.partitioned import costs
 from distcent.solvers.partitioned.partitions import (
-    EDGES_PER_TASK,
     Partition,
     State,
     choose_cuts,
@@ -49,9 +49,6 @@ from distcent.solvers.partitioned.partitions import (
 )
 from distcent.solvers.problem import Problem, Solution
 
-_BYTES_PER_EDGE = 220
-_SECONDS_PER_EDGE_STEP = 1.5e-8
-_EDGE_STEPS_PER_VISIT = 4e6  # enough to repay a task
 _MOST_STEPS_PER_VISIT = 64
 _WAVES_PER_THREAD = 4  # at a time, so that filling and draining the line is a small part
 _LOSSES_IN_A_ROW = 8
@@ -151,26 +148,29 @@ class _Splitting:
         self.problem, self.run = problem, run
         number, offset = problem.index
         self.edges, self.nodes = int(offset[-1] - offset[0]), problem.network.n_nodes
-        size = min(math.ceil(self.edges / run.threads), max(EDGES_PER_TASK, self.nodes))
+        size = min(math.ceil(self.edges / run.threads), max(costs.EDGES_PER_TASK, self.nodes))
         cuts = run.remember("cuts", choose_cuts(problem, size))
         self.parts = partitions(problem, cuts, problem.discounts(number))
         self.largest = max(1, *(part.edges for part in self.parts))
-        self.steps = int(np.clip(_EDGE_STEPS_PER_VISIT / self.largest, 4, _MOST_STEPS_PER_VISIT))
+        self.steps = int(
+            np.clip(costs.EDGE_STEPS_PER_VISIT / self.largest, 4, _MOST_STEPS_PER_VISIT)
+        )
         self.batches = itertools.count()
         self.waves = _WAVES_PER_THREAD * max(2, min(run.threads, len(self.parts)))
 
     def plan(self) -> Plan:
         # A guess: the tail of the slowest slice, and a few steps for each copy of a typical node.
         steps = 400 + 4 * min(len(self.problem.index[0]), 2 * self.edges / self.nodes)
-        seconds = _SECONDS_PER_EDGE_STEP * self.edges * steps
+        seconds = costs.SECONDS_PER_EDGE_STEP * self.edges * steps
         held = min(self.edges, self.edges // self.run.workers + self.largest)
         homes = math.ceil(len(self.parts) / self.run.workers)
         return Plan(
             "splitting",
             tasks=len(self.parts) * math.ceil(steps / self.steps),
             seconds=seconds,
-            task_memory=_BYTES_PER_EDGE * self.largest + self.waves * self.nodes * WIDE.itemsize,
-            shared_memory=_BYTES_PER_EDGE * held + homes * self.nodes * WIDE.itemsize,
+            task_memory=costs.RESIDENT_BYTES_PER_EDGE * self.largest
+            + self.waves * self.nodes * WIDE.itemsize,
+            shared_memory=costs.RESIDENT_BYTES_PER_EDGE * held + homes * self.nodes * WIDE.itemsize,
             serial_seconds=seconds / len(self.parts),
             advice="More workers would share the slices; --method backsubstitution holds few.",
         )
@@ -222,7 +222,7 @@ class _Splitting:
                     _visit,
                     *arguments,
                     *earlier[position : position + 1],
-                    seconds=_SECONDS_PER_EDGE_STEP * part.edges * self.steps,
+                    seconds=costs.SECONDS_PER_EDGE_STEP * part.edges * self.steps,
                     home=load.home,
                 )
                 wave.append(visit)
