@@ -146,12 +146,15 @@ class TimeAxis:
         else:
             tick = self._tick(length, option) if has_unit else 1 / exact(self._step)
             values = self._values(np.arange(first, stop))
+            windows = size / tick / exact(self.window)
+            if calendar_period(length, None) and self.window % MONTH:  # then days must be whole
+                windows = DAY / tick / exact(self.window)
+            fits = windows >= 1 and round(float(windows), 9).is_integer()
             for anchored in (False, True):
                 starts = self._period_starts(values, length, size / tick, tick, anchored, option)
                 numbers = np.flatnonzero(np.append(True, starts[1:] != starts[:-1]))
                 off = np.abs(values[numbers[1:]] - starts[numbers[1:]])
-                whole = size / tick >= exact(self.window) and (off <= 1e-9 * self.window).all()
-                if self.instants or whole:
+                if self.instants or (fits and (off <= 1e-9 * self.window).all()):
                     return first + numbers, self._index(starts[numbers])
         raise InputError(
             f"{option} {str(length)!r} is not a whole number of this network's windows"

@@ -4,11 +4,13 @@ import math
 from collections import defaultdict
 from datetime import datetime, timedelta
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 
 from distcent import read_events
 
+CASES = Path(__file__).parent / "io" / "events" / "cases"
 NAMES = ["Ann Lee", "José", "Zoë", "Bob", "Müller", "NA", "007", "7"]
 
 

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from distcent.errors import InputError
 from distcent.io.labels import fixed_nodes, label_index, natural_key
+from distcent.io.matrices import matrix_entries, upper_half
 from distcent.kernels.slices import slices_from_edges
 from distcent.network import EvolvingNetwork, MemorySlices
 from distcent.timeaxis import TimeAxis
@@ -26,13 +27,37 @@ def from_matrices(
 ) -> EvolvingNetwork:
     """One square SciPy sparse or NumPy matrix for each slice, in order of time.
 
-    Entry (i, j) is the weight of the edge from i to j. A sparse matrix is never made dense.
+    Entry (i, j) is the weight of the edge from i to j. The diagonal may hold anything, and is
+    dropped. A sparse matrix is never made dense.
 
-    Args:
-        nodes: The label of each row; unless given, a DataFrame's own or else 0 to n − 1.
-        times: Each slice's time, as increasing numbers or dates; 0, 1, ... unless given.
-        directed: If False, every matrix must be symmetric.
+    Parameters
+    ----------
+    matrices
+        A list of them, or an array whose first axis is time. DataFrames are aligned by label.
+    nodes
+        The label of each row. Unless given, a DataFrame's own, or else 0 to n − 1.
+    times
+        Each slice's time, as increasing numbers or dates. Unless given, 0, 1 and so on.
+    directed
+        If False, every matrix must be symmetric up to rounding.
 
+    Returns
+    -------
+    EvolvingNetwork
+        It is weighted if any entry is other than 0 or 1.
+
+    Raises
+    ------
+    InputError
+        If the matrices are not square and of one size, or a weight is negative or not finite.
+
+    See Also
+    --------
+    read_events : With ``snapshots=True``, the same from files.
+    from_networkx : The same from graphs.
+
+    Examples
+    --------
     >>> from_matrices([np.eye(3, k=1), np.eye(3, k=2)], nodes=["a", "b", "c"])
     <EvolvingNetwork: 3 nodes, 3 edges (directed), 2 slices from 0 to 1>
     """
@@ -44,7 +69,11 @@ def from_matrices(
         if isinstance(given, pd.DataFrame):
             labels = label_index(fixed_nodes(given.index)) if labels is None else labels
             given = _aligned(given, labels, number)
-        matrix = _square(given, number)
+        if (matrix := matrix_entries(given)) is None:
+            raise InputError(
+                f"Item {number} is not a square matrix of real numbers. Give a list, with one a "
+                "slice."
+            )
         labels = pd.RangeIndex(matrix.shape[0]) if labels is None else labels
         if matrix.shape[0] != len(labels):
             raise InputError(
@@ -52,12 +81,10 @@ def from_matrices(
                 "Give every matrix one row for each node."
             )
         _check_weights(matrix.data, number)
-        if not directed:
-            if (matrix != matrix.T).nnz:
-                raise InputError(
-                    f"Matrix {number} is not symmetric. Make it so, or leave directed=True."
-                )
-            matrix = sparse.triu(matrix, format="coo")
+        if not directed and (matrix := upper_half(matrix)) is None:
+            raise InputError(
+                f"Matrix {number} is not symmetric. Make it so, or leave directed=True."
+            )
         slices.append((matrix.row, matrix.col, matrix.data))
     return _network(slices, labels, times, directed=directed, weighted=None)
 
@@ -73,10 +100,36 @@ def from_networkx(
 
     The network is directed if the graphs are. Parallel edges count once, or add up if weighted.
 
-    Args:
-        weight: The edge attribute that holds weights. None is used unless it is named.
-        nodes: Every node, in the order wanted; else all the graphs' nodes in natural order.
-        times: Each slice's time, as increasing numbers or dates; 0, 1, ... unless given.
+    Parameters
+    ----------
+    graphs
+        All directed, or all undirected.
+    weight
+        The edge attribute that holds weights. None is used unless it is named.
+    nodes
+        Every node, in the order wanted. Unless given, all the graphs' nodes in natural order.
+    times
+        Each slice's time, as increasing numbers or dates. Unless given, 0, 1 and so on.
+
+    Returns
+    -------
+    EvolvingNetwork
+        Its labels are the graphs' own nodes.
+
+    Raises
+    ------
+    InputError
+        If only some graphs are directed, or an edge lacks a usable weight.
+
+    See Also
+    --------
+    from_matrices : The same from adjacency matrices.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> from_networkx([nx.path_graph("abc"), nx.path_graph("cd")])
+    <EvolvingNetwork: 4 nodes, 3 edges (undirected), 2 slices from 0 to 1>
     """
     graphs = list(graphs)
     if not all(hasattr(graph, "is_directed") for graph in graphs):
@@ -119,21 +172,6 @@ def _aligned(frame: pd.DataFrame, labels: pd.Index, number: int) -> np.ndarray:
             "nodes. Reindex it to them, or give its to_numpy() to go by position."
         )
     return frame.to_numpy()[np.ix_(*(side.get_indexer(wanted) for side in sides))]
-
-
-def _square(matrix: Any, number: int) -> sparse.coo_array:
-    """With repeated entries summed, and the caller's matrix left as it was."""
-    try:
-        matrix = matrix if sparse.issparse(matrix) else np.asarray(matrix)
-        if matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1] and matrix.dtype.kind in "biuf":
-            entries = sparse.coo_array(matrix, copy=True)
-            entries.sum_duplicates()
-            return entries.astype(np.float64)
-    except ValueError:
-        pass
-    raise InputError(
-        f"Item {number} is not a square matrix of real numbers. Give a list, with one a slice."
-    )
 
 
 def _check_weights(weight: np.ndarray, number: int) -> None:

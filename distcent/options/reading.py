@@ -15,6 +15,15 @@ COLUMNS: Options = {
     "time": valued("COLUMN", "when"),
     "weight": valued("COLUMN", "weights, which add up within a window; never used unasked"),
     "duration": valued("COLUMN", "count an event in every window that it overlaps"),
+    "until": valued("COLUMN", "when the event ends, exclusive; the other way to give --duration"),
+    "negative": valued(
+        "RULE",
+        "drop edges of negative weight, or take abs",
+        choices=("drop", "abs"),
+        words=("drop", "abs"),
+    ),
+    "split_targets": switch("a target cell lists several, parted by ; or ,"),
+    "bipartite": switch("sources and targets are different kinds of node, even with the same id"),
     "time_format": valued(
         "FORMAT",
         "s, ms, us, ns, excel, day-first, month-first, year-first, or a pattern such "
@@ -24,11 +33,11 @@ COLUMNS: Options = {
     "skip_bad_rows": switch("drop and count unreadable rows instead of stopping"),
 }
 LAYOUT: Options = {
-    "separator": valued("CHAR", "between the fields; or tab, or space"),
+    "separator": valued("TEXT", "between the fields, such as ; or ::, or tab, or space"),
     "decimal": valued("CHAR", "the decimal mark: . or ,"),
     "header": {"action": argparse.BooleanOptionalAction, "help": "the first row names the columns"},
     "encoding": valued("NAME", "such as utf-8 or cp1252"),
-    "sheet": valued("NAME", "the sheet of an xlsx file"),
+    "sheet": valued("NAME", "the sheet of an xlsx file, or the variable of a .mat or .npz file"),
 }
 SLICING: Options = {
     "window": valued(
@@ -36,6 +45,7 @@ SLICING: Options = {
         "20s, 30min, 1h, 7d, 1mo, 1y, or a number in the time column's unit (default: a slice for "
         "each distinct time)",
     ),
+    "snapshots": switch("each file, or each layer of an array, is one slice"),
     "start": valued("TIME", "where the first window begins"),
     "end": valued("TIME", "leave out events from this time on"),
     "timezone": valued(

@@ -80,3 +80,10 @@ def test_labelled_matrices_are_aligned_by_label():
     assert contents(from_matrices(frames)) == contents(from_networkx(graphs))
     with pytest.raises(InputError, match="Matrix 1 is a DataFrame"):
         from_matrices([frames[0], frames[1].rename(index={"a": "z"})])
+
+
+def test_symmetry_up_to_rounding_and_anything_on_the_diagonal():
+    matrix = np.array([[np.nan, 0.3], [0.1 + 0.2, -np.inf]])
+    network = from_matrices([matrix, matrix.astype(np.float16)], directed=False)
+    assert edges(network) == pytest.approx({(0, 0, 1): 0.3, (1, 0, 1): 0.3}, rel=1e-3)
+    assert network.dropped == {"self-loops": 4}

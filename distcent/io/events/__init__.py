@@ -4,20 +4,21 @@
 into values, and `slicing` sorts the events into slices.
 """
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable
 from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 import numpy as np
 
 from distcent.io.events.formats.files import File, Paths, find_files
-from distcent.io.events.formats.opening import FrameTable, open_table
+from distcent.io.events.formats.frames import FrameTable
+from distcent.io.events.formats.opening import FileTables
 from distcent.io.events.options import EventOptions, FileOptions, Moment, Report
 from distcent.io.events.progress import reporter
 from distcent.io.events.slicing.pipeline import SlicedEvents
-from distcent.io.events.table import Table
+from distcent.io.labels import fixed_nodes
 from distcent.lengths import Span
 from distcent.network import EvolvingNetwork
 from distcent.timeaxis import TimeAxis
@@ -33,6 +34,11 @@ def read_events(
     time: Hashable = None,
     weight: Hashable = None,
     duration: Hashable = None,
+    until: Hashable = None,
+    negative: Literal["drop", "abs"] | None = None,
+    split_targets: bool = False,
+    bipartite: bool = False,
+    snapshots: bool = False,
     time_format: str | None = None,
     timezone: str | None = None,
     origin: str | date | np.datetime64 | None = None,
@@ -64,6 +70,16 @@ def read_events(
         A column whose values add up within a slice. It is never used unless it is named.
     duration
         A column of lengths of time. An event is in every window that it overlaps.
+    until
+        A column of the times at which events end, exclusive: the other way to give ``duration``.
+    negative
+        ``"drop"`` leaves out edges of negative weight, and ``"abs"`` takes their size.
+    split_targets
+        A target cell lists several, parted by ``;`` or ``,``.
+    bipartite
+        Sources and targets are different kinds of node. Labels begin ``source:`` or ``target:``.
+    snapshots
+        Each file, in natural order of the names, or each layer of an array, is one slice.
     time_format
         ``"s"``, ``"ms"``, ``"us"``, ``"ns"``, ``"excel"``, ``"day-first"``, ``"month-first"``,
         ``"year-first"``, or a ``strptime`` pattern.
@@ -131,6 +147,10 @@ def from_dataframe(
     time: Hashable = None,
     weight: Hashable = None,
     duration: Hashable = None,
+    until: Hashable = None,
+    negative: Literal["drop", "abs"] | None = None,
+    split_targets: bool = False,
+    bipartite: bool = False,
     time_format: str | None = None,
     timezone: str | None = None,
     origin: str | date | np.datetime64 | None = None,
@@ -149,11 +169,13 @@ def from_dataframe(
     ----------
     frame
         A pandas or Dask DataFrame. A named or datetime index counts as a column.
-    source, target, time, weight, duration
+    source, target, time, weight, duration, until
         Columns, as for `read_events`.
+    split_targets
+        A target cell is a list, or text that is parted by ``;`` or ``,``.
     time_format, timezone, origin, window, start, end
         How times are read and cut, as for `read_events`.
-    directed, nodes, skip_bad_rows, decimal, progress
+    negative, bipartite, directed, nodes, skip_bad_rows, decimal, progress
         As for `read_events`.
 
     Returns
@@ -182,7 +204,7 @@ def from_dataframe(
     tables = [FrameTable(frame)]
     with ExitStack() as stack:
         report = reporter(options, stack)
-        return SlicedEvents(tables.copy, 1, options, report, stack, typed=True).network()
+        return SlicedEvents(tables, options, report, stack, typed=True).network()
 
 
 def slice_files(
@@ -194,14 +216,7 @@ def slice_files(
     extends: TimeAxis | None = None,
 ) -> SlicedEvents:
     """Read every row. With a ``scratch`` folder, those that do not fit in memory wait there."""
-    first = open_table(files[0], options, stack)
-
-    def tables() -> Iterator[Table]:
-        for file in files:
-            if table := first if file is files[0] else open_table(file, options, stack):
-                yield table
-
-    report = reporter(options, stack)
-    return SlicedEvents(
-        tables, len(files), options, report, stack, scratch=scratch, extends=extends
-    )
+    if (nodes := options.get("nodes")) is not None:
+        options = options | {"nodes": fixed_nodes(nodes)}  # they also name the rows of a matrix
+    tables, report = FileTables(files, options, stack), reporter(options, stack)
+    return SlicedEvents(tables, options, report, stack, scratch=scratch, extends=extends)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable
 from datetime import date
-from typing import TypedDict
+from typing import Literal, TypedDict
 
 import numpy as np
 
@@ -20,6 +20,10 @@ class EventOptions(TypedDict, total=False):
     time: Hashable
     weight: Hashable
     duration: Hashable
+    until: Hashable
+    negative: Literal["drop", "abs"] | None
+    split_targets: bool
+    bipartite: bool
     time_format: str | None
     timezone: str | None
     origin: str | date | np.datetime64 | None
@@ -36,6 +40,7 @@ class EventOptions(TypedDict, total=False):
 class FileOptions(EventOptions, total=False):
     """The same, and how a file is laid out."""
 
+    snapshots: bool
     encoding: str | None
     separator: str | None
     header: bool | None

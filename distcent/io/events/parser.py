@@ -2,62 +2,84 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
+from typing import Protocol
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from distcent.errors import InputError, warn
-from distcent.io.events.detecting.columns import ColumnRoles, choose_columns
-from distcent.io.events.detecting.conventions import warn_of_conventions
+from distcent.io.events.detecting.columns import REMOVES, ColumnRoles, choose_columns
+from distcent.io.events.detecting.conventions import (
+    AcrossFiles,
+    warn_of_conventions,
+    warn_of_direction,
+)
 from distcent.io.events.detecting.partners import Partners
 from distcent.io.events.options import EventOptions, Report
 from distcent.io.events.parsing.dates import MIDNIGHT
-from distcent.io.events.parsing.nodes import MISSING, NodeCoder
+from distcent.io.events.parsing.events import Events, link_spells
+from distcent.io.events.parsing.faults import RowCheck
+from distcent.io.events.parsing.nodes import MISSING, NodeCoder, with_prefix
 from distcent.io.events.parsing.numbers import NumberReader
-from distcent.io.events.parsing.readings import Undecided
+from distcent.io.events.parsing.recipients import Recipients
 from distcent.io.events.parsing.times import (
     TimeReader,
     ends,
     has_own_unit,
+    just_after,
     parse_amounts,
     parse_durations,
 )
-from distcent.io.events.table import Batch, Column, Parsed, Table, first_rows, shown, trimmed
+from distcent.io.events.table import (
+    Batch,
+    Column,
+    Parsed,
+    Table,
+    first_rows,
+    matches,
+    shown,
+    to_numpy,
+    trimmed,
+)
+from distcent.options.kinds import flag
 
 log = logging.getLogger(__name__)
 
-Tables = Callable[[], Iterable[Table]]  # opens them one at a time, as there may be thousands
+_NEED_TIMES = ("window", "start", "end", "duration", "until", "time_format", "timezone", "origin")
 
 
-class Events(NamedTuple):
-    time: np.ndarray
-    source: np.ndarray  # codes from a NodeCoder
-    target: np.ndarray
-    weight: np.ndarray | None
-    stop: np.ndarray | None
+class Tables(Protocol):
+    """They can be gone through more than once."""
 
-    def where(self, kept: np.ndarray) -> "Events":
-        if kept.all():
-            return self
-        return Events._make(None if values is None else values[kept] for values in self)
+    def __iter__(self) -> Iterator[Table]: ...
+
+    def __len__(self) -> int: ...
 
 
 class Parser:
-    def __init__(self, tables: Tables, options: EventOptions, coder: NodeCoder) -> None:
-        self._tables, self._options, self._coder = tables, options, coder
+    """For snapshots, an event's time is its slice's number, and ``layers`` counts the slices."""
+
+    def __init__(self, tables: Tables, options: EventOptions, *, typed: bool) -> None:
+        self._tables, self._options = tables, options
         self._chosen: dict[tuple[object, ...], tuple[str, ColumnRoles]] = {}
+        self.snapshots, self.layers = bool(options.get("snapshots")), 0
         self.dropped: Counter[str] = Counter()
         self.first_fault = ""
         self._negative_durations = 0
-        table = next((table for table in tables() if _has_rows(table)), None)
+        table = next(filter(_has_rows, tables), None)
         if table is None:
             raise InputError("There are no events: the input is empty, or has only a header.")
-        time = self._columns(table).time
+        self._check_options(table)
+        self._first, columns = table, self._columns(table)
+        self.directed = bool(options.get("directed", True)) and not table.undirected
+        self.is_link_log = columns.change is not None
+        split = bool(options.get("split_targets"))
+        self.coder = NodeCoder(typed=typed and not options.get("bipartite"), split=split)
+        self._recipients = Recipients(table.sample[columns.source]) if split else None
         self._numbers = {
             role: NumberReader(
                 options.get("decimal"),
@@ -66,26 +88,31 @@ class Parser:
             )
             for role in ("time", "weight", "duration")
         }
-        self.times = TimeReader(
-            options,
-            _joined([table.sample[position] for position in time]),
-            partial(self._scan, "time"),
-            self._numbers["time"],
-        )
-        self.time_title = str(table.header[time[0]]).casefold() if table.header else ""
+        time = [table.sample[position] for position in columns.time] or [pa.array(["0"])]
+        scan = partial(self._scan, "time")
+        self.times = TimeReader(options, _joined(time), scan, self._numbers["time"])
+        self.time_title = str(self.titles.get("time", "")).casefold()
         self._partners = Partners(dated=self.times.dated)
 
-    def events(self, report: Report, n_tables: int) -> Iterator[Events]:
-        for number, table in enumerate(filter(_has_rows, self._tables())):
-            columns = self._columns(table)
-            positions = [at for at in (*columns[:2], *columns[3:], *columns.time) if at is not None]
-            if self._options.get("time") is None:
-                positions += self._partners.positions(table, columns)
-            for batch in table.batches(positions):
-                yield self._parse(
-                    table, columns, batch, dict(zip(positions, batch.columns, strict=True))
+    def _check_options(self, table: Table) -> None:
+        options = self._options
+        if (negative := options.get("negative")) not in (None, "drop", "abs"):
+            raise InputError(f"--negative is drop or abs, not {shown(negative)}.")
+        if negative and options.get("weight") is None and "weight" not in table.roles:
+            raise InputError("--negative is about weights. Name their column with --weight.")
+        for option in _NEED_TIMES if self.snapshots else ():
+            if options.get(option) is not None:
+                raise InputError(
+                    f"With --snapshots each file or matrix is one slice, and has no times. Leave "
+                    f"out {flag(option)}."
                 )
-                report("Reading events", (number + batch.done) / n_tables)
+
+    def events(self, report: Report) -> Iterator[Events]:
+        batches = self._batches(report)
+        if self.is_link_log:
+            yield self._paired(list(batches))
+        else:
+            yield from (events for events, _ in batches)
         self._partners.warn()
         comma = self._numbers["time"].readings.chosen if self._numbers["time"].mark == "," else None
         for choice in filter(None, [self.times.date_order, comma]):
@@ -98,6 +125,61 @@ class Parser:
                 "counts only in the window where it starts."
             )
 
+    def _batches(self, report: Report) -> Iterator[tuple[Events, np.ndarray | None]]:
+        """With each, for a link log, which of its rows are removals."""
+        across = AcrossFiles(self._options)
+        for number, table in enumerate(self._tables):
+            for side, labels in zip(("source", "target"), table.nodes, strict=False):
+                codes, ok = self._labels(side, labels)
+                self.coder.use(codes[ok])
+            if _has_rows(table):
+                self._check_direction(table)
+                columns = self._columns(table)
+                positions = columns.positions
+                if self._options.get("time") is None and not self.snapshots:
+                    positions += self._partners.positions(table, columns)
+                for count, batch in enumerate(table.batches(positions)):
+                    cells = dict(zip(positions, batch.columns, strict=True))
+                    events, removes = self._parse(table, columns, batch, cells)
+                    if not count:
+                        across.see(table, columns, events)
+                        is_first = self._chosen[_layout(table)][0] == table.name
+                        if is_first and self.directed and not table.roles.keys() & {"time"}:
+                            warn_of_direction(table, columns, events, dated=self.times.dated)
+                    yield events, removes
+                    report("Reading events", (number + batch.done) / len(self._tables))
+            self.layers += table.layers
+        across.finish()
+
+    def _check_direction(self, table: Table) -> None:
+        if table.undirected != self._first.undirected and self._options.get("directed", True):
+            raise InputError(
+                f"Only one of {self._first.name} and {table.name} has directed edges. Give "
+                "--undirected, or make them alike."
+            )
+
+    def _paired(self, batches: list[tuple[Events, np.ndarray | None]]) -> Events:
+        """A link log's rows as spells, or as they stand if it turns out to be none."""
+        if any(removes is None for _, removes in batches):
+            raise InputError(
+                f"Only some files are link logs, as {self._first.name} is. Read them apart."
+            )
+        parts = zip(*((*events, removes) for events, removes in batches), strict=True)
+        *arrays, removes = (None if part[0] is None else np.concatenate(part) for part in parts)
+        rows, spells = Events._make(arrays), None
+        if removes is not None and removes.any():
+            spells = link_spells(rows, removes, directed=self.directed, dated=self.times.dated)
+            if spells is None:
+                warn(
+                    f"{self._first.name} looks like a log of links that are added and removed, but "
+                    "many rows change nothing, so every row is read as a contact. If a "
+                    "pair may come in either order, give --undirected."
+                )
+        self.is_link_log = spells is not None
+        if spells is not None:
+            log.info("This is a link log: each link lasts from its addition to its removal.")
+        return spells or rows
+
     @property
     def found(self) -> dict[str, str]:
         """The options that the rows have settled, and that a few more rows might leave open."""
@@ -106,19 +188,31 @@ class Parser:
         found = {"time_format": self.times.date_order, "decimal": decimal}
         return {option: value for option, value in found.items() if value}
 
+    @property
+    def titles(self) -> dict[str, str | int]:
+        """The first table's source, target and time: by name, or with no header by position."""
+        header, columns = self._first.header, self._columns(self._first)
+        roles = () if self.snapshots else ("source", "target", "time")
+        places = {role: columns.of(role)[0] for role in roles}
+        return {role: str(header[at]) if header else at + 1 for role, at in places.items()}
+
     def _columns(self, table: Table) -> ColumnRoles:
         """Files laid out alike are read alike, however few rows some of them have."""
-        layout = (table.separator, len(table.sample), *(table.header or ()))
+        layout = _layout(table)
         if layout not in self._chosen:
-            self._chosen[layout] = table.name, choose_columns(table, self._options)
-            form = table.form + ("" if table.header else ", no header")
-            log.info(f"Reading {table.name} ({form}): {self._chosen[layout][1].describe(table)}.")
-            warn_of_conventions(table, self._chosen[layout][1], self._options)
+            columns = choose_columns(table, self._options)
+            self._chosen[layout] = table.name, columns
+            form, roles = (
+                table.form + ("" if table.header else ", no header"),
+                columns.describe(table),
+            )
+            log.info(f"Reading {table.name} ({form}){': ' * bool(roles)}{roles}.")
+            warn_of_conventions(table, columns, self._options)
         first, columns = self._chosen[layout]
         own = columns
-        if not table.header and table.name != first:
+        if not table.header and table.name != first and not self.snapshots:
             with suppress(InputError):
-                own = choose_columns(table, self._options)
+                own = choose_columns(table, self._options)._replace(change=columns.change)
         if own != columns:
             raise InputError(
                 f"{table.name} seems to have its columns in another order than {first}. If it "
@@ -127,74 +221,77 @@ class Parser:
         return columns
 
     def _scan(self, role: str) -> Iterator[pa.Array]:
-        for table in filter(_has_rows, self._tables()):
-            at = getattr(self._columns(table), role)
-            for batch in table.batches(at if role == "time" else [at]):
-                yield trimmed(_joined(batch.columns))
+        for table in filter(_has_rows, self._tables):
+            columns = self._columns(table)
+            for at in filter(None, [columns.of(role), columns.until if role == "time" else ()]):
+                for batch in table.batches(at):
+                    yield trimmed(_joined(batch.columns))
 
     def _parse(
         self, table: Table, columns: ColumnRoles, batch: Batch, cells: dict[int, Column]
-    ) -> Events:
-        faults: list[tuple[int, str]] = list(batch.malformed[:1])
-        good = np.ones(len(batch.lines), bool)
+    ) -> tuple[Events, np.ndarray | None]:
+        check = RowCheck(table, batch)
 
-        def fault(role: str, column: Column, row: int, what: str) -> tuple[int, str]:
-            cell = trimmed(column)[row].as_py()
-            if cell.startswith("<["):
-                what = "is a Gephi interval or list, and not one event's value"
-            return batch.lines[row], f"the {role} " + (
-                f"{shown(cell)} {what}" if cell else "is empty"
-            )
+        def column(role: str) -> Column:
+            return _joined([cells[position] for position in columns.of(role)])
 
-        def read(
-            role: str, column: Column, parse: Callable[[Column], Parsed], what: str
-        ) -> np.ndarray:
-            try:
-                values, ok = parse(column)
-            except Undecided as doubt:
-                place = _place(table, *fault(role, column, doubt.position, doubt.fault))
-                raise InputError(place + first_rows(table)) from None
-            if not ok.all():
-                faults.append(fault(role, column, int(ok.argmin()), f"is not {what}"))
-                good[~ok] = False
-            return values
-
-        source = read("source", cells[columns.source], self._labels, "a label")
-        target = read("target", cells[columns.target], self._labels, "a label")
-        when = _joined([cells[position] for position in columns.time])
-        time = read("time", when, self.times.parse, self.times.expected)
-        weight = stop = None
+        sources, targets, rows = column("source"), column("target"), None
+        if self._recipients:
+            sources = self._recipients.senders(sources)
+            targets, rows = self._recipients.split(targets, sources)
+        source = check.read("source", sources, partial(self._labels, "source"), "a label")
+        target = check.read("target", targets, partial(self._labels, "target"), "a label", rows)
+        if self.snapshots:
+            layer = to_numpy(column("time")) if columns.time else np.zeros(len(source), np.int64)
+            time = self.layers + layer
+        else:
+            time = check.read("time", column("time"), self.times.parse, self.times.expected)
+        weight = stop = removes = None
         if columns.weight is not None:
-            what = "a finite number of 0 or more"
-            weight = read("weight", cells[columns.weight], self._weights, what)
+            what = "a finite number" + " of 0 or more" * (not self._options.get("negative"))
+            weight = check.read("weight", column("weight"), self._weights, what)
         if columns.duration is not None:
             what = "a number or h:mm:ss of a usable size"
-            stop = read("duration", cells[columns.duration], partial(self._ends, time), what)
-        if faults:
-            line, what = min(faults, key=lambda fault: fault[0])
-            place = _place(table, line, what)
-            if not self._options.get("skip_bad_rows"):
-                fix = "Correct it, or drop such rows with --skip-bad-rows."
-                if not table.header and line == len(table.preamble) + 1:
-                    fix += " If this row names the columns, give --header."
-                raise InputError(f"{place}. {fix}")
-            self.first_fault = self.first_fault or f"The first is {place}"
-        for at in sorted(cells.keys() - {*columns[:2], *columns.time, *columns[3:]}):
+            stop = check.read("duration", column("duration"), partial(self._ends, time), what)
+        if columns.until:
+            stop = check.read("end", column("until"), self.times.parse, self.times.expected)
+            self._negative_durations += int(np.count_nonzero((stop < time) & check.good))
+            stop = np.maximum(stop, time)
+        if stop is not None and columns.inclusive is not None:
+            stop = just_after(stop, matches(column("inclusive"), "1"), dated=self.times.dated)
+        if columns.change is not None:
+            removes = matches(trimmed(column("change")), REMOVES)
+        good = check.good
+        if fault := check.first_fault(skipping=bool(self._options.get("skip_bad_rows"))):
+            self.first_fault = self.first_fault or f"The first is {fault}"
+        for at in sorted(cells.keys() - columns.positions):
             header = table.header or ()
             self._partners.see(
                 (str(header[columns.time[0]]), str(header[at])), time, cells[at], good
             )
         self.dropped["bad rows"] += len(batch.malformed) + len(good) - int(good.sum())
         self.dropped["comment lines"] += batch.comments
-        return Events(time, source, target, weight, stop).where(good)
+        events = Events(time, source, source, weight, stop)
+        if rows is not None:
+            events, good = events.take(rows), good[rows]
+            removes = None if removes is None else removes[rows]
+        return events._replace(target=target).where(good), None if removes is None else removes[
+            good
+        ]
 
-    def _labels(self, column: Column) -> Parsed:
-        codes = self._coder.encode(column)
+    def _labels(self, side: str, column: Column) -> Parsed:
+        if self._options.get("bipartite"):
+            column = with_prefix(f"{side}:", column)
+        codes = self.coder.encode(column, comparable=self.is_link_log)
         return Parsed(codes, codes != MISSING)
 
     def _weights(self, column: Column) -> Parsed:
+        """Those that are to be dropped stay negative, so that their nodes and times count."""
         values, ok = parse_amounts(column, self._numbers["weight"])
-        return Parsed(values.astype(np.float64), ok & (values >= 0))
+        values, negative = values.astype(np.float64), self._options.get("negative")
+        return Parsed(
+            np.abs(values) if negative == "abs" else values, ok if negative else ok & (values >= 0)
+        )
 
     def _ends(self, time: np.ndarray, column: Column) -> Parsed:
         if self.times.finer_than_seconds(time) and has_own_unit(column):
@@ -205,6 +302,10 @@ class Parser:
         durations = parse_durations(column, self._numbers["duration"])
         self._negative_durations += int((durations.ok & (durations.values < 0)).sum())
         return ends(time, durations, dated=self.times.dated)
+
+
+def _layout(table: Table) -> tuple[object, ...]:
+    return table.separator, len(table.sample), *table.roles, *(table.header or ())
 
 
 def _has_rows(table: Table) -> bool:
@@ -220,7 +321,3 @@ def _joined(columns: list[Column]) -> Column:
         return columns[0]
     day, *clock = map(trimmed, columns)
     return pc.binary_join_element_wise(pc.replace_substring_regex(day, MIDNIGHT, ""), *clock, " ")
-
-
-def _place(table: Table, line: int, fault: str) -> str:
-    return f"{table.name}, {table.row_word} {line}: {fault}"

@@ -1,7 +1,8 @@
 """What every kind of input is turned into: columns of cells, a batch of rows at a time."""
 
-from collections.abc import Hashable, Iterator, Sequence
-from typing import NamedTuple, Protocol, TypeAlias
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ import pyarrow.compute as pc
 
 Column: TypeAlias = pa.Array | pd.Series  # a Series from a data frame, whose labels keep their type
 PADDING = " \t\n\v\f\0\xa0\u2009\u202f\u3000"
+BATCH_ROWS = 2**19
+SAMPLE_ROWS = 20_000
 SPREADSHEET_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!")
 
 
@@ -21,17 +24,43 @@ class Batch(NamedTuple):
     comments: int = 0
 
 
-class Table(Protocol):
+class Table(ABC):
     name: str
-    row_word: str  # "line" or "row", for messages
     form: str  # how it is laid out, in words
-    header: Sequence[Hashable] | None
     sample: list[pa.Array]  # the text of the first rows, by column
-    separator: str | None
-    preamble: Sequence[str]  # the lines above the first row
+    header: Sequence[Hashable] | None = None
+    row_word = "row"  # for messages
+    separator: str | None = None
+    preamble: Sequence[str] = ()  # the lines above the first row
 
+    # What some formats say for themselves.
+    roles: Mapping[str, int] = {}  # as in `ColumnRoles`
+    nodes: Sequence[pa.Array] = ()  # even those with no edge: all, or the sources and the targets
+    undirected = False
+    layers = 1  # the slices that it holds as a snapshot
+    family = "a list of edges"  # snapshots are all of one
+
+    @abstractmethod
     def batches(self, columns: Sequence[int]) -> Iterator[Batch]:
         """The given columns of every row. It can be called again."""
+
+    def place(self, line: int) -> str:
+        return f"{self.name}, {self.row_word} {line}"
+
+
+class MemoryTable(Table):
+    def __init__(
+        self, name: str, form: str, header: Sequence[str], columns: Sequence[pa.Array]
+    ) -> None:
+        self.name, self.form, self.header, self.columns = name, form, header, columns
+        self.sample = [trimmed(column[:SAMPLE_ROWS]) for column in columns]
+
+    def batches(self, columns: Sequence[int]) -> Iterator[Batch]:
+        count = len(self.columns[0])
+        for start in range(0, count, BATCH_ROWS):
+            stop = min(start + BATCH_ROWS, count)
+            cells = [self.columns[position][start:stop] for position in columns]
+            yield Batch(cells, range(start + 1, stop + 1), stop / count)
 
 
 class Parsed(NamedTuple):

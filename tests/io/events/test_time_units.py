@@ -9,7 +9,7 @@ import pytest
 
 import distcent
 from distcent import InputError, from_dataframe, read_events
-from distcent.io.events.formats import opening as formats
+from distcent.io.events.formats import frames
 from distcent.measures.validation import decay_rate
 
 UNIX = 1_700_000_000
@@ -55,7 +55,7 @@ def test_timedeltas_take_no_other_unit(time_format):
 def test_a_time_split_over_two_columns_gets_a_warning(
     columns, split, tmp_path, caplog, monkeypatch
 ):
-    monkeypatch.setattr(formats, "BATCH_ROWS", 2)
+    monkeypatch.setattr(frames, "BATCH_ROWS", 2)
     frame = chain(**columns)
     frame.to_csv(tmp_path / "events.csv", index=False)
     from_dataframe(frame, time=frame.columns[0])

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Hashable, Sequence
 from functools import cached_property
-from itertools import pairwise
+from itertools import compress, pairwise
 from numbers import Integral
 from typing import NamedTuple
 
@@ -22,6 +22,9 @@ from distcent.io.events.table import Table, first_rows, matches, shown, to_numpy
 
 _CLEARLY = 4  # times better than the next best, for a reading to be the only plausible one
 UNIX = r"(?:[3-9]\d{8}|[1-3]\d{9})(?:\d{3}){0,3}(?:[.,]\d+)?"  # 1979 to 2096, in s to ns
+ADDS = r"(?i:\+1?|up|on|add(?:ed)?|connect(?:ed)?)"
+REMOVES = r"(?i:[-−]1?|down|off|removed?|del|deleted?|disconnect(?:ed)?)"
+_CHANGE = f"{ADDS}|{REMOVES}"
 
 
 class ColumnRoles(NamedTuple):
@@ -29,9 +32,20 @@ class ColumnRoles(NamedTuple):
 
     source: int
     target: int
-    time: tuple[int, ...]  # a date may have its clock in the next columns
-    weight: int | None
-    duration: int | None
+    time: tuple[int, ...]  # a date may have its clock in the next columns; a snapshot has none
+    weight: int | None = None
+    duration: int | None = None
+    until: tuple[int, ...] = ()
+    inclusive: int | None = None  # 1 where the event still holds at ``until``
+    change: int | None = None  # whether a link is added or removed
+
+    def of(self, role: str) -> tuple[int, ...]:
+        at = getattr(self, role)
+        return at if isinstance(at, tuple) else () if at is None else (at,)
+
+    @property
+    def positions(self) -> list[int]:
+        return list(dict.fromkeys(at for role in self._fields for at in self.of(role)))
 
     def describe(self, table: Table) -> str:
         def title(position: int) -> str:
@@ -39,27 +53,63 @@ class ColumnRoles(NamedTuple):
             return f"{position + 1}" + (f" ({shown(name)})" if name != "" else "")
 
         return ", ".join(
-            f"{role} = column {' + '.join(map(title, at if isinstance(at, tuple) else [at]))}"
-            for role, at in self._asdict().items()
-            if at is not None
+            f"{role} = column {' + '.join(map(title, self.of(role)))}"
+            for role in self._fields
+            if self.of(role) and role not in table.roles
         )
 
 
 def choose_columns(table: Table, options: EventOptions) -> ColumnRoles:
-    given = {
-        role: _position(table, role, value)
-        for role, value in options.items()
-        if role in ColumnRoles._fields and value is not None
-    }
+    given = dict(table.roles)
+    for role, value in options.items():
+        if role in ColumnRoles._fields and value is not None and role not in table.roles:
+            given[role] = _position(table, role, value)
+    if "until" in given and "duration" in given:
+        raise InputError("--until and --duration both say when an event ends. Give only one.")
     for first, second in pairwise(sorted(given, key=lambda role: given[role])):
         if given[first] == given[second] and {first, second} != {"weight", "duration"}:
             raise InputError(
                 f"--{first} and --{second} are both column {given[first] + 1} of {table.name}. "
                 f"Give each its own column.{first_rows(table)}"
             )
+    if options.get("snapshots") and "time" not in table.roles:
+        if "time" in given:
+            raise InputError(f"With --snapshots, {table.name} is one slice. Leave out --time.")
+        return ColumnRoles(
+            *_Search(table, given, formatted=True).untimed(), (), given.get("weight")
+        )
+    may_be_log = (
+        len(table.sample) > 3 and not table.roles and not {"until", "duration"} & given.keys()
+    )
+    change = _changes(table, given) if may_be_log else None
+    if change is not None:
+        given["change"] = change
     search = _Search(table, given, formatted=options.get("time_format") is not None)
     source, target, time = search.run()
-    return ColumnRoles(source, target, time, given.get("weight"), given.get("duration"))
+    until = search.with_clock_like(given["until"], time) if "until" in given else ()
+    if change is not None and not _removals_follow(table, source, target, change):
+        change = None
+    weight, duration, inclusive = map(given.get, ("weight", "duration", "inclusive"))
+    return ColumnRoles(source, target, time, weight, duration, until, inclusive, change)
+
+
+def _changes(table: Table, given: dict[str, int]) -> int | None:
+    """The column of a link log that has + and −, or the like."""
+    for at, cells in enumerate(table.sample):
+        if at in given.values() or not len(cells) or not re.fullmatch(_CHANGE, cells[0].as_py()):
+            continue
+        if matches(cells[:500], _CHANGE).all() and matches(cells, ADDS).any():
+            return at
+    return None
+
+
+def _removals_follow(table: Table, *positions: int) -> bool:
+    """Whether the first rows remove pairs that they add, and do not just rate them."""
+    source, target, change = (table.sample[at][:5000] for at in positions)
+    pairs = list(map(frozenset, zip(source.to_pylist(), target.to_pylist(), strict=True)))
+    removes = matches(change, REMOVES)
+    added = set(compress(pairs, ~removes))
+    return 2 * sum(pair in added for pair in compress(pairs, removes)) >= removes.sum()
 
 
 def _position(table: Table, role: str, wanted: object) -> int:
@@ -155,6 +205,47 @@ class _Search:
             self._find_its_date()
         return found["source"], found["target"], self._with_clock(found["time"])
 
+    def untimed(self) -> tuple[int, int]:
+        """A snapshot's nodes: as told, by name, or else the first two columns that could be."""
+        found, values = self._found, self._values
+        for role, named in zip(("source", "target"), names.endpoints(self._header), strict=True):
+            if len(named) == 1 and named[0] not in found.values():
+                found.setdefault(role, named[0])
+        missing = [role for role in ("source", "target") if role not in found]
+        free = [at for at in range(len(values)) if at not in found.values()]
+        if len(free) > len(missing):
+            timely = names.times(self._header)
+            free = [
+                at for at in free if at not in timely and values[at].kind not in ("date", "clock")
+            ]
+            numbered = self._table.header and free[:1] == [0] and self._header[0] == ""
+            free = free[1:] if numbered else free
+        unsure = (
+            len(missing) == 2
+            and len(free) > 2
+            and (
+                (len(free) > 4 and values[free[4]].kind == "number")
+                or (
+                    len(values[0].text) >= 10
+                    and _CLEARLY * values[free[0]].overlap(values[free[1]])
+                    < values[free[1]].overlap(values[free[2]])
+                    > 0.3
+                )
+            )
+        )
+        if unsure or len(free) < len(missing):
+            raise self._refusal(
+                "is no square matrix, and does not show its nodes clearly", *missing
+            )
+        found.update(zip(missing, free, strict=False))
+        return found["source"], found["target"]
+
+    def with_clock_like(self, until: int, time: tuple[int, ...]) -> tuple[int, ...]:
+        """An end's date has its time of day beside it if the start's has."""
+        last = min(until + len(time), len(self._values))
+        has_clock = last > until + 1 and self._values[until + 1].mostly(r"\d\d?:\d\d.*|\d{4,6}")
+        return tuple(range(until, last)) if has_clock else (until,)
+
     def _by_name(self) -> None:
         sources, targets = names.endpoints(self._header)
         times = names.times(self._header)
@@ -163,6 +254,9 @@ class _Search:
             times = [3] if len(self._values) > 3 else []
             if not times and "time" not in self._given and not self._values[2].surely_time:
                 raise self._refusal("is a KONECT file with no fourth column, for times", "time")
+        if "until" in self._given:
+            ends = names.ends(self._header)
+            times = [at for at in times if at != self._given["until"] and at not in ends]
         if len(times) > 1:
             times = [at for at in times if self._values[at].kind] or times
             kinds = {self._values[at].kind: at for at in times}
@@ -293,8 +387,12 @@ class _Search:
 
     def _refusal(self, fault: str, *roles: str) -> InputError:
         flags = ", ".join(f"--{role}" for role in roles)
+        hint = " If each file is one slice, give --snapshots." * (not names.times(self._header))
+        if names.ends(self._header) and "until" not in self._given:
+            hint = " The time at which an event ends goes with --until."
         return InputError(
             f"{self._table.name} {fault}. Say which with {flags}, by name or by position from 1."
+            + (hint if "time" in roles else "")
             + first_rows(self._table)
         )
 

@@ -18,6 +18,7 @@ _SAMPLE_ROWS = 200
 _NUMBER = re.compile(r"[+-]?[\d.,]*\d([eE][+-]?\d+)?")
 _NUMBER_OR_DATE = re.compile(r"(<\[|[+-]|\.|([A-Za-z]{3,9}[,. -]+){1,2})?\d")  # as it begins
 _CLOCK_PART = re.compile(r"(?i)\d\d?:\d\d.*|[ap]m|[+-]\d\d:?\d\d|utc")
+_SERIAL = re.compile(r"\d+|(?<![A-Za-z])[A-Za-z]$")
 _REAL_TIME = re.compile(r"\d{9}|\d+[-/:]\d")
 
 
@@ -48,34 +49,37 @@ def _is_comment(line: str, cells: list[str] | None) -> bool:
     line = line.lstrip()
     if not line.startswith(COMMENT_MARKS) or line.startswith(SPREADSHEET_ERRORS):
         return False
-    return not (cells and re.match(r".\w", line) and any(map(_NUMBER_OR_DATE.match, cells[1:])))
+    if not cells or not re.match(r".\w", line):
+        return True
+    two_tags = len(cells) == 2 and re.match(r"#\w", cells[1])
+    return not (two_tags or any(map(_NUMBER_OR_DATE.match, cells[1:])))
 
 
 def find_dialect(
-    name: str, lines: list[str], separator: str | None, header: bool | None
+    name: str, lines: list[str], separator: str | None, header: bool | None, *, timed: bool
 ) -> Dialect | None:
-    """None if there are no rows at all."""
-    if separator is not None:
-        separator = _given_separator(separator)
+    """None if there are no rows at all. Unless ``timed``, two columns of any text will do."""
     if declared := re.fullmatch(r'"?sep=([\t,;|:])"?[,;\t]*', lines[0]):  # Excel's own hint
         separator, lines = separator or declared[1], ["", *lines[1:]]
     top = "\n".join(lines[: 50 * _SAMPLE_ROWS])
     marks = [separator] if separator else [m for m in SEPARATORS if m in top or m == SPACES]
     tables = {mark: _rows(lines, mark) for mark in marks}
-    separator = _best_separator(name, tables)
+    separator = _best_separator(name, tables, timed)
     rows = tables[separator]
     if not rows:
         for position, line in enumerate(lines):
             if not _is_comment(line, None) and split_line(line, separator) is None:
                 raise InputError(f"{name}, line {position + 1}: a quote is not closed. Close it.")
         return None
-    width = _usual_width(rows)[0]
-    if not 3 <= width <= MAX_COLUMNS:
+    width = _usual_width(rows, timed)[0]
+    if not 2 + timed <= width <= MAX_COLUMNS:
         top = "\n".join("  " + shown(lines[row.position], 80)[1:-1] for row in rows[:5])
+        needs = "an event file has a source, a target and a time" if timed else "it needs two"
         raise InputError(
-            f"{name} has {width:,} column{'s' * (width > 1)}, but an event file has a source, a "
-            f"target and a time, and at most {MAX_COLUMNS:,} columns. If another character "
-            f"separates them, give it as --separator.\nThe first rows:\n{top}"
+            f"{name} has {width:,} column{'s' * (width > 1)}, but {needs}, and at most "
+            f"{MAX_COLUMNS:,} columns. If another character separates them, give it as --separator."
+            + " If each file is one slice, give --snapshots." * (width == 2)
+            + f"\nThe first rows:\n{top}"
         )
     full = [row.cells for row in rows if len(row.cells) == width]
     numbered = _mostly([bool(_NUMBER.fullmatch(cells[0])) for cells in full])
@@ -83,7 +87,7 @@ def find_dialect(
     rows = [row for row in rows if not dialect.is_comment(lines[row.position], row.cells)] or rows
     if lines[0].startswith("%%MatrixMarket"):  # its first row gives the matrix's size
         return Dialect(separator, width, None, rows[0].position + 1, numbered)
-    top_row, is_header = _top_row(rows, full, header)
+    top_row, is_header = (_top_row if timed else _top_row_untimed)(rows, full, header)
     titles = top_row.cells if is_header else None
     if titles is None and header is None:
         titles = _commented_header(lines[: top_row.position], separator, width)
@@ -97,12 +101,13 @@ def find_dialect(
     return Dialect(separator, width, titles, skip, numbered)
 
 
-def _given_separator(text: str) -> str:
+def given_separator(text: str) -> str:
     by_name = {word: mark for mark, word in SEPARATORS.items()} | {"\\t": "\t"}
     separator = by_name.get(text, text)
-    if not re.fullmatch(r"[\x01\t\x1f !#-/:-@[-`{-~]", separator):
+    if not re.fullmatch(r"[\x01\t\x1f ]|[!#-/:-@[-`{-~]{1,4}", separator):
         raise InputError(
-            f"--separator {shown(text)} cannot be used. Give one punctuation mark, or tab or space."
+            f"--separator {shown(text)} cannot be used. Give tab, space, or punctuation such "
+            "as ; or ::."
         )
     return separator
 
@@ -117,21 +122,21 @@ def _rows(lines: list[str], separator: str) -> list[_Row]:
     return list(islice(data, _SAMPLE_ROWS))
 
 
-def _usual_width(rows: list[_Row]) -> tuple[int, int]:
+def _usual_width(rows: list[_Row], timed: bool) -> tuple[int, int]:
     """The commonest number of cells in rows that could be events, and how many rows have it."""
-    events = [row for row in rows if any(map(_NUMBER_OR_DATE.match, row.cells))]
-    counts = Counter(len(row.cells) for row in events or rows)
-    wide = Counter({width: count for width, count in counts.items() if width >= 3})
+    events = [row for row in rows if not timed or any(map(_NUMBER_OR_DATE.match, row.cells))]
+    counts = Counter(len(row.cells) for row in (events or rows)[:: 1 if timed else -1])
+    wide = Counter({width: count for width, count in counts.items() if width >= 2 + timed})
     if 4 * wide.total() >= counts.total():
         counts = wide
     width, count = counts.most_common(1)[0] if counts else (0, 0)
     return width, count if events else 0
 
 
-def _best_separator(name: str, tables: dict[str, list[_Row]]) -> str:
+def _best_separator(name: str, tables: dict[str, list[_Row]], timed: bool) -> str:
     """The one that splits most rows alike. Of several, the one that shows the column names."""
-    usual = {mark: _usual_width(rows) for mark, rows in tables.items()}
-    wide = [mark for mark in tables if usual[mark][0] >= 3]
+    usual = {mark: _usual_width(rows, timed) for mark, rows in tables.items()}
+    wide = [mark for mark in tables if usual[mark][0] >= 2 + timed]
     if not wide:
         return max(tables, key=lambda mark: usual[mark])
     most = max(usual[mark][1] for mark in wide)
@@ -142,6 +147,13 @@ def _best_separator(name: str, tables: dict[str, list[_Row]]) -> str:
         if fits and any(names.known(row.cells) >= 2 for row in tables[mark][:5]):
             return mark
     best = likely[0]
+    if (
+        usual[best][0] == 2
+        and likely == [",", SPACES]
+        and usual[SPACES][0] > 2
+        and all(_NUMBER.fullmatch(row.cells[-1]) for row in tables[SPACES][-9:])
+    ):
+        return SPACES  # the commas are decimal
     for rival in likely[1:] if best != "\t" else ():
         holders = [cell for row in tables[best] for cell in row.cells if rival in cell]
         if rival != SPACES and not all(_NUMBER.fullmatch(cell) for cell in holders):
@@ -204,6 +216,39 @@ def _top_row(rows: list[_Row], full: list[list[str]], header: bool | None) -> tu
     return rows[first], unnamed if header is None else header
 
 
+def _top_row_untimed(
+    rows: list[_Row], full: list[list[str]], header: bool | None
+) -> tuple[_Row, bool]:
+    """The same where rows may be all text, so that a header shows only by its words."""
+    width = len(full[0]) if full else 0
+    for at, row in enumerate(rows):
+        below = [other.cells for other in rows[at + 1 :] if len(other.cells) == width]
+        labels = {cell for cells in below for cell in cells if cell}
+        if len(labels.intersection(row.cells)) > 1:
+            break
+        if len(row.cells) != width or len(row.filled) < 2:
+            continue  # a title
+        if header is not None:
+            return row, header
+        # Labels such as n1 and n2, or a and b, are like the names of columns.
+        shapes, others = ({_SERIAL.sub("#", cell) for cell in each} for each in (row.cells, labels))
+        if names.known(row.cells) >= 2 and not labels.intersection(row.cells):
+            return row, not (shapes & others if labels else "#" in "".join(shapes))
+        if any(
+            names.known(cells) >= 2 and cells[0].casefold() in ("source", "from")
+            for cells in below[:3]
+        ):
+            continue
+        numeric = [
+            [bool(_NUMBER.fullmatch(cell)) for cell in cells] for cells in (row.cells, *below)
+        ]
+        own, *rest = numeric
+        if row.cells == [str(at) for at in range(width)]:  # as pandas names columns
+            return row, bool(rest) and not any(flags[0] for flags in rest)
+        return row, not any(own) and any(map(all, zip(*rest, strict=True)))
+    return row, bool(header)
+
+
 def _commented_header(lines: list[str], separator: str, width: int) -> list[str] | None:
     for line in reversed(lines[-_SAMPLE_ROWS:]):
         for mark in dict.fromkeys([separator, ",", SPACES]):
@@ -228,6 +273,9 @@ def _aligned(header: list[str], rows: list[list[str]], separator: str) -> list[s
     counted = all(row[0] == str(number) for number, row in enumerate(rows, 1))
     if unnamed and counted and len(header) == len(cells) - 1:
         return ["", *header]  # R gives its row numbers no name
+    tail = [cell for row in rows for cell in row[len(header) :]]
+    if separator != SPACES and len(cells) > len(header) + 1 and all(map(_NUMBER.fullmatch, tail)):
+        unnamed = False  # the last name stands for a list of numbers, such as features
     if unnamed or (separator == SPACES and len(header) > len(cells)):
         return None
     return (header + [""] * len(cells))[: len(cells)]

@@ -19,6 +19,12 @@ _PERIODS = "day|week|month|year|hour|minute|seconds?|step|timestep|period|round|
 _UNITS = (
     r"[mun]s|(?:milli|micro|nano)(?:s|sec(?:ond)?s?)|mins?|(?:minute|hour|day|week|month|year)s?"
 )
+_END = "(?:end(?:s|ed|ing)?|stop(?:ped)?|finish(?:ed)?|terminus|until)"
+_WHEN = "(?:time|timestamp|date|datetime|ts?|at|on|year|month|week|day|utc|s|sec|ms)"
+_THINGS = (
+    "item|product|movie|film|song|track|artist|album|book|page|article|post|thread|video|repo|"
+    "repository|project|paper|tag|venue|place|location|business|course|event|group|game|ad"
+)
 _SEQUELS = {"1": ("2", "3"), "a": ("b", "c"), "i": ("j", "k")}
 
 
@@ -98,6 +104,23 @@ def other_unit(title: object) -> str | None:
     if {"s", "sec", "seconds", "of"}.intersection(parts):  # as in "time of day"
         return None
     return next((word for word in parts if re.fullmatch(_UNITS, word)), None)
+
+
+def ends(header: Sequence[Hashable]) -> list[int]:
+    """The columns named like the time at which an event is over."""
+    pattern = (
+        f"[a-z]*{_END}{_WHEN}+|(?:{_WHEN}|call|contact|spell|valid)*{_END}|(?:valid|{_WHEN})to"
+    )
+    return _named(header, pattern)
+
+
+def are_two_kinds(source: Hashable, target: Hashable) -> bool:
+    """Whether one is named like a thing, such as ``item_id``, and the other is not that thing."""
+    first, second = (
+        set(re.findall(rf"\b({_THINGS})s?(?:id)?\b", " ".join(words(name))))
+        for name in (source, target)
+    )
+    return first != second and not all(endpoints([source, target]))
 
 
 def amounts(header: Sequence[Hashable]) -> list[int]:

@@ -27,9 +27,8 @@ class Partners:
         is_unix = not self._dated and len(sample) and matches(sample, UNIX).mean() > 0.5
         if self._has_clock or is_unix:
             return []
-        used = {*columns[:2], *columns.time, *columns[3:]}
         found = names.time_parts(table.header or (), within_day=self._dated)
-        return [at for at in found if at not in used]
+        return [at for at in found if at not in columns.positions]
 
     def see(
         self, titles: tuple[str, str], time: np.ndarray, partner: Column, ok: np.ndarray

@@ -34,6 +34,18 @@ class TextBlock(NamedTuple):
     done: float
 
 
+def marked_encoding(content: bytes) -> str | None:
+    """What a byte-order mark says, or the zero bytes of UTF-16."""
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    head = content[:1024]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
 class Decoder:
     """Reads a text file. ``encoding`` ends up as the one that was given, marked or found."""
 
@@ -87,19 +99,16 @@ class Decoder:
             yield chunk, done
 
     def _marked(self, chunk: bytes) -> str | None:
-        for mark, encoding in _MARKS.items():
-            if chunk.startswith(mark):
-                return encoding
-        if self.encoding:
+        if self.encoding and not chunk.startswith(tuple(_MARKS)):
             return self.encoding
         head = chunk[:1024]
-        even, odd = head[::2].count(0), head[1::2].count(0)
-        if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
-            return "utf-16-be" if even > odd else "utf-16-le"
+        if encoding := marked_encoding(head):
+            return encoding
         if len(re.findall(rb"[\0-\x08\x0e-\x19]", head)) > len(head) / 16:
             raise InputError(
-                f"{self._file.name} is not text, Parquet, xlsx, or text in gzip, bzip2, xz, zip "
-                "or tar. Save it as CSV; if it is text already, give its --encoding."
+                f"{self._file.name} is not text, Parquet, xlsx, NumPy or MATLAB, or one of these "
+                "in gzip, bzip2, xz, zip or tar. Save it as CSV; if it is text already, "
+                "give its --encoding."
             )
         return None
 

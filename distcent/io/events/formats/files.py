@@ -1,4 +1,4 @@
-"""From what the user named to streams of bytes: globs, folders, pipes and compression."""
+"""From what the user named to streams of bytes: globs, folders, pipes, archives, compression."""
 
 import bz2
 import gzip
@@ -12,11 +12,12 @@ import tarfile
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from distcent.errors import InputError, ResourceError
 from distcent.io.paths import NOT_DATA, expand
@@ -28,6 +29,7 @@ FREE_EXPANSION = 2**26
 MAX_RATIO = 200
 
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
+_ZIP = b"PK\x03\x04"
 _COMPRESSED: dict[bytes, Any] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
@@ -39,13 +41,31 @@ _COMPRESSED: dict[bytes, Any] = {
 class File:
     name: str  # as the user knows it
     path: Path
+    member: str | None = None  # the one data file in the archive at ``path``
+    archive: str | None = None  # the name of the archive that it was copied out of
+    allowance: int | None = None  # its share of that archive's limit
 
     def head(self) -> bytes:
+        """The first bytes, decompressed."""
+        with self.errors(), ExitStack() as stack:
+            return self._unpacked(stack.enter_context(self.path.open("rb")), stack).read(4096)
+
+    def decompressed(self, stack: ExitStack) -> "File":
+        """For a library that needs a path: itself, or a copy that lasts until ``stack`` closes."""
         with self.errors(), self.path.open("rb") as raw:
-            return raw.read(16)
+            if not self.member and _peek(raw)[:8] == self.head()[:8]:
+                return self
+        with temporary_file(stack) as copy:
+            copy.writelines(chunk for chunk, _ in self.chunks(2**22))
+        return File(self.name, Path(copy.name), None, self.archive, self.limit)
+
+    @property
+    def limit(self) -> int:
+        """The most bytes that it may expand to."""
+        return self.allowance or FREE_EXPANSION + MAX_RATIO * self.path.stat().st_size
 
     def check_expansion(self, size: int) -> None:
-        if size > FREE_EXPANSION + MAX_RATIO * self.path.stat().st_size:
+        if size > self.limit:
             raise InputError(
                 f"{self.name} decompresses to more than {MAX_RATIO} times its size, which is "
                 "past the limit. If it is a real event file, decompress it first."
@@ -87,36 +107,75 @@ class File:
             ) from cause
 
     def _unpacked(self, stream: IO[bytes], stack: ExitStack) -> IO[bytes]:
-        head = _peek(stream)
-        if head.startswith(b"PK\x03\x04"):
-            archive = stack.enter_context(zipfile.ZipFile(stream))
-            name = self._only([item.filename for item in archive.infolist() if not item.is_dir()])
-            if archive.getinfo(name).flag_bits & 1:
-                raise InputError(f"{self.name} is protected by a password. Unzip it first.")
-            stream = stack.enter_context(archive.open(name))
-            head = _peek(stream)
-        for magic, decompress in _COMPRESSED.items():
-            if re.match(magic, head):
-                stream = stack.enter_context(decompress(stream))
-        if _peek(stream)[257:263] in (b"ustar\0", b"ustar "):
-            tape = stack.enter_context(tarfile.TarFile(fileobj=stream))
-            names = []
-            for member in tape:
-                self.check_expansion(member.offset_data + member.size)
-                names += [member.name] * member.isfile()
-            stream = stack.enter_context(tape.extractfile(self._only(names)) or stream)
-        return stream
+        if self.member is not None:
+            members = self._members(stream, stack)
+            stream = stack.enter_context(next(m for m in members if m.name == self.member).open())
+        return _inflated(stream, stack)
 
-    def _only(self, members: list[str]) -> str:
-        """The event file in an archive. KONECT names it out.*, beside its descriptions."""
-        data = [name for name in members if not NOT_DATA.fullmatch(PurePosixPath(name).name)]
-        data = [name for name in data if PurePosixPath(name).name.startswith("out.")] or data
-        if len(data) != 1:
-            raise InputError(
-                f"{self.name} holds {len(data)} data files {data[:5]}, not one. Unpack it, and "
-                "name the files to read."
-            )
-        return data[0]
+    def _members(self, stream: IO[bytes], stack: ExitStack) -> Iterator["_Member"]:
+        """The files in a zip or tar archive, and none for any other file."""
+        if _peek(stream).startswith(_ZIP):
+            archive = stack.enter_context(zipfile.ZipFile(stream))
+            for item in archive.infolist():
+                if item.flag_bits & 1:
+                    raise InputError(f"{self.name} is protected by a password. Unzip it first.")
+                if not item.filename.endswith("/"):
+                    yield _Member(item.filename, item.file_size, partial(archive.open, item))
+        elif _is_tar(_peek(stream := _inflated(stream, stack))):
+            tape = stack.enter_context(tarfile.TarFile(fileobj=stream))
+            for entry in tape:
+                self.check_expansion(entry.offset_data + entry.size)
+                if entry.isfile():
+                    yield _Member(entry.name, entry.size, partial(tape.extractfile, entry))
+
+    def contents(self, stack: ExitStack, depth: int = 0) -> list["File"]:
+        """The data files in an archive, or else itself. KONECT's is out.*, beside descriptions."""
+        with self.errors(), ExitStack() as opened:
+            members = list(self._members(opened.enter_context(self.path.open("rb")), opened))
+            names = [member.name for member in members]
+            is_numpy = all(name.endswith(".npy") for name in names)
+            if not members or "xl/workbook.xml" in names or (is_numpy and self.head()[:4] == _ZIP):
+                return [self]
+            data = [member for member in members if not NOT_DATA.fullmatch(member.base)]
+            data = [member for member in data if member.base.startswith("out.")] or data
+            if not data or depth > 1:
+                raise InputError(f"{self.name} holds no data file. Unpack it, and name the files.")
+            if len(data) == 1:
+                only = replace(self, member=data[0].name)
+                if not (head := only.head()).startswith(_ZIP) and not _is_tar(head):
+                    return [only]  # read in place
+            total, copies = sum(member.size for member in data), []
+            self.check_expansion(total)
+            for member in data:
+                with temporary_file(stack) as copy, self.errors(), member.open() as content:
+                    shutil.copyfileobj(content, copy)
+                share = self.limit * member.size // max(total, 1) + 1
+                name = f"{self.name}/{member.name}"
+                copies.append(File(name, Path(copy.name), None, self.archive or self.name, share))
+        copies.sort(key=lambda copy: copy.name)
+        return [file for copy in copies for file in copy.contents(stack, depth + 1)]
+
+
+class _Member(NamedTuple):
+    name: str
+    size: int
+    open: Callable[[], Any]
+
+    @property
+    def base(self) -> str:
+        return PurePosixPath(self.name).name
+
+
+def _inflated(stream: IO[bytes], stack: ExitStack) -> IO[bytes]:
+    head = _peek(stream)
+    for magic, decompress in _COMPRESSED.items():
+        if re.match(magic, head):
+            return stack.enter_context(decompress(stream))
+    return stream
+
+
+def _is_tar(head: bytes) -> bool:
+    return head[257:263] in (b"ustar\0", b"ustar ")
 
 
 def _peek(stream: IO[bytes]) -> bytes:
@@ -135,7 +194,8 @@ def find_files(paths: Paths, stack: ExitStack) -> list[File]:
     names = {os.path.realpath(name): name for path in given for name in _expand(os.fspath(path))}
     if not names:
         raise InputError("No event file was given. Name at least one.")
-    return [_rereadable(name, stack) for _, name in sorted(names.items())]
+    files = (_rereadable(name, stack) for _, name in sorted(names.items()))
+    return [content for file in files for content in file.contents(stack)]
 
 
 def _expand(name: str) -> list[str]:

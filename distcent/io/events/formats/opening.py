@@ -1,143 +1,140 @@
-"""Open a file as a table, by its content and not its name; and data frames as tables."""
+"""Open files as tables, by their content and not their names."""
 
-import csv
-import io
-import warnings
+import re
 import zipfile
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing
-from pathlib import Path
-from typing import Any
-
-import pandas as pd
-import pyarrow as pa
+from collections.abc import Iterator
+from contextlib import ExitStack
+from functools import cached_property
 
 from distcent.errors import InputError
-from distcent.io.events.formats.files import File, temporary_file
-from distcent.io.events.formats.text import open_text
+from distcent.io.events.formats.decoding import Decoder, marked_encoding
+from distcent.io.events.formats.files import File
+from distcent.io.events.formats.frames import ParquetTable
+from distcent.io.events.formats.records import (
+    NETWORKX_LINE,
+    JsonTable,
+    RecordTable,
+    networkx_record,
+    not_json_lines,
+)
+from distcent.io.events.formats.text import TextTable, open_text
+from distcent.io.events.formats.workbooks import sheet_as_text
 from distcent.io.events.options import FileOptions
-from distcent.io.events.table import Batch, Table, shown, trimmed
-
-BATCH_ROWS = 2**19
-_SAMPLE_ROWS = 20_000
+from distcent.io.events.table import MemoryTable, Table
+from distcent.io.labels import natural_key
 
 
-def open_table(file: File, options: FileOptions, stack: ExitStack) -> Table | None:
-    """None if the file has no rows."""
+class FileTables:
+    """The tables of some files, opened one at a time as there may be thousands."""
+
+    def __init__(self, files: list[File], options: FileOptions, stack: ExitStack) -> None:
+        self._timed = not options.get("snapshots")
+        self._files = files if self._timed else sorted(files, key=lambda f: natural_key(f.name))
+        self._options, self._stack = options, stack
+        self._first = self._open(self._files[0])
+
+    def __len__(self) -> int:
+        return len(self._files)
+
+    def __iter__(self) -> Iterator[Table]:
+        leaders: dict[str | None, tuple[Table, str]] = {}
+        for file in self._files:
+            table = self._first if file is self._files[0] else self._open(file)
+            if table.sample and not (self._timed and file.archive is None):
+                # An archive may hold other tables beside the events, such as a list of nodes.
+                titles = sorted(str(title).casefold() for title in table.header or ())
+                kind = str(titles or len(table.sample)) if self._timed else table.family
+                leader, usual = leaders.setdefault(
+                    file.archive if self._timed else "", (table, kind)
+                )
+                if kind != usual:
+                    raise InputError(
+                        f"{table.name} has other columns than {leader.name}. Unpack the archive, "
+                        "and name the files to read."
+                        if self._timed
+                        else f"{table.name} is {kind}, but {leader.name} is {usual}. Give "
+                        "snapshots of one kind and size, and no other files."
+                    )
+            yield table
+
+    def _open(self, file: File) -> Table:
+        table = open_table(file, self._options, self._stack, timed=self._timed)
+        named = any(self._options.get(role) for role in ("source", "target", "weight"))
+        if not isinstance(table, TextTable) or named:
+            return table
+        if self._timed and not 4 <= len(table.sample) >= len(table.sample[0]) - 1:
+            return table
+        from distcent.io.events.formats.grids import find_grid
+
+        grid = find_grid(table)
+        if grid and not self._timed and (grid.sure or self._all_grids):
+            return grid.table(file, table, self._options)
+        rows, columns = grid.labels if grid and grid.labels else ([], [])
+        if self._timed and rows and set(rows) == set(columns) and not rows[0].isdecimal():
+            raise _needs_snapshots(file, "a labelled matrix")
+        return table
+
+    @cached_property
+    def _all_grids(self) -> bool:
+        """A few edges can make a square by chance, but not in every file."""
+        from distcent.io.events.formats.grids import find_grid
+
+        tables = (open_table(file, self._options, self._stack, timed=False) for file in self._files)
+        return all(isinstance(table, TextTable) and find_grid(table) for table in tables)
+
+
+def open_table(file: File, options: FileOptions, stack: ExitStack, *, timed: bool) -> Table:
+    """Unless ``timed``, the rows need no times. The rarer formats are imported as they are met."""
     head = file.head()
     if head.startswith(b"PAR1"):
-        return ParquetTable(file)
+        return ParquetTable(file.decompressed(stack))
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{file.name} is an old or encrypted Excel file. Save it as xlsx or CSV.")
     if head.startswith(b"PK\x03\x04"):
+        file = file.decompressed(stack)
         with file.errors(), zipfile.ZipFile(file.path) as archive:
-            members = archive.infolist()
-        if any(member.filename == "xl/workbook.xml" for member in members):
-            file.check_expansion(sum(member.file_size for member in members))
-            return _open_workbook(file, options, stack)
-    return open_text(file, options)
+            file.check_expansion(sum(member.file_size for member in archive.infolist()))
+            is_workbook = "xl/workbook.xml" in archive.namelist()
+        if is_workbook:
+            sheet = sheet_as_text(file, options.get("sheet"), stack)
+            table = _open_text(sheet, options | {"separator": "\t", "encoding": "utf-8"}, timed)
+            table.form, table.row_word = "xlsx", "row"
+            return table
+    if re.match(rb"PK\x03\x04|\x93NUMPY|MATLAB \d\.\d MAT-file", head):
+        from distcent.io.events.formats.arrays import open_arrays
+
+        form = "MATLAB" if head.startswith(b"MATLAB") else "NumPy"
+        if timed:
+            raise _needs_snapshots(file, f"a {form} file of matrices")
+        return open_arrays(file, form, options)
+    decoder = Decoder(file, options.get("encoding"))
+    top = head.decode(marked_encoding(head) or "utf-8", "ignore").lstrip("\ufeff \t\r\n")
+    if re.match(r"<(\?xml|!--|!DOCTYPE|gexf|graphml)", top):
+        from distcent.io.events.formats.graphs import open_graph
+
+        return open_graph(file, options, timed=timed)
+    if top.startswith("%%MatrixMarket") and not timed:
+        from distcent.io.events.formats.grids import open_matrix_market
+
+        return open_matrix_market(file, options)
+    if re.match(r'\[\s*(\{\s*"|\[)|\{ *[\r\n]', top):
+        raise not_json_lines(file.name)
+    if re.match(r'\{\s*"[^"]*"\s*:', top):
+        return JsonTable(file.name, decoder)
+    first = next((line for line in top.splitlines() if line and not line.startswith("#")), "")
+    if (found := NETWORKX_LINE.fullmatch(first)) and len(re.findall(r"[^\s,;]+", found[1])) == 2:
+        records = RecordTable(file.name, "NetworkX's edge list", decoder, networkx_record)
+        records.roles = {"source": 0, "target": 1} if records.sample else {}
+        return records
+    return _open_text(file, options, timed)
 
 
-def _open_workbook(file: File, options: FileOptions, stack: ExitStack) -> Table | None:
-    """Copy a sheet to text, so that titles, headers and blank rows are found in one way."""
-    with temporary_file(stack) as copy, io.TextIOWrapper(copy, "utf-8", newline="") as text:
-        csv.writer(text, "excel-tab").writerows(_sheet_rows(file, options.get("sheet")))
-    table = open_text(
-        File(file.name, Path(copy.name)), options | {"separator": "\t", "encoding": "utf-8"}
+def _open_text(file: File, options: FileOptions, timed: bool) -> Table:
+    return open_text(file, options, timed=timed) or MemoryTable(file.name, "empty", [], [])
+
+
+def _needs_snapshots(file: File, what: str) -> InputError:
+    return InputError(
+        f"{file.name} is {what}, and not a list of events. To make each matrix a slice, give "
+        "--snapshots."
     )
-    if table:
-        table.form, table.row_word = "xlsx", "row"
-    return table
-
-
-def _sheet_rows(file: File, name: str | None) -> Iterator[list[Any]]:
-    import openpyxl
-
-    # openpyxl raises whatever its parsers do on a damaged file, and warns of styles.
-    with file.errors(Exception), file.path.open("rb") as raw, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        with closing(openpyxl.load_workbook(raw, read_only=True, data_only=True)) as book:
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # some programs record the wrong size
-            filled = {s.title: s for s in book.worksheets if any(map(any, s.values))}
-            if name not in filled and (name is not None or len(filled) > 1):
-                raise InputError(
-                    f"{file.name} has the sheets {', '.join(map(shown, filled))}. Choose one "
-                    "with --sheet."
-                )
-            for sheet in [filled[name]] if name else filled.values():
-                width = max(map(len, sheet.values))
-                for row in sheet.values:
-                    yield [*row, *[None] * (width - len(row))]
-
-
-class ParquetTable:
-    row_word, form = "row", "Parquet"
-    separator: str | None = None
-    preamble: Sequence[str] = ()
-
-    def __init__(self, file: File) -> None:
-        self.name, self._file = file.name, file
-        pa.array(pd.array([], "period[D]"))  # until pandas has sent one, Arrow reads them as counts
-        with self._errors(), self._open() as parquet:
-            self.header: Sequence[Any] | None = parquet.schema_arrow.names
-            top = next(parquet.iter_batches(_SAMPLE_ROWS), None)
-            columns = top.columns if top else [pa.array([], pa.string())] * len(self.header or ())
-            self.sample = [trimmed(column) for column in columns]
-
-    def _errors(self) -> Any:
-        return self._file.errors(pa.ArrowException, KeyError)
-
-    def _open(self) -> Any:
-        import pyarrow.parquet
-
-        return pyarrow.parquet.ParquetFile(self._file.path, pre_buffer=False, buffer_size=2**20)
-
-    def batches(self, columns: Sequence[int]) -> Iterator[Batch]:
-        done = 0
-        with self._errors(), self._open() as parquet:
-            names = [parquet.schema_arrow.names[position] for position in columns]
-            for batch in parquet.iter_batches(BATCH_ROWS, columns=list(set(names))):
-                batch.validate(full=True)
-                rows = range(done + 1, done + len(batch) + 1)
-                done += len(batch)
-                yield Batch([batch[name] for name in names], rows, done / parquet.metadata.num_rows)
-
-
-class FrameTable:
-    """A pandas frame, or a Dask frame a partition at a time. A named index counts as columns."""
-
-    name, row_word, form = "the data frame", "row", "data frame"
-    separator: str | None = None
-    preamble: Sequence[str] = ()
-
-    def __init__(self, frame: Any) -> None:
-        if not isinstance(frame, pd.DataFrame) and not hasattr(frame, "npartitions"):
-            raise InputError(f"Give a pandas or Dask DataFrame, not a {type(frame).__name__}.")
-        self._frame = frame
-        top = next((part for part, _ in self._parts() if len(part)), None)
-        if top is None:
-            raise InputError("There are no events: the data frame is empty.")
-        self.header: Sequence[Any] | None = list(top.columns)
-        self.sample = [trimmed(cells) for _, cells in top.iloc[:_SAMPLE_ROWS].items()]
-
-    def _parts(self) -> Iterator[tuple[pd.DataFrame, float]]:
-        frame = self._frame
-        count = 1 if isinstance(frame, pd.DataFrame) else frame.npartitions
-        for number in range(count):
-            part = frame if isinstance(frame, pd.DataFrame) else frame.partitions[number].compute()
-            index = part.index
-            levels = [name for name in index.names if name is not None and name not in part.columns]
-            extra = {str(name): index.get_level_values(name) for name in levels}
-            if isinstance(index, pd.DatetimeIndex) and index.name is None and "time" not in part:
-                extra["time"] = index
-            yield part.assign(**extra) if extra else part, (number + 1) / count
-
-    def batches(self, columns: Sequence[int]) -> Iterator[Batch]:
-        before = 0
-        for part, done in self._parts():
-            for start in range(0, len(part), BATCH_ROWS):
-                rows = part.iloc[start : start + BATCH_ROWS]
-                lines = range(before + 1, before + len(rows) + 1)
-                before += len(rows)
-                yield Batch([rows.iloc[:, position] for position in columns], lines, done)

@@ -1,7 +1,7 @@
 """A delimited text file as a table."""
 
 import re
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,26 +9,29 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from distcent.io.events.detecting.dialect import SEPARATORS, Dialect, find_dialect
+from distcent.io.events.detecting.dialect import SEPARATORS, Dialect, find_dialect, given_separator
 from distcent.io.events.formats.decoding import MAX_LINE, Decoder, TextBlock
 from distcent.io.events.formats.files import File
 from distcent.io.events.options import FileOptions
 from distcent.io.events.parsing.rows import SPACES, split_rows
-from distcent.io.events.table import PADDING, Batch, shown, text_bytes, trimmed
+from distcent.io.events.table import PADDING, Batch, Table, shown, text_bytes, trimmed
 
 BLOCK = 2**22  # bytes
 COMPILED_BLOCK = 2**21  # a smaller one does not repay importing numba
 _SAMPLE = 2**18
+_UNIT_SEPARATOR = "\x1f"
 
 
-def open_text(file: File, options: FileOptions) -> "TextTable | None":
+def open_text(file: File, options: FileOptions, *, timed: bool) -> "TextTable | None":
     """None if the file has no rows."""
-    decoder = Decoder(file, options.get("encoding"))
+    decoder, separator = Decoder(file, options.get("encoding")), options.get("separator")
+    if separator is not None and len(separator := given_separator(separator)) > 1:
+        decoder, separator = _Shortening(file, options.get("encoding"), separator), _UNIT_SEPARATOR
     for block in decoder.blocks(_SAMPLE):
         if block.content.isspace():
             continue
         lines = block.content.decode().split("\n")
-        dialect = find_dialect(file.name, lines, options.get("separator"), options.get("header"))
+        dialect = find_dialect(file.name, lines, separator, options.get("header"), timed=timed)
         if dialect is not None:
             preamble = lines[: dialect.skip]
             dialect = replace(dialect, skip=dialect.skip + block.line - 1)
@@ -36,7 +39,21 @@ def open_text(file: File, options: FileOptions) -> "TextTable | None":
     return None
 
 
-class TextTable:
+class _Shortening(Decoder):
+    """Puts one character in the place of a separator of several, such as ``::``."""
+
+    def __init__(self, file: File, encoding: str | None, separator: str) -> None:
+        super().__init__(file, encoding)
+        self.separator = separator
+
+    def blocks(self, size: int) -> Iterator[TextBlock]:
+        for block in super().blocks(size):
+            parts = re.split(rb'("[^"\n]*")', block.content)
+            parts[::2] = [part.replace(self.separator.encode(), b"\x1f") for part in parts[::2]]
+            yield block._replace(content=b"".join(parts))
+
+
+class TextTable(Table):
     row_word = "line"
 
     def __init__(
@@ -44,11 +61,12 @@ class TextTable:
     ) -> None:
         self.name, self.preamble = name, preamble
         self._decoder, self._dialect = decoder, dialect
-        self.header: Sequence[Hashable] | None = dialect.header
-        self.separator: str | None = dialect.separator
+        self.header = dialect.header
+        self.separator = dialect.separator
         first = self._batch(top, range(dialect.width))
         self.sample = [trimmed(column) for column in first.columns]
-        self.form = f"{SEPARATORS.get(dialect.separator, repr(dialect.separator))}-separated"
+        mark = decoder.separator if isinstance(decoder, _Shortening) else dialect.separator
+        self.form = f"{SEPARATORS.get(mark, repr(mark))}-separated"
         if decoder.encoding:
             self.form += f" {decoder.encoding}"
         if dialect.skip > (dialect.header is not None):
@@ -57,6 +75,14 @@ class TextTable:
     def batches(self, columns: Sequence[int]) -> Iterator[Batch]:
         for block in self._decoder.blocks(BLOCK):
             yield self._batch(block, columns)
+
+    def rows(self) -> Iterator[list[str]]:
+        """The cells of every row that is not a comment, titles and header included."""
+        for block in self._decoder.blocks(_SAMPLE):
+            lines = block.content.decode().split("\n")
+            for position, cells in split_rows(lines, self._dialect.separator):
+                if not self._dialect.is_comment(lines[position], cells):
+                    yield [cell.strip(PADDING) for cell in cells or ()]
 
     def _batch(self, block: TextBlock, columns: Sequence[int]) -> Batch:
         above = min(self._dialect.skip + 1 - block.line, block.n_lines)

@@ -10,9 +10,11 @@ from itertools import count
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from distcent.errors import InputError, warn
 from distcent.io.events.parsing.numbers import plain_integers
+from distcent.io.events.parsing.recipients import listing_label
 from distcent.io.events.table import (
     SPREADSHEET_ERRORS,
     Column,
@@ -41,7 +43,10 @@ class _Objects:
         try:
             rows, distinct = pd.factorize(column)
         except TypeError as cause:
-            raise InputError(f"A node label must be hashable ({cause}). Use tuples.") from cause
+            raise InputError(
+                f"A node label must be hashable ({cause}). Use tuples, or if a "
+                "cell lists several targets, give --split-targets."
+            ) from cause
         return np.array([*map(self._numbers.__getitem__, distinct.tolist()), 0], np.int32)[rows]
 
     def labels(self, numbers: np.ndarray) -> list[Hashable]:
@@ -108,16 +113,18 @@ def _grown(array: np.ndarray, size: int) -> np.ndarray:
 class NodeCoder:
     """Other labels than numerals have negative codes: one array, used from both ends, maps all."""
 
-    def __init__(self, *, typed: bool) -> None:
+    def __init__(self, *, typed: bool, split: bool) -> None:
+        self._split = split  # cells that list several targets have been parted
         self._typed = typed  # labels are a data frame's objects, and not a file's text
         self._others = _Objects() if typed else _Texts()
         self._used = np.zeros(2 * _NUMERALS, bool)  # untouched pages cost nothing
         self._top = 0
 
-    def encode(self, column: Column) -> np.ndarray:
+    def encode(self, column: Column, *, comparable: bool = False) -> np.ndarray:
+        """Only if ``comparable`` has a label the same code in every batch."""
         if not len(column):
             return np.zeros(0, np.int32)
-        numerals = _numerals(column)
+        numerals = None if comparable else _numerals(column)
         if numerals is not None and numerals.min() >= 0 and (top := numerals.max()) < _NUMERALS:
             self._top = max(self._top, int(top) + 1)
             return numerals.astype(np.int32)
@@ -147,6 +154,11 @@ class NodeCoder:
                 written[key] = key if key in written else label
             nodes = sorted(written.values(), key=natural_key)
             _warn_of_strays(nodes)
+            if not self._split and (listing := listing_label(nodes)):
+                warn(
+                    f"The label {shown(listing, 60)} is read as one node. If a cell lists several "
+                    "targets, give --split-targets."
+                )
         places = dict(zip(self._keys(nodes), count()))
         if len(places) < len(nodes):
             raise InputError("Two labels in the node list are the same as text. Give each once.")
@@ -163,6 +175,15 @@ class NodeCoder:
         if self._typed:
             return labels
         return [unicodedata.normalize("NFC", str(label)) for label in labels]
+
+
+def with_prefix(prefix: str, column: Column) -> pa.Array:
+    """Labels as text that begins so. Missing ones stay missing."""
+    text = trimmed(column)
+    missing = to_numpy(pc.is_in(text, pa.array(["", *SPREADSHEET_ERRORS])))
+    if isinstance(column, pd.Series):
+        missing = missing | column.isna().to_numpy()
+    return pc.if_else(missing, "", pc.binary_join_element_wise(prefix, text, ""))
 
 
 def _numerals(column: Column) -> np.ndarray | None:

@@ -258,6 +258,13 @@ def ends(time: np.ndarray, duration: Parsed, *, dated: bool) -> Parsed:
     return Parsed(_decimal_sum(time, length) if stop.dtype.kind == "f" else stop, ok)
 
 
+def just_after(time: np.ndarray, where: np.ndarray, *, dated: bool) -> np.ndarray:
+    """Make ends inclusive, so that they reach into a window that begins there."""
+    if not where.any():
+        return time
+    return time + where if dated else np.where(where, np.nextafter(time, np.inf), time)
+
+
 def _decimal_sum(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """0.1 + 0.2 is 0.3 here, or the event would reach into the window that begins there."""
     size = np.maximum(np.abs(first), second).clip(1e-6, 1e14)

@@ -4,18 +4,20 @@ import logging
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 
 from distcent.errors import InputError, warn
 from distcent.io.events.options import EventOptions, Report
-from distcent.io.events.parser import Events, Parser, Tables
-from distcent.io.events.parsing.nodes import NodeCoder
+from distcent.io.events.parser import Parser, Tables
+from distcent.io.events.parsing.events import Events
 from distcent.io.events.parsing.numbers import EXACT
 from distcent.io.events.slicing import spool
 from distcent.io.events.slicing.spool import Arrays, Buckets, KeyedEdges, Spool, concatenate
 from distcent.io.events.slicing.timeline import Timeline
+from distcent.io.events.slicing.windows import EqualWindows, Windows
 from distcent.io.labels import fixed_nodes
 from distcent.kernels.slices import Slices, distinct, join_slices, slices_from_edges, whole_slices
 from distcent.network import EvolvingNetwork, MemorySlices
@@ -39,7 +41,6 @@ class SlicedEvents:
     def __init__(
         self,
         tables: Tables,
-        n_tables: int,
         options: EventOptions,
         report: Report,
         stack: ExitStack,
@@ -49,18 +50,17 @@ class SlicedEvents:
         extends: TimeAxis | None = None,
     ) -> None:
         self._extends = extends
-        self.directed = bool(options.get("directed", True))
-        self.weighted = options.get("weight") is not None
+        self.weighted = options.get("weight") is not None  # or a matrix has other entries than 1
         self._report = report
         nodes = options.get("nodes")
         nodes = None if nodes is None else fixed_nodes(nodes)
-        coder = NodeCoder(typed=typed)
-        parser = Parser(tables, options, coder)
+        parser = Parser(tables, options, typed=typed)
+        self.directed = parser.directed
         timeline = Timeline(options, parser.times, parser.time_title, extends)
         self._events = Spool(scratch, stack)
-        begins = self._collect(parser, timeline, coder, n_tables)
-        self.found = parser.found
-        self.labels, self._position = coder.finish(nodes)
+        begins = self._collect(parser, timeline)
+        self.found, self.columns = parser.found, parser.titles
+        self.labels, self._position = parser.coder.finish(nodes)
         self._total = self._count_edges()
         self._buckets = None
         if scratch is not None and self._total > spool.SPILL_ROWS:
@@ -96,13 +96,11 @@ class SlicedEvents:
             dropped=self.dropped,
         )
 
-    def _collect(
-        self, parser: Parser, timeline: Timeline, coder: NodeCoder, n_tables: int
-    ) -> tuple[float, float]:
+    def _collect(self, parser: Parser, timeline: Timeline) -> tuple[float, float]:
         """Keep the events in the time range, and return when the first and the last begin."""
         first, last, stop = math.inf, -math.inf, -math.inf
         self._fractional, dropped = False, parser.dropped
-        for events in parser.events(self._report, n_tables):
+        for events in parser.events(self._report):
             if rows := len(events.time):
                 events = events.where(timeline.select(events.time, events.stop))
                 dropped["outside the time range"] += rows - len(events.time)
@@ -112,8 +110,9 @@ class SlicedEvents:
             first, last = min(first, events.time.min().item()), max(last, events.time.max().item())
             stop = max(stop, ends.max().item())
             self._fractional |= ends.dtype.kind == "f"
-            coder.use(events.source)
-            coder.use(events.target)
+            parser.coder.use(events.source)
+            parser.coder.use(events.target)
+            self.weighted |= events.weight is not None and bool((events.weight != 1).any())
             self._events.append(events, len(events.time))
         if not self._events.rows:
             if dropped["outside the time range"]:
@@ -127,7 +126,18 @@ class SlicedEvents:
                 f"The times ({timeline.span()}) are too large to keep exactly unless they are all "
                 "written as whole numbers. Write them so, or subtract a constant from them."
             )
-        self._windows = timeline.windows(first, last, stop, fractional=self._fractional)
+        if parser.is_link_log and self._extends:
+            raise InputError(
+                "A link log cannot be added to a store, which does not know the links that are "
+                "still open. Ingest the whole log again."
+            )
+        self._windows: Windows | None
+        if parser.snapshots:
+            self._windows = EqualWindows(
+                Fraction(0), Fraction(1), parser.layers, None, None, None, fractional=False
+            )
+        else:
+            self._windows = timeline.windows(first, last, stop, fractional=self._fractional)
         self.dropped = dropped
         return first, last
 
@@ -151,7 +161,9 @@ class SlicedEvents:
             loops = self._position.take(events.source) == self._position.take(events.target)
             self.dropped["self-loops"] += int(np.count_nonzero(loops))
             if events.weight is not None:
-                self.dropped["zero weights"] += int(np.count_nonzero((events.weight == 0) & ~loops))
+                weights = events.weight[~loops]
+                self.dropped["zero weights"] += int(np.count_nonzero(weights == 0))
+                self.dropped["negative weights"] += int(np.count_nonzero(weights < 0))
             lengths = None if events.stop is None else self._spans(events)[1]
             total += len(loops) if lengths is None else int(lengths.sum())
         self.dropped = +self.dropped
@@ -162,7 +174,7 @@ class SlicedEvents:
             raise InputError(
                 f"The durations spread {self._events.rows:,} events into {total:,} edges, past "
                 f"the limit of {MAX_SPREAD:,} windows an event. Widen --window, or check that "
-                "--duration names lengths of time and not end times."
+                "--duration names lengths of time. End times go with --until."
             )
         return total
 
@@ -173,6 +185,7 @@ class SlicedEvents:
             if not self.directed:
                 source, target = np.minimum(source, target), np.maximum(source, target)
             key, lengths = self._spans(events)
+            events = events if self.weighted else events._replace(weight=None)
             if lengths is None:
                 yield KeyedEdges(key, source, target, events.weight)
                 continue
@@ -185,6 +198,7 @@ class SlicedEvents:
 
     def runs(self) -> Iterator[Slices]:
         edges = single = 0
+        relays = _Relays(len(self.labels), wanted=self.directed and not self._extends)
         if self._buckets is None:
             runs = iter([self._whole])
         else:
@@ -194,11 +208,17 @@ class SlicedEvents:
                 raise InputError("The weights of an edge add up past 1.8e308. Scale them down.")
             edges += len(run.source)
             single += int(np.count_nonzero(np.diff(run.offset) == 1))
+            relays.see(run)
             yield run
         if not edges and not self._extends:
             raise InputError(
                 "There are no edges: every event is a self-loop or has no weight. Check --source, "
                 "--target and --weight."
+            )
+        if relays.wanted:
+            warn(
+                "No node is both a source and a target, so there is no walk of two steps, and "
+                "nothing lies between anything. Consider --undirected."
             )
         if self._windows is None and 2 * single > self.axis.count > 1 and not self._extends:
             warn(
@@ -232,6 +252,22 @@ class SlicedEvents:
         return run._replace(number=low + np.searchsorted(times[low : high + 1], found))
 
 
+class _Relays:
+    """``wanted`` holds until a node is seen as both a source and a target."""
+
+    def __init__(self, n_nodes: int, *, wanted: bool) -> None:
+        self.wanted, self._seen = wanted, np.zeros((2, n_nodes), bool)
+
+    def see(self, run: Slices) -> None:
+        sends, hears = self._seen
+        for start in range(0, len(run.source) * self.wanted, 2**14):
+            source, target = run.source[start : start + 2**14], run.target[start : start + 2**14]
+            sends[source] = hears[target] = True
+            if hears[source].any() or sends[target].any():
+                self.wanted = False
+                return
+
+
 def _sorted(arrays: Arrays) -> Slices:
     with np.errstate(over="ignore"):  # an infinite sum is refused later
         return slices_from_edges(*KeyedEdges._make(arrays), directed=True)
@@ -241,7 +277,7 @@ def _ranked(run: Slices, edges: KeyedEdges) -> tuple[Slices, np.ndarray]:
     """Number the slices from 0, and give the distinct keys, without sorting a second time."""
     void = edges.source == edges.target  # these give no edge, but their times are slices too
     if edges.weight is not None:
-        void |= edges.weight == 0
+        void |= edges.weight <= 0
     extra = distinct(edges.key[void])
     places = np.searchsorted(run.number, extra)
     new = places == np.searchsorted(run.number, extra, "right")

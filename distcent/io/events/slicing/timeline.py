@@ -49,8 +49,9 @@ class Timeline:
         self._options, self._reader, self._title = options, reader, title
         window = options.get("window")
         self._window = None if window is None else parse_window(window)
-        if self._window is None and options.get("duration") is not None:
-            raise InputError("--duration spreads an event over windows. Give a --window too.")
+        for option in ("duration", "until"):
+            if self._window is None and options.get(option) is not None:
+                raise InputError(f"--{option} spreads an event over windows. Give a --window too.")
         if self._window and reader.dated and not self._window[1]:
             raise InputError(
                 f"The times are dates, so --window {window} needs a unit, as in {window}s, "
@@ -75,6 +76,11 @@ class Timeline:
     def select(self, time: np.ndarray, stop: np.ndarray | None) -> np.ndarray:
         """Which of some events, at least one, are within the time range."""
         self.low, self.high = min(self.low, time.min().item()), max(self.high, time.max().item())
+        if stop is not None and self._window is None:
+            raise InputError(
+                "These links last from one time to another, as in a link log or dynamic GEXF. "
+                "Give a --window to spread them over."
+            )
         if not self._range:
             self._range = [
                 self._bound("start", self._options.get("start")),
@@ -233,7 +239,7 @@ class Timeline:
         low = epoch.date(first if start is None else start)
         if self._extends and self._extends.times is not None and self._extends.dated:
             low = int(self._extends.times[0])
-        high = max(low, epoch.date(last), epoch.date(stop) - 1)
+        high = max(low, epoch.date(last), epoch.zero + math.ceil(stop * epoch.tick) - 1)
         starts = calendar_starts(
             period, zone, low, high, anchored=start is not None, zero=self._zero
         )

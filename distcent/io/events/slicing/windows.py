@@ -53,7 +53,7 @@ class EqualWindows:
         size: Fraction,
         count: int,
         epoch: Epoch | None,
-        text: str,
+        text: str | None,
         zone: str | None,
         *,
         fractional: bool,
@@ -84,8 +84,8 @@ class EqualWindows:
         """Whether a time is before the first window."""
         return exact(time) < self._origin
 
-    def numbers(self, time: np.ndarray, closing: np.ndarray | bool = False) -> np.ndarray:
-        """The window that holds each time or, where ``closing``, the moment just before it."""
+    def numbers(self, time: np.ndarray, *, closing: bool = False) -> np.ndarray:
+        """The window that holds each time or, if ``closing``, the moment just before it."""
         if self._integral:
             origin = int(self._origin)
             # Unsigned, since a difference of nanosecond counts may not fit in int64.
@@ -101,7 +101,7 @@ class EqualWindows:
             boundary = (float(self._origin * unit) + nearest * float(self._size * unit)) / float(
                 unit
             )
-            number = nearest.astype(np.int64) - ((time < boundary) | (closing & (time == boundary)))
+            number = nearest.astype(np.int64) - (time <= boundary if closing else time < boundary)
         return number.clip(0, self._count - 1)
 
 
@@ -120,13 +120,10 @@ class CalendarWindows:
     def precedes(self, time: float) -> bool:
         return exact(time) < self._starts[0]
 
-    def numbers(self, time: np.ndarray, closing: np.ndarray | bool = False) -> np.ndarray:
-        floats = time.dtype.kind == "f"
-        number = np.searchsorted(self._nearest if floats else self._ceiling, time, "right")
-        if np.any(closing):
-            before = np.searchsorted(self._nearest if floats else self._floor, time, "left")
-            number = np.where(closing, before, number)
-        return np.maximum(number - 1, 0)
+    def numbers(self, time: np.ndarray, *, closing: bool = False) -> np.ndarray:
+        whole = self._floor if closing else self._ceiling
+        starts = self._nearest if time.dtype.kind == "f" else whole
+        return np.maximum(np.searchsorted(starts, time, "left" if closing else "right") - 1, 0)
 
 
 Windows = EqualWindows | CalendarWindows

@@ -1,0 +1,114 @@
+"""Part a cell that lists several targets, such as the recipients of an e-mail."""
+
+import re
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from distcent.io.events.table import PADDING, Column, to_numpy, trimmed
+
+_QUOTED = r""""(?:[^"\\]|\\.)*+"|'(?:[^'\\]|\\.)*+'"""
+_PYTHON_LIST = re.compile(rf"\[\s*(?:(?:{_QUOTED})[,\s]*+)++\]")
+_SHIELDED = r'"[^"]*+"|<[^<>]*+>|\([^()]*+\)'  # a mark in these parts nothing
+_PIECES = {mark: re.compile(rf"(?:{_SHIELDED}|[^{mark}])++") for mark in ";,"}
+_ADDRESS = re.compile(r"<\s*([^<>\s@]+@[^<>\s@]+)\s*>$")
+
+
+def address(label: str) -> str:
+    """``Anna Berg <a@example.org>`` is ``a@example.org``, however the name is spelled."""
+    found = _ADDRESS.search(label)
+    return found[1] if found else label
+
+
+def pieces(cell: str, *, commas: bool = True) -> list[str]:
+    """The labels that a cell lists. Without ``commas``, those part only addresses.
+
+    >>> pieces('"Berg, Anna" <a@example.org>, Lee, Bo <b@example.org>; cy')
+    ['a@example.org', 'b@example.org', 'cy']
+    """
+    if _PYTHON_LIST.fullmatch(cell):
+        items = (re.sub(r"\\(.)", r"\1", item[1:-1]) for item in re.findall(_QUOTED, cell))
+        return [address(item.strip(PADDING)) for item in items]
+    if re.fullmatch(r"\[[^\[\]]*\]", cell):
+        cell = cell[1:-1]
+    found: list[str] = []
+    for group in _PIECES[";"].findall(cell):
+        parts = _PIECES[","].findall(group) if commas or "@" in group else [group]
+        surname = False
+        for part in filter(None, (part.strip(PADDING) for part in parts)):
+            if surname and part[0] not in '"<' and _ADDRESS.search(part):
+                found.pop()
+            surname = "@" not in part
+            found.append(part[1:-1] if re.fullmatch('"[^"]+"', part) else address(part))
+    return found
+
+
+def listing_label(labels: Sequence[Hashable]) -> str | None:
+    """One of a network's labels that seems to be a list of others."""
+    texts = [label for label in labels if isinstance(label, str)]
+    suspects = [text for text in texts if "," in text or ";" in text][:1000]
+    known = set(texts) if suspects else set()
+    for label in suspects:
+        parts = pieces(label)
+        found = sum(part in known or "@" in part for part in parts)
+        if len(parts) > 1 and found >= (1 if ";" in label or label[0] == "[" else 2):
+            return label
+    return None
+
+
+class Recipients:
+    """``senders`` are the first cells of the source column, which show what one label is like."""
+
+    def __init__(self, senders: pa.Array) -> None:
+        names = (name for name in pc.unique(senders).to_pylist() if "@" not in name)
+        self._commas = not any(len(pieces(name)) > 1 for name in names)
+
+    def senders(self, column: Column) -> Column:
+        if isinstance(column, pd.Series):
+            if pd.api.types.is_numeric_dtype(column):
+                return column
+            return _series(address(cell) if isinstance(cell, str) else cell for cell in column)
+        if not pa.types.is_string(column.type) and not pa.types.is_large_string(column.type):
+            return column
+        encoded = trimmed(column).dictionary_encode()
+        labels = map(address, encoded.dictionary.to_pylist())
+        return pa.array(labels, pa.string()).take(encoded.indices)
+
+    def split(self, column: Column, senders: Column) -> tuple[Column, np.ndarray]:
+        """All the targets, and the row of each. A row that lists none has one that is empty."""
+        if isinstance(column, pd.Series):
+            like = next(iter(senders), "")
+            lists = [self._objects(cell, like) or [""] for cell in column.tolist()]
+            rows = np.repeat(np.arange(len(lists)), [len(each) for each in lists])
+            return _series(label for each in lists for label in each), rows
+        if hasattr(column, "flatten") and hasattr(column, "value_lengths"):
+            cells = column.cast(pa.list_(pa.string())).to_pylist()
+            lists = [[address(label or "") for label in cell or [""]] for cell in cells]
+            listed = pa.array(lists, pa.list_(pa.string()))
+        else:
+            encoded = trimmed(column).dictionary_encode()
+            cells = encoded.dictionary.to_pylist()
+            lists = [pieces(cell, commas=self._commas) or [""] for cell in cells]
+            listed = pa.array(lists, pa.list_(pa.string())).take(encoded.indices)
+        return listed.flatten(), to_numpy(pc.list_parent_indices(listed))
+
+    def _objects(self, cell: Any, like: Any) -> list[Any]:
+        """The targets in a data frame's cell, which are of the same kind as the sources."""
+        if isinstance(cell, str):
+            parts = pieces(cell.strip(PADDING), commas=self._commas)
+            counted = isinstance(like, int | np.integer)
+            return [
+                int(each) if counted and re.fullmatch("-?[0-9]{1,99}", each) else each
+                for each in parts
+            ]
+        several = (list, set, frozenset, np.ndarray) + (tuple,) * (not isinstance(like, tuple))
+        labels = list(cell) if isinstance(cell, several) else [cell]
+        return [address(label) if isinstance(label, str) else label for label in labels]
+
+
+def _series(labels: Iterable[Any]) -> pd.Series:
+    return pd.Series(list(labels), dtype=object)
