@@ -44,7 +44,10 @@ def start_local_cluster(
         if process.poll() is not None:
             said = scratch / "failure"
             cause = said.read_text("utf-8") if said.exists() else f"status {process.returncode}"
-            raise ClusterError(f"The worker processes have stopped ({cause}).")
+            raise ClusterError(
+                f"The worker processes have stopped ({cause}). Check Dask's installation and "
+                "settings, and the cluster file if there is one."
+            )
 
     while not (scratch / "scheduler.json").exists():
         tend()

@@ -1,4 +1,8 @@
-"""Run tasks in this process, on as many threads as Dask's settings allow."""
+"""Run tasks in this process, on as many threads as Dask's settings allow.
+
+Dask's threaded scheduler takes a whole graph, and cannot bound how far loading runs ahead of a
+sweep. benchmarks/scheduling.py measures what the ways round that cost.
+"""
 
 import heapq
 from collections.abc import Sequence
