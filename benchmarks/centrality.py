@@ -1,6 +1,7 @@
 """Broadcast against the paper's splitting, and receive against TGLib."""
 
 import tempfile
+from collections.abc import Collection
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -42,9 +43,9 @@ def against_the_splitting(quick: bool) -> Table:
     default = distcent.broadcast(network, tol=1e-13, normalize="none")
     alpha, exact = default.attrs["alpha"], default["score"].sort_index().to_numpy()
     matrix = assembled(network, alpha)
-    baseline, steps = best_time(lambda: split_until_right(matrix, exact), repeats=2)
+    baseline, steps = best_time(lambda: split_until_right(matrix, exact), repeats=1)
     options = {"alpha": alpha, "tol": TOL, "normalize": "none"}
-    seconds, result = best_time(lambda: distcent.broadcast(network, **options), repeats=5)
+    seconds, result = best_time(lambda: distcent.broadcast(network, **options))
     error = abs(result["score"].sort_index().to_numpy() / exact - 1).max()
     if not error <= TOL:
         raise RuntimeError(f"Broadcast is off by {error:.1e}.")
@@ -54,7 +55,7 @@ def against_the_splitting(quick: bool) -> Table:
         f"its limit, one core, both to a relative {TOL:g} in every score. The baseline iterates "
         "x ← Bx + v on a SciPy matrix; its assembly is not timed, and it stops at the first step "
         "that agrees with distcent's answer at 1e-13. distcent's time runs from slices in memory "
-        "to the ranked table, and includes checking α.",
+        "to the ranked table, and includes checking α. It is the best of 3; SciPy runs once.",
         ["SciPy splitting", "Steps", "distcent", "Ratio"],
         [[f"{baseline:.2f} s", f"{steps}", f"{seconds:.3f} s", f"{baseline / seconds:.0f} ×"]],
     )
@@ -79,9 +80,9 @@ def against_tglib(quick: bool) -> Table:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "events.txt")
         write_log(path, events, nodes)
-        their_load, graph = best_time(lambda: pytglib.load_ordered_edge_list(str(path), True))
+        their_load, graph = best_time(lambda: pytglib.load_ordered_edge_list(str(path), True), 2)
         our_load, network = best_time(
-            lambda: distcent.read_events(path, source=1, target=2, time=3)
+            lambda: distcent.read_events(path, source=1, target=2, time=3), 2
         )
     theirs, katz = best_time(lambda: pytglib.temporal_katz_centrality(graph, alpha))
     ours, result = best_time(lambda: distcent.receive(network, alpha=alpha, normalize="none"))
@@ -98,12 +99,16 @@ def against_tglib(quick: bool) -> Table:
         f"{events:,} random directed events at distinct times on {nodes:,} nodes, α = {alpha}, in "
         "a warm process. TGLib runs `load_ordered_edge_list` and `temporal_katz_centrality`, whose "
         "result is receive − 1 here; the two agree to 1e-9. distcent computes on one core. Its "
-        "computation also checks α, works in numbers that cannot overflow, and ranks the nodes.",
+        "computation also checks α, works in numbers that cannot overflow, and ranks the nodes. "
+        "Loading is the best of 2, and computing the best of 3.",
         ["Stage", "TGLib", "distcent", "TGLib's time over distcent's"],
         [[name, f"{a:.3f} s", f"{b:.3f} s", f"{a / b:.2f} ×"] for name, (a, b) in stages.items()],
     )
 
 
-def measure(quick: bool) -> list[Table]:
+ROWS = {"splitting": against_the_splitting, "tglib": against_tglib}
+
+
+def measure(quick: bool, rows: Collection[str] = ROWS) -> list[Table]:
     with dask.config.set(scheduler="synchronous"):
-        return [against_the_splitting(quick), against_tglib(quick)]
+        return [ROWS[name](quick) for name in rows]

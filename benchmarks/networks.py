@@ -1,8 +1,53 @@
-"""The networks that the betweenness benchmarks share."""
+"""The networks that the benchmarks share."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
 
 import distcent
 from benchmarks.harness import data_file
 from distcent import EvolvingNetwork
+
+
+class Record(NamedTuple):
+    """A real file of events, and how it is sliced."""
+
+    title: str
+    file: str
+    columns: tuple[int, int, int]  # of the source, the target and the time, from 1
+    window: str | None = None
+    directed: bool = True
+
+
+def _contacts(title: str, file: str, columns: tuple[int, int, int] = (2, 3, 1)) -> Record:
+    return Record(title, file, columns, "20s", directed=False)
+
+
+RECORDS = {
+    "college": Record("CollegeMsg", "CollegeMsg.txt", (1, 2, 3)),
+    "wiki": Record("Wikipedia elections", "wiki_elections.txt.gz", (1, 2, 3)),
+    "digg": Record("Digg", "digg_replies.txt.gz", (1, 2, 3)),
+    "slashdot": Record("Slashdot", "slashdot_replies.txt.gz", (1, 2, 3)),
+    "manufacturing": Record("Manufacturing e-mails", "out.radoslaw_email_email", (1, 2, 4), "1h"),
+    "hospital": _contacts("Hospital", "hospital_lyon_contacts.dat.gz"),
+    "workplace": _contacts("Workplace", "workplace_InVS_tij.dat.zip"),
+    "malawi": _contacts("Malawi", "tnet_malawi_pilot.csv.gz", (4, 5, 2)),
+    "ht2009": _contacts("Hypertext 2009", "ht2009_contact_list.dat.gz"),
+    "sfhh": _contacts("SFHH", "SFHH_tij.dat.gz"),
+}
+
+
+def recorded(name: str, events: int | None = None) -> EvolvingNetwork:
+    """One of `RECORDS`, or only about its first ``events``."""
+    _, file, (source, target, time), window, directed = RECORDS[name]
+    options = {"source": source, "target": target, "time": time, "window": window}
+    read = partial(distcent.read_events, data_file(file), directed=directed, **options)
+    network = read()
+    if events is None:
+        return network
+    return read(end=network.times[network.reader().read().edge_numbers()[events]])
 
 
 def college() -> EvolvingNetwork:
@@ -14,10 +59,36 @@ def vast() -> EvolvingNetwork:
     return distcent.read_events(calls, window="30min", directed=False, end="2006-06-07")
 
 
-def hospital() -> EvolvingNetwork:
-    contacts = data_file("hospital_lyon_contacts.dat.gz")
-    return distcent.read_events(contacts, window="20s", directed=False)
-
-
 def skewed(nodes: int, slices: int = 100, **options) -> EvolvingNetwork:
     return distcent.generate("skewed", nodes=nodes, slices=slices, seed=0, **options)
+
+
+def preferential(nodes: int, **options) -> EvolvingNetwork:
+    return distcent.generate("preferential-attachment", nodes=nodes, slices=10, seed=0, **options)
+
+
+def random_slices(nodes: int, slices: int, density: float, directed: bool) -> EvolvingNetwork:
+    """Independent slices, each with this share of the possible edges."""
+    rng, matrices = np.random.default_rng(0), []
+    for _ in range(slices):
+        drawn = sparse.random_array((nodes, nodes), density=density, random_state=rng).sign()
+        upper = sparse.triu(drawn, 1)
+        matrices.append(upper + (sparse.tril(drawn, -1) if directed else upper.T))
+    return distcent.from_matrices(matrices, directed=directed)
+
+
+def dense(nodes: int, directed: bool) -> EvolvingNetwork:
+    return random_slices(nodes, 10, 0.1, directed)
+
+
+def one_random_slice(nodes: int) -> EvolvingNetwork:
+    return random_slices(nodes, 1, 6 / nodes, directed=False)
+
+
+def arcs(network: EvolvingNetwork) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The slice number, source and target of every step that a walk can take, in time order."""
+    edges = network.reader().read()
+    number, source, target = edges.edge_numbers(), edges.source, edges.target
+    if network.directed:
+        return number, source, target
+    return number.repeat(2), np.c_[source, target].ravel(), np.c_[target, source].ravel()
