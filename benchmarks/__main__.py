@@ -16,7 +16,7 @@ from distcent import DistcentWarning
 
 SECTIONS = [
     *("betweenness", "shapes", "groups", "scaling", "roofline", "projection", "estimates"),
-    *("large_slices", "centrality", "out_of_core", "ingest", "startup"),
+    *("large_slices", "centrality", "out_of_core", "scheduling", "ingest", "startup"),
 ]
 NAMES = [*SECTIONS, "outbreaks"]
 PAGE = DOCS / "performance.md"
