@@ -28,7 +28,10 @@ def json_lines(records):
 
 @pytest.mark.parametrize("form", ["byte-order mark", "utf-16", "crlf", "blank rows", "gzip", "zip"])
 def test_json_lines(tmp_path, wanted, form):
-    assert contents(read(tmp_path, RESAVED[form](json_lines(RECORDS)), **OPTIONS)) == wanted
+    assert (
+        contents(read(tmp_path, RESAVED[form]("// calls\n" + json_lines(RECORDS)), **OPTIONS))
+        == wanted
+    )
 
 
 def test_json_fields_may_be_nested_mixed_or_missing(tmp_path, monkeypatch):
@@ -170,3 +173,17 @@ def test_clock_times_with_fractions(tmp_path, time_format):
     content = "time;from;to\n10:15:01.3;a;b\n10:15:01,7;b;c\n"
     network = read(tmp_path, content, window="100ms", time_format=time_format)
     assert list(edges(network)) == [(0, "a", "b"), (4, "b", "c")]
+
+
+def test_the_last_name_may_stand_for_many_features(tmp_path):
+    rows = "".join(f"{n},{n + 1},{10 * n},0{',0.5' * 172}\n" for n in range(3))
+    header = "user_id,item_id,timestamp,state_label,features\n"
+    network = read(tmp_path, header + rows, source="user_id", target="item_id", time="timestamp")
+    assert (network.times.tolist(), network.n_edges) == ([0, 10, 20], 3)
+
+
+def test_xml_is_read_in_the_encoding_that_it_declares(tmp_path):
+    content = '<?xml version="1.0" encoding="GBK"?>' + gexf(
+        '<edge source="田" target="b" timestamp="1"/>'
+    )
+    assert "田" in read(tmp_path, content.encode("gbk")).labels

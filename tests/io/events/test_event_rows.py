@@ -136,7 +136,8 @@ def test_two_kinds_of_node_keep_apart(tmp_path):
     network = read(tmp_path, content, **options)
     assert list(edges(network)) == [(0, "source:1", "target:1"), (1, "source:2", "target:1")]
     frame = pd.read_csv(io.StringIO(content))
-    assert contents(from_dataframe(frame, **options)) == contents(network)
+    for table in (frame, frame.iloc[:, ::-1]):
+        assert contents(from_dataframe(table, **options)) == contents(network)
 
 
 def test_signed_weights_are_dropped_or_made_positive_row_by_row(tmp_path):

@@ -195,3 +195,8 @@ def test_nothing_is_unpickled(tmp_path, monkeypatch, save):
     monkeypatch.setattr(pickle, "load", lambda *_, **__: pytest.fail("unpickled"))
     with pytest.raises(InputError, match="pickled"):
         snapshots(tmp_path)
+
+
+def test_the_totals_of_a_pivot_table_are_pointed_out(tmp_path, caplog):
+    snapshots(write(tmp_path, "from,a,b,All\na,0,1,1\nb,2,0,2\nAll,2,1,3\n"))
+    assert "Delete any totals" in caplog.text

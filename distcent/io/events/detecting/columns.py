@@ -86,6 +86,10 @@ def choose_columns(table: Table, options: EventOptions) -> ColumnRoles:
         given["change"] = change
     search = _Search(table, given, formatted=options.get("time_format") is not None)
     source, target, time = search.run()
+    titles = [table.header[at] if table.header else "" for at in (source, target)]
+    sides_open = options.get("bipartite") and not {"source", "target"} & given.keys()
+    if sides_open and names.are_two_kinds(*titles) and not names.things(titles[1]):
+        source, target = target, source  # users act on items
     until = search.with_clock_like(given["until"], time) if "until" in given else ()
     if change is not None and not _removals_follow(table, source, target, change):
         change = None

@@ -206,7 +206,9 @@ def _top_row(rows: list[_Row], full: list[list[str]], header: bool | None) -> tu
         fits = len(row.cells) == len(columns)
         if len(shared) > 1 or (fits and not all(map(_NUMBER.fullmatch, shared))):
             return row, False
-    if first and 3 <= len((last := rows[first - 1]).filled) <= len(columns) <= len(last.cells) + 2:
+    last = rows[first - 1]
+    near = len(columns) <= len(last.cells) + 2 or (len(last.cells) > 3 and names.times(last.cells))
+    if first and near and 3 <= len(last.filled) <= len(columns):
         wordy = sum(bool(_NUMBER.fullmatch(cell)) for cell in last.cells) < 2
         return last, wordy if header is None else header
     # pandas writes 0, 1, 2 above columns that have no names.
@@ -273,7 +275,7 @@ def _aligned(header: list[str], rows: list[list[str]], separator: str) -> list[s
     counted = all(row[0] == str(number) for number, row in enumerate(rows, 1))
     if unnamed and counted and len(header) == len(cells) - 1:
         return ["", *header]  # R gives its row numbers no name
-    tail = [cell for row in rows for cell in row[len(header) :]]
+    tail = [cell for row in rows for cell in row[len(header) :] if cell]
     if separator != SPACES and len(cells) > len(header) + 1 and all(map(_NUMBER.fullmatch, tail)):
         unnamed = False  # the last name stands for a list of numbers, such as features
     if unnamed or (separator == SPACES and len(header) > len(cells)):

@@ -114,13 +114,13 @@ def ends(header: Sequence[Hashable]) -> list[int]:
     return _named(header, pattern)
 
 
+def things(name: Hashable) -> set[str]:
+    """The words for things, and not for people, in a name such as ``item_id``."""
+    return set(re.findall(rf"\b({_THINGS})s?(?:id)?\b", " ".join(words(name))))
+
+
 def are_two_kinds(source: Hashable, target: Hashable) -> bool:
-    """Whether one is named like a thing, such as ``item_id``, and the other is not that thing."""
-    first, second = (
-        set(re.findall(rf"\b({_THINGS})s?(?:id)?\b", " ".join(words(name))))
-        for name in (source, target)
-    )
-    return first != second and not all(endpoints([source, target]))
+    return things(source) != things(target) and not all(endpoints([source, target]))
 
 
 def amounts(header: Sequence[Hashable]) -> list[int]:

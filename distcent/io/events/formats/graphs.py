@@ -47,6 +47,8 @@ class _Builder(TreeBuilder):
 def open_graph(file: File, options: FileOptions, *, timed: bool) -> MemoryTable:
     content = b"".join(chunk for chunk, _ in file.chunks(2**22))
     encoding = marked_encoding(content) or options.get("encoding")
+    if declared := re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", content):  # expat knows only a few
+        encoding = encoding or declared[1].decode()
     try:
         parser = XMLParser(target=_Builder())
         parser.feed(

@@ -104,6 +104,10 @@ class Grid:
             )
         if odd := sorted(set(rows) ^ set(columns)):
             warn(f"In {name}, {shown(odd[0])} lacks its row or its column, so that is empty.")
+        if re.fullmatch(r"(?i)all|sum|(grand )?total", rows[-1]):
+            warn(
+                f"The last row of {name}, {shown(rows[-1])}, is read as a node. Delete any totals."
+            )
         place = {label: at for at, label in enumerate(dict.fromkeys(rows + columns))}
         row, column = np.nonzero(matrix)
         down, across = (np.array([place[label] for label in side]) for side in self.labels)

@@ -11,6 +11,7 @@ from distcent.io.events.formats.decoding import Decoder, marked_encoding
 from distcent.io.events.formats.files import File
 from distcent.io.events.formats.frames import ParquetTable
 from distcent.io.events.formats.records import (
+    COMMENTS,
     NETWORKX_LINE,
     JsonTable,
     RecordTable,
@@ -119,9 +120,10 @@ def open_table(file: File, options: FileOptions, stack: ExitStack, *, timed: boo
         return open_matrix_market(file, options)
     if re.match(r'\[\s*(\{\s*"|\[)|\{ *[\r\n]', top):
         raise not_json_lines(file.name)
-    if re.match(r'\{\s*"[^"]*"\s*:', top):
+    lines = (line for line in map(str.strip, top.splitlines()) if not line.startswith(COMMENTS))
+    first = next(filter(None, lines), "")
+    if re.match(r'\{\s*"[^"]*"\s*:', first):
         return JsonTable(file.name, decoder)
-    first = next((line for line in top.splitlines() if line and not line.startswith("#")), "")
     if (found := NETWORKX_LINE.fullmatch(first)) and len(re.findall(r"[^\s,;]+", found[1])) == 2:
         records = RecordTable(file.name, "NetworkX's edge list", decoder, networkx_record)
         records.roles = {"source": 0, "target": 1} if records.sample else {}

@@ -15,6 +15,7 @@ from distcent.io.events.formats import text
 from distcent.io.events.formats.decoding import MAX_LINE, Decoder, TextBlock
 from distcent.io.events.table import Batch, Table, shown, trimmed
 
+COMMENTS = ("#", "//")
 NETWORKX_LINE = re.compile(r"([^{\n]{3,400}?)[ \t,;]\s*(\{(?:\s*|['\"].*:.*)\})\s*")
 
 _SAMPLE = 2**16  # bytes
@@ -58,7 +59,7 @@ class RecordTable(Table):
         """By line; then the lines that are not records, and the number of comments."""
         records, malformed, comments = {}, [], 0
         for number, line in enumerate(block.content.decode().split("\n"), block.line):
-            if line.lstrip().startswith("#"):
+            if line.lstrip().startswith(COMMENTS):
                 comments += 1
             elif line.strip(" \t\x1a"):
                 try:
