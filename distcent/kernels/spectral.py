@@ -6,13 +6,14 @@ component is dismissed by such a bound; the rest are iterated until the bracket 
 """
 
 import math
+import sys
 
 import numpy as np
 from scipy import sparse
 
-from distcent.errors import ConvergenceError
+from distcent.errors import ConvergenceError, InputError
 from distcent.kernels.activity import Activity, find_activity
-from distcent.kernels.factor import SingularSliceError, factor
+from distcent.kernels.brackets import TooCostlyToFactor, balanced, krylov_bracket, walks_converge
 from distcent.kernels.jit import inner
 from distcent.kernels.slices import Slices
 
@@ -22,9 +23,12 @@ _TOLERANCE = 1e-13
 _POWER_STEPS = 200, 2000  # the fewest and the most, whatever the number of arcs
 _POWER_WORK = 30_000_000
 _BOUND_STEPS = 12
+_DENSE_WORK = 2e6  # rows cubed, of a millisecond or two
 _LEAST_ENTRY = 1e-150
 _BISECTION_UPDATES_PER_EDGE = 4, 1000  # before Krylov iteration is tried, and after
-_RESTARTS = 300
+_RESTARTS = 10, 1000  # of a first try on a large component, and in earnest
+_SMALL_COMPONENT, _LARGE_COMPONENT = 5000, 150_000  # arcs
+_WIDE_SPREAD = 1e4  # of weights, past which ARPACK needs them balanced
 
 
 def largest_radius(
@@ -32,12 +36,14 @@ def largest_radius(
 ) -> tuple[float, int]:
     """The largest radius and its slice's number; ``floor`` and −1 if no slice exceeds that."""
     activity = activity or find_activity(slices)
-    scratch = np.empty((2, np.diff(activity.offset).max(initial=0)))
-    bound = np.full(len(slices.number), math.inf)
+    size = np.diff(activity.offset).max(initial=0)
+    scratch = np.ones(size), np.zeros(size)
+    edges = slices.offset, activity.offset, activity.source, activity.target, slices.weight
+    bound = np.where(directed & (np.diff(slices.offset) == 1), 0.0, math.inf)
     best, where = float(floor), -1
     waiting, batch = np.arange(len(bound)), 1
     while True:
-        _tighten_bounds(slices, activity, directed, waiting, best, bound, scratch)
+        _tighten_bounds(*edges, directed, waiting, best, bound, *scratch)
         waiting = waiting[bound[waiting] > best * (1 + _TOLERANCE)]
         if not len(waiting):
             return best, where
@@ -53,41 +59,42 @@ def largest_radius(
 
 @inner
 def _tighten_bounds(
-    slices: Slices,
-    activity: Activity,
+    edge_offset: np.ndarray,
+    copy_offset: np.ndarray,
+    source: np.ndarray,
+    target: np.ndarray,
+    weight: np.ndarray,
     directed: bool,
     chosen: np.ndarray,
     best: float,
     bound: np.ndarray,
-    scratch: np.ndarray,
+    x: np.ndarray,
+    y: np.ndarray,
 ) -> None:
-    """Bound each chosen slice by a few power steps, stopping once it cannot beat ``best``."""
-    x, y = scratch[0], scratch[1]
+    """Bound each chosen slice by a few power steps, stopping once it cannot beat ``best``.
+
+    Between slices, ``x`` is ones and ``y`` is zeros.
+    """
     for k in chosen:
-        size = activity.offset[k + 1] - activity.offset[k]
-        if directed and slices.offset[k + 1] - slices.offset[k] == 1:
-            bound[k] = 0.0
-        for node in range(size):
-            x[node] = 1.0
-        for _ in range(_BOUND_STEPS if best > 0 else 2):
-            if bound[k] <= best:
-                break
-            for node in range(size):
-                y[node] = 0.0
-            for edge in range(np.uint64(slices.offset[k]), np.uint64(slices.offset[k + 1])):
-                source, target = np.uint32(activity.source[edge]), np.uint32(activity.target[edge])
-                y[source] += slices.weight[edge] * x[target]
+        size = np.uint64(copy_offset[k + 1] - copy_offset[k])
+        steps = _BOUND_STEPS if best > 0 else 2
+        while steps and bound[k] > best:
+            for edge in range(np.uint64(edge_offset[k]), np.uint64(edge_offset[k + 1])):
+                tail, head = np.uint32(source[edge]), np.uint32(target[edge])
+                y[tail] += weight[edge] * x[head]
                 if not directed:
-                    y[target] += slices.weight[edge] * x[source]
+                    y[head] += weight[edge] * x[tail]
             ratio = 0.0
             for node in range(size):
                 ratio = max(ratio, y[node] / x[node])
-            if not 1e-100 < ratio < 1e100:
-                break  # products may have left float64's range
-            bound[k] = min(bound[k], ratio)
-            for node in range(size if bound[k] > best else 0):
+            is_sound = 1e-100 < ratio < 1e100  # or products may have left float64's range
+            if is_sound and ratio < bound[k]:
+                bound[k] = ratio
+            steps = steps - 1 if is_sound and bound[k] > best else 0
+            for node in range(size):
                 # The geometric mean damps the swing of a bipartite slice, and is exact for a star.
-                x[node] = max(math.sqrt(x[node] * y[node] / ratio), 1e-30)
+                x[node] = max(math.sqrt(x[node] * y[node] / ratio), 1e-30) if steps else 1.0
+                y[node] = 0.0
 
 
 def _block_diagonal(
@@ -122,13 +129,19 @@ def _largest_component(matrix: sparse.csr_array, symmetric: bool, best: float) -
         degree_bound = np.maximum.reduceat(blocks.sum(axis=1), start[:-1])
     chosen = np.flatnonzero(degree_bound > best)
     chosen = chosen[np.argsort(-degree_bound[chosen], kind="stable")]
-    brackets, scratch = np.zeros((len(chosen), 2)), np.empty((2, len(order)))
-    rows = blocks.indptr.astype(np.int64), blocks.indices.astype(np.int64), blocks.data
-    _bracket_components(*rows, start, chosen, symmetric, best, brackets, scratch)
+    if not len(chosen):
+        return best, -1
+    brackets = np.zeros((len(chosen), 2))
+    if symmetric and len(chosen) * (10.0 + np.diff(start)[chosen].max()) ** 3 < _DENSE_WORK:
+        brackets.T[:] = _dense_radii(blocks, start, chosen)  # spares most first runs a compilation
+    else:
+        rows = blocks.indptr.astype(np.int64), blocks.indices.astype(np.int64), blocks.data
+        scratch = np.empty((2, len(order)))
+        _bracket_components(*rows, start, chosen, symmetric, best, brackets, scratch)
 
     row = -1
     for position in np.argsort(-brackets[:, 1], kind="stable"):
-        low, high = brackets[position]
+        low, high = brackets[position].tolist()
         if high <= best * (1 + _TOLERANCE):
             break
         members = slice(*start[chosen[position] : chosen[position] + 2])
@@ -137,6 +150,23 @@ def _largest_component(matrix: sparse.csr_array, symmetric: bool, best: float) -
         if low > best:
             best, row = float(low), int(order[members.start])
     return best, row
+
+
+@np.errstate(over="ignore")
+def _dense_radii(blocks: sparse.csr_array, start: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """Of a few small symmetric components, for which LAPACK is right to rounding."""
+    sizes = np.diff(start)[chosen]
+    stack = np.zeros((len(chosen), sizes.max(), sizes.max()))
+    arcs = blocks.tocoo()
+    place = np.full(len(start), -1)
+    place[chosen] = np.arange(len(chosen))
+    component = np.searchsorted(start, arcs.row, side="right") - 1
+    entries = np.array([place[component], arcs.row - start[component], arcs.col - start[component]])
+    stack[tuple(entries[:, entries[0] >= 0])] = arcs.data[entries[0] >= 0]
+    sums = stack.sum(axis=2)
+    # The row sums make a regular component's radius exact.
+    least = sums.min(axis=1, where=sums > 0, initial=math.inf)
+    return np.linalg.eigvalsh(stack)[:, -1].clip(least, sums.max(axis=1))
 
 
 @inner
@@ -160,8 +190,9 @@ def _bracket_components(
         for row in rows:
             x[row] = 1.0
         low, high = lightest, heaviest * (len(rows) - 1)  # it has a cycle, and at most every arc
-        steps = _POWER_WORK // (indptr[rows.stop] - indptr[rows.start])
-        steps = min(max(steps, _POWER_STEPS[0]), _POWER_STEPS[1])
+        arcs = indptr[rows.stop] - indptr[rows.start]
+        # On a large symmetric component, Lanczos is several times quicker.
+        steps = min(max(_POWER_WORK // arcs, 2 if symmetric else _POWER_STEPS[0]), _POWER_STEPS[1])
         for _ in range(steps if lightest / heaviest > _LEAST_ENTRY else 0):
             least, greatest, along, length = math.inf, 0.0, 0.0, 0.0
             for row in rows:
@@ -189,12 +220,16 @@ def _bracket_components(
 def _slow_radius(block: sparse.csr_array, symmetric: bool, low: float, high: float) -> float:
     """For a component on which power steps are slow: long and thin ones are cheap to bisect."""
     thin, thick = _BISECTION_UPDATES_PER_EDGE
+    few, many = _RESTARTS
+    if block.nnz < _SMALL_COMPONENT and not symmetric and _is_spread(block):
+        thin = thick
     radius = (
-        _bisected_radius(block, low, high, thin)
-        or _krylov_radius(block, symmetric, low, high)
+        (block.nnz > _LARGE_COMPONENT and _krylov_radius(block, symmetric, few))
+        or _bisected_radius(block, low, high, thin)
+        or _krylov_radius(block, symmetric, many)
         or _bisected_radius(block, low, high, thick)
     )
-    if radius is None:
+    if not radius:
         raise ConvergenceError(
             f"The spectral radius of a slice lies between {low:.6g} and {high:.6g} but could not "
             f"be pinned down. Give an --alpha below {1 / high:.6g}."
@@ -202,37 +237,40 @@ def _slow_radius(block: sparse.csr_array, symmetric: bool, low: float, high: flo
     return radius
 
 
+def _is_spread(block: sparse.csr_array) -> bool:
+    return block.data.max() / _WIDE_SPREAD > block.data.min()
+
+
 def _bisected_radius(
     block: sparse.csr_array, low: float, high: float, updates_per_edge: float
 ) -> float | None:
-    """``I − A/λ`` has positive pivots exactly when λ exceeds the radius."""
-    arcs = block.tocoo()
-    ends = arcs.row.astype(np.int32), arcs.col.astype(np.int32)
-    alone = Slices(np.zeros(1, np.int64), np.array([0, arcs.nnz]), *ends, arcs.data)
-    high = min(high, np.finfo(float).max)
-    while high > low * (1 + _TOLERANCE / 8):
-        middle = math.sqrt(low) * math.sqrt(high)
+    least, greatest = sys.float_info.min, sys.float_info.max
+    while min(high, greatest) > low * (1 + _TOLERANCE / 8):
+        if high <= least:
+            raise InputError("The weights are too small for float64. Scale them nearer to 1.")
+        middle = max(math.sqrt(low) * math.sqrt(min(high, greatest)), least)
         try:
-            factors = factor(alone, 1 / middle, directed=True, updates_per_edge=updates_per_edge)
-        except SingularSliceError:
-            low = middle
-            continue
-        if not len(factors.target):
+            is_above = walks_converge(block, 1 / middle, updates_per_edge)
+        except TooCostlyToFactor:
             return None
-        high = middle
+        low, high = (low, middle) if is_above else (middle, high)
     return high
 
 
-def _krylov_radius(
-    block: sparse.csr_array, symmetric: bool, low: float, high: float
-) -> float | None:
-    from scipy.sparse.linalg import ArpackError, eigs, eigsh
-
-    solve, which = (eigsh, "LA") if symmetric else (eigs, "LR")
-    start = np.ones(block.shape[0])
-    try:
-        values, _ = solve(block / high, k=1, which=which, v0=start, ncv=40, maxiter=_RESTARTS)
-    except ArpackError:
-        return None
-    radius = float(values[0].real * high)
-    return radius if low * (1 - _TOLERANCE) <= radius <= high * (1 + _TOLERANCE) else None
+@np.errstate(over="ignore", under="ignore")
+def _krylov_radius(block: sparse.csr_array, symmetric: bool, restarts: int) -> float | None:
+    if symmetric or not _is_spread(block):
+        exponent = math.frexp(block.data.max())[1]
+        arrays = np.ldexp(block.data, -exponent), block.indices, block.indptr
+        block = sparse.csr_array(arrays, shape=block.shape)
+    else:
+        block, exponent = balanced(block)
+    low, estimate, high = krylov_bracket(
+        block.__matmul__,
+        np.ones(block.shape[0]),
+        lambda _: RADIUS_ROUNDING / 2,
+        restarts,
+        symmetric=symmetric,
+    )
+    is_tight = high - low <= RADIUS_ROUNDING * estimate < math.inf
+    return float(np.ldexp(estimate, exponent)) if is_tight else None

@@ -1,29 +1,20 @@
 """The spectral radius of a product of non-negative matrices, held against 1."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+import math
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import eigvalsh_tridiagonal
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from distcent.errors import ConvergenceError
+from distcent.kernels.brackets import Bracket, Product, krylov_bracket, walks_converge
 
-Product = Callable[[np.ndarray], np.ndarray]
-
-ARNOLDI_VECTORS = 30
-_ARNOLDI_RESTARTS = 3000
 _LANCZOS_STEPS = 200_000
-_ROUNDING = 2e-14
+_ROUNDING = 2e-14  # of a Krylov method
+_SUM_ROUNDING = 2e-15  # of sums of positive terms
 
 
-class Radius(NamedTuple):
-    value: float
-    error: float
-
-
-def symmetric_radius(matrix: sparse.csr_array, metric: Product, least_diagonal: float) -> Radius:
+def symmetric_radius(matrix: sparse.csr_array, metric: Product, least_diagonal: float) -> Bracket:
     """Of ``matrix · metric``, both symmetric and the second positive definite.
 
     Lanczos in the metric's inner product, never restarted, since restarts stall on clustered
@@ -52,7 +43,7 @@ def symmetric_radius(matrix: sparse.csr_array, metric: Product, least_diagonal: 
             )
             error = max(_ROUNDING * value, 0.05 * abs(value - 1))
             if _is_past_spectrum(value + error, diagonal, beside, share):
-                return Radius(value, error)
+                return Bracket(value - error, value, value + error)
     raise _too_clustered()
 
 
@@ -71,35 +62,28 @@ def _is_past_spectrum(
     return False
 
 
-def general_radius(matrix: sparse.csr_array, metric: Product) -> Radius:
-    """Of ``matrix · metric``, the second symmetric, with the first-order error of the residual."""
+def general_radius(
+    matrix: sparse.csr_array, metric: Product, scale: np.ndarray, restarts: int
+) -> Bracket:
+    """Of ``matrix · metric``, as far as it takes to tell it from 1. See `krylov_bracket`."""
+    low, estimate, high = krylov_bracket(
+        lambda vector: matrix @ metric(vector),
+        scale,
+        lambda estimate: max(_ROUNDING, 0.3 * abs(estimate - 1) / max(estimate, 1)),
+        restarts,
+    )
+    if not (low > 1 or high < 1 or high - low < 1e-9):
+        raise _too_clustered()
+    return Bracket(low * (1 - _SUM_ROUNDING), estimate, high * (1 + _SUM_ROUNDING))
 
-    def product(vector: np.ndarray) -> np.ndarray:
-        return matrix @ metric(vector)
 
-    transposed = matrix.T.tocsr()
-    right = _perron_vector(product, matrix.shape[0])
-    left = _perron_vector(lambda vector: metric(transposed @ vector), matrix.shape[0])
-    image, overlap = product(right), max(left @ right, np.finfo(float).tiny)
-    value = left @ image / overlap
-    return Radius(value, left @ abs(image - value * right) / overlap + _ROUNDING * value)
-
-
-def _perron_vector(product: Product, size: int) -> np.ndarray:
-    # One idle coordinate more, because ARPACK needs three.
-    padded = LinearOperator((size + 1,) * 2, lambda x: np.append(product(x[:-1]), 0), dtype=float)
-    try:
-        _, vectors = eigs(
-            padded,
-            k=1,
-            which="LR",
-            v0=np.ones(size + 1),
-            ncv=min(size + 1, ARNOLDI_VECTORS),
-            maxiter=_ARNOLDI_RESTARTS,
-        )
-    except ArpackError as error:
-        raise _too_clustered() from error
-    return abs(vectors[:-1, 0])
+def factored_radius(matrix: sparse.csr_array, updates_per_edge: float) -> Bracket:
+    """Only the side of 1 on which it lies, but for any weights."""
+    if walks_converge(matrix, 1 + _SUM_ROUNDING, updates_per_edge):
+        return Bracket(0.0, 0.5, 1 - _SUM_ROUNDING / 2)
+    if not walks_converge(matrix, 1 - _SUM_ROUNDING, updates_per_edge):
+        return Bracket(1 + _SUM_ROUNDING / 2, 2.0, math.inf)
+    return Bracket(0.0, 1.0, math.inf)
 
 
 def _too_clustered() -> ConvergenceError:

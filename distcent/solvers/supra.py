@@ -15,7 +15,7 @@ radius exactly when that of ``W·P`` is 1. No resolvent R is ever formed.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy import sparse
@@ -25,12 +25,16 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, bicgstab
 
 from distcent.errors import ConvergenceError, InputError
+from distcent.kernels.brackets import KRYLOV_VECTORS, Bracket, Product, TooCostlyToFactor
 from distcent.kernels.slices import Slices
 from distcent.network import SliceReader
-from distcent.solvers.perron import ARNOLDI_VECTORS, Product, general_radius, symmetric_radius
+from distcent.solvers.perron import factored_radius, general_radius, symmetric_radius
 
 _KRYLOV_STEPS = 1000
 _SERIES_TERMS = 200_000
+_RESTARTS = 50, 3000  # of ARPACK, before a costly factorisation is tried and after
+_QUICK_ARCS, _QUICK_UPDATES = 20_000, 300_000  # a factorisation of a few milliseconds
+_MOST_UPDATES_PER_EDGE = 300
 
 
 @dataclass(frozen=True)
@@ -48,9 +52,14 @@ class Supra:
         """c, the diagonal entry of a node that has no edge."""
         return 0.0 if self.alpha is None else self.epsilon
 
+    @property
+    def band_edge(self) -> float:
+        """The spectral radius of T."""
+        return 2 * math.cos(math.pi / (self.length + 1)) if self.length > 1 else 0.0
+
     def memory(self, edges: int, *, joint: bool) -> int:
         copies = min(2 * edges, self.nodes * self.length)
-        vectors = 24 + ARNOLDI_VECTORS * self.directed
+        vectors = 24 + KRYLOV_VECTORS * self.directed
         table = (4 * self.length if joint else 4) * self.nodes
         return 200 * edges + 8 * (vectors * copies + 10 * self.length + table)
 
@@ -80,24 +89,49 @@ class _Copies:
         keys = ends * supra.length + (slices.edge_numbers()[kept] - supra.first)
         keys, copy = np.unique(keys.ravel(), return_inverse=True)
         self.node, self.time = np.divmod(keys, supra.length)
-        weight = slices.weight[kept] * (1.0 if supra.alpha is None else supra.alpha)
+        with np.errstate(over="ignore"):
+            weight = slices.weight[kept] * (1.0 if supra.alpha is None else supra.alpha)
+        if np.isinf(weight).any():
+            raise _overflow()
         matrix = sparse.csr_array((weight, tuple(copy.reshape(2, -1))), shape=(len(keys),) * 2)
         self.matrix = matrix if supra.directed else (matrix + matrix.T).tocsr()
 
-    def metric(self, shift: float) -> Product:
-        """P, as a function."""
+    def _paths(self, shift: float) -> tuple[np.ndarray, np.ndarray]:
+        """G⁻¹, as for `_Tridiagonal`."""
         supra, time = self._supra, self.time
         # By the distance between two copies: the walks along the idle path between them that
         # come back to where they left, and those that get across.
         back = np.concatenate([[0, 0], 1 / _path(supra, shift).pivots])
-        across = np.cumprod(np.concatenate([[1, 1], back[2:]]))
+        with np.errstate(over="ignore"):  # only past the longest distance
+            across = np.cumprod(np.concatenate([[1, 1], back[2:]]))
         linked, step = np.diff(self.node) == 0, np.diff(time)
         before = np.append(time[0] + 1, np.where(linked, step, time[1:] + 1))
         after = np.append(np.where(linked, step, supra.length - time[:-1]), supra.length - time[-1])
-        paths = _Tridiagonal(shift - back[before] - back[after], across[after[:-1]] * linked)
-        if supra.alpha is None:
-            return lambda vector: supra.epsilon * paths.solve(vector)
-        return lambda vector: vector + supra.epsilon * paths.solve(vector)
+        return shift - back[before] - back[after], across[after[:-1]] * linked
+
+    def metric(self, shift: float) -> Product:
+        """P, as a function."""
+        epsilon, paths = self._supra.epsilon, _Tridiagonal(*self._paths(shift))
+        if self._supra.alpha is None:
+            return lambda vector: epsilon * paths.solve(vector)
+        return lambda vector: vector + epsilon * paths.solve(vector)
+
+    def unfolded(self, shift: float) -> sparse.csr_array:
+        """A sparse matrix with the walks of ``W·P``: on u = Wp, p = Pu and g = εGu, in turn."""
+        diagonal, beside = self._paths(shift)
+        size, edges = len(diagonal), self.matrix.tocoo()
+        u, p, g = np.arange(3 * size).reshape(3, size)
+        arcs = [
+            (u[edges.row], p[edges.col], edges.data),
+            (p, u, np.full(size, float(self._supra.alpha is not None))),
+            (p, g, np.ones(size)),
+            (g, u, self._supra.epsilon / diagonal),
+            (g[:-1], g[1:], beside / diagonal[:-1]),
+            (g[1:], g[:-1], beside / diagonal[1:]),
+        ]
+        tail, head, weight = map(np.concatenate, zip(*arcs, strict=True))
+        kept = weight > 0
+        return sparse.csr_array((weight[kept], (tail[kept], head[kept])), shape=(3 * size,) * 2)
 
 
 def katz_scores(supra: Supra, factor: float, tol: float, joint: bool) -> tuple[np.ndarray, float]:
@@ -110,6 +144,8 @@ def katz_scores(supra: Supra, factor: float, tol: float, joint: bool) -> tuple[n
     copies = _Copies(supra, slices, slice(None))
     # Every score falls as σ grows, so the two ends of the enclosure enclose the scores.
     most, least = (_walk_sums(supra, copies, end / factor, tol / 4, joint) for end in (low, high))
+    if not np.isfinite(most).all():
+        raise _overflow()
     if not (spread := np.max(most / least) - 1) <= tol:
         raise ConvergenceError(
             f"Supra-centrality is known here only to a relative error of {spread:.1e}, because "
@@ -120,8 +156,7 @@ def katz_scores(supra: Supra, factor: float, tol: float, joint: bool) -> tuple[n
 
 def _enclose_radius(supra: Supra, slices: Slices, width: float) -> tuple[float, float]:
     """Bounds on the spectral radius, within the relative ``width`` if rounding allows."""
-    band_edge = 2 * math.cos(math.pi / (supra.length + 1)) if supra.length > 1 else 0.0
-    floor = supra.idle + band_edge  # the radius of a node without edges
+    floor = supra.idle + supra.band_edge  # the radius of a node without edges
     copies = _Copies(supra, slices, _on_cycles(supra, slices))
     if not len(copies.node):
         if floor == 0:
@@ -130,39 +165,70 @@ def _enclose_radius(supra: Supra, slices: Slices, width: float) -> tuple[float, 
                 "Use Katz blocks, or more slices."
             )
         return floor, floor
-    bounds = [0.0, math.inf]  # on the radius's excess over the floor
+    low, high = 0.0, math.inf  # on the radius's excess over the floor
 
-    def log_radius(log_excess: float) -> float:
+    def log_radius(method: Callable[[float], Bracket], log_excess: float) -> float:
+        nonlocal low, high
         excess = math.exp(log_excess)
-        metric = copies.metric(band_edge + excess)
-        if supra.directed:
-            value, error = general_radius(copies.matrix, metric)
-        else:
-            value, error = symmetric_radius(
-                copies.matrix, metric, supra.epsilon / (band_edge + excess)
-            )
-        if value - error > 1:
-            bounds[0] = max(bounds[0], excess)
-        if value + error < 1:
-            bounds[1] = min(bounds[1], excess)
-        return math.log(max(value, 1e-300))
+        bracket = method(supra.band_edge + excess)
+        if bracket.low > 1:
+            low = max(low, excess)
+        if bracket.high < 1:
+            high = min(high, excess)
+        return math.log(max(bracket.estimate, 1e-300))
 
-    guess = max(supra.epsilon * copies.matrix.max(), width * floor)
-    root = _falling_root(log_radius, math.log(guess), math.log(width * floor or 1e-300), width)
-    excess = math.exp(root)
-    while width < 0.01:
-        margin = width * (floor + excess)
-        if bounds[0] < excess - 2 * margin:
-            log_radius(math.log(excess - margin))
-        if bounds[1] > excess + 2 * margin:
-            log_radius(math.log(excess + margin))
-        if bounds[1] - bounds[0] <= 4 * margin:
-            return floor + bounds[0], floor + bounds[1]
-        width *= 10
-    raise ConvergenceError(
+    # Beyond these, ε over the excess leaves float64.
+    least = math.log(max(width * floor, 1e-300, 1e-300 * supra.epsilon))
+    most = math.log(1e300 * min(supra.epsilon, 1))
+    guess = math.log(supra.epsilon) + math.log(max(copies.matrix.max(), 1e-300))
+    refusal = ConvergenceError(
         "The spectral radius of the supra-matrix is too ill-conditioned to compute. "
         "Try another --window, or --undirected."
     )
+    for method in _radius_methods(supra, copies):
+        function = partial(log_radius, method)
+        try:
+            excess = math.exp(_falling_root(function, guess, least, most, width))
+            margin = width * (floor + excess)
+            while margin < 0.01 * (floor + excess):
+                if low < excess - 2 * margin:
+                    function(math.log(excess - margin))
+                if high > excess + 2 * margin:
+                    function(math.log(excess + margin))
+                if high - low <= 4 * margin:
+                    break
+                margin *= 10
+        except TooCostlyToFactor:
+            continue
+        except ConvergenceError as error:
+            refusal = error
+        if high - low <= 100 * width * (floor + low):
+            break
+    if not high - low < 0.04 * (floor + low):
+        raise refusal
+    return floor + low, floor + high
+
+
+def _radius_methods(supra: Supra, copies: _Copies) -> list[Callable[[float], Bracket]]:
+    """Ways to hold the radius of ``W·P`` at a shift against 1, the quickest first."""
+    matrix, scale = copies.matrix, np.ones(len(copies.node))
+
+    def lanczos(shift: float) -> Bracket:
+        return symmetric_radius(matrix, copies.metric(shift), supra.epsilon / shift)
+
+    def arnoldi(restarts: int, shift: float) -> Bracket:
+        return general_radius(matrix, copies.metric(shift), scale, restarts)
+
+    def pivots(updates_per_edge: float, shift: float) -> Bracket:
+        return factored_radius(copies.unfolded(shift), updates_per_edge)
+
+    thick = partial(pivots, _MOST_UPDATES_PER_EDGE)
+    if not supra.directed:
+        return [lanczos, thick]
+    few, many = (partial(arnoldi, restarts) for restarts in _RESTARTS)
+    arcs = matrix.nnz + 5 * len(scale)
+    small = [partial(pivots, _QUICK_UPDATES / arcs)] if arcs < _QUICK_ARCS else []
+    return [*small, few, thick, many]
 
 
 def _on_cycles(supra: Supra, slices: Slices) -> np.ndarray | slice:
@@ -176,20 +242,31 @@ def _on_cycles(supra: Supra, slices: Slices) -> np.ndarray | slice:
 
 
 def _falling_root(
-    function: Callable[[float], float], start: float, least: float, tol: float
+    function: Callable[[float], float], start: float, least: float, most: float, tol: float
 ) -> float:
     """Where a falling function crosses zero, or ``least`` if it is negative there already."""
     function = cache(function)
-    low = high = start
+    low = high = min(max(start, least), most)
+    step = 2.0
     while function(high) > 0:
-        low, high = high, high + 2
+        if high >= most:
+            raise _overflow()
+        low, high, step = high, min(high + step, most), 1.5 * step
     while function(low) < 0:
         if low <= least:
             return least
-        low, high = max(low - 2, least), low
+        low, high, step = max(low - step, least), low, 1.5 * step
     return brentq(function, low, high, xtol=tol / 2, disp=False)
 
 
+def _overflow() -> ConvergenceError:
+    return ConvergenceError(
+        "Supra-centrality overflows on this network. Use a smaller --epsilon, or weights nearer "
+        "to each other and to 1."
+    )
+
+
+@np.errstate(all="ignore")
 def _walk_sums(supra: Supra, copies: _Copies, sigma: float, tol: float, joint: bool) -> np.ndarray:
     path = _path(supra, sigma - supra.idle)
     edgeless = sigma * path.solve(np.ones(supra.length))  # the scores of a node with no edge
@@ -205,7 +282,6 @@ def _walk_sums(supra: Supra, copies: _Copies, sigma: float, tol: float, joint: b
     return edgeless.sum() + np.bincount(copies.node, gain * start / sigma, supra.nodes)
 
 
-@np.errstate(all="ignore")
 def _sum_series(product: Product, start: np.ndarray, tol: float) -> np.ndarray:
     """``Σ Kᵏ start`` for K ≥ 0. A residual within tol · start leaves an error of tol · sum."""
     system = LinearOperator((len(start),) * 2, lambda x: x - product(x), dtype=float)
@@ -215,10 +291,8 @@ def _sum_series(product: Product, start: np.ndarray, tol: float) -> np.ndarray:
         total, term = np.zeros_like(start), start
     for _ in range(_SERIES_TERMS):
         total, done = total + term, (abs(term) <= tol * start).all()
-        if not total.max() < 1e200:
-            raise ConvergenceError(
-                "Supra-centrality overflows on this network. Use a smaller --epsilon."
-            )
+        if not total.max() < 1e290:
+            raise _overflow()
         if done:
             return total
         term = product(term)

@@ -6,7 +6,6 @@ from scipy.linalg import block_diag
 from scipy.sparse.csgraph import connected_components
 
 import distcent
-from benchmarks.paper.figures import PLANTED, agenda_setter_rankings
 from distcent import ConvergenceError, InputError, ResourceError
 from tests import reference
 from tests.commands import run
@@ -177,9 +176,31 @@ def test_a_block_matrix_too_large_to_assemble_is_still_an_operator():
     assert distcent.block_matrix(network, operator=True, memory_limit="4GB").shape[0] == 10**10
 
 
+def test_a_block_matrix_that_would_overflow_is_refused():
+    for operator in (False, True):
+        with pytest.raises(ConvergenceError, match=r"overflows.*smaller --alpha"):
+            distcent.block_matrix(
+                network_of([1e300 * np.eye(2, k=1)]), alpha=1e9, operator=operator
+            )
+
+
+def planted_ranks(seed):
+    edges = distcent.generate("agenda-setter", seed=seed).reader().read()
+    stack = np.zeros((4, 200, 200))
+    stack[edges.edge_numbers(), edges.source, edges.target] = 1
+    return {
+        name: measure(network_of(matrices), decay=1, tol=1e-6).loc[0, "rank"]
+        for name, measure, matrices in [
+            ("Running broadcast, forward", distcent.broadcast, stack),
+            ("Running broadcast, reversed", distcent.broadcast, stack[::-1]),
+            ("Supra, forward", distcent.supra, stack),
+        ]
+    }
+
+
 def test_the_agenda_setter_stands_out_only_forward_in_time():
-    runs = [agenda_setter_rankings(seed) for seed in range(20)]
-    rank = {name: np.array([run[name].loc[PLANTED, "rank"] for run in runs]) for name in runs[0]}
+    runs = [planted_ranks(seed) for seed in range(20)]
+    rank = {name: np.array([run[name] for run in runs]) for name in runs[0]}
     assert (rank["Running broadcast, forward"] == 1).sum() >= 12
     assert rank["Running broadcast, forward"].max() <= 10
     assert rank["Running broadcast, reversed"].min() > 20

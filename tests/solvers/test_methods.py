@@ -1,9 +1,11 @@
 """The paper's methods for broadcast and receive, each against the dense definition."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import lsqr, splu
 
 import distcent
 from distcent import ConvergenceError, ResourceError
@@ -11,7 +13,7 @@ from distcent.kernels.centrality.assembled import factor_columns
 from distcent.solvers.assembled.assembly import System
 from distcent.solvers.assembled.error_bounds import proven_scores
 from distcent.solvers.problem import METHODS
-from tests import reference
+from tests import reference, spectra
 from tests.networks import network_of, random_matrices
 
 ONE_MACHINE = ["direct", "lsqr", "quadrature", "recurrence"]
@@ -110,6 +112,36 @@ def test_values_beyond_float64_point_to_the_default_method(method):
 
 
 @pytest.mark.parametrize("method", ONE_MACHINE)
+@pytest.mark.parametrize("measure", [distcent.broadcast, distcent.receive])
+def test_overflow_within_one_slice_is_named_too(method, measure):
+    for n, weight in [(45, 1e9), (30, 1e15), (5, 1e150)]:
+        order = np.random.default_rng(0).permutation(n)
+        acyclic = np.triu(np.full((n, n), weight), 1)[np.ix_(order, order)]
+        with pytest.raises(ConvergenceError, match="backsubstitution"):
+            measure(network_of([acyclic]), method=method, alpha=1)
+    with pytest.raises(ConvergenceError, match=r"overflows.*backsubstitution"):
+        measure(network_of([1e300 * np.eye(2, k=1)]), method=method, alpha=1e9)
+    faint_then_strong = [[0, 1e-300, 0], [0, 0, 1e300], [0, 0, 0]]
+    with pytest.raises(ConvergenceError, match=r"underflows.*backsubstitution"):
+        measure(network_of([faint_then_strong]), method=method, alpha=1e-30, decay=1)
+
+
+@pytest.mark.parametrize("method", ONE_MACHINE)
+def test_spread_weights_give_the_scores_or_a_named_error(method):
+    answered = 0
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        stack = np.array(random_matrices(seed, 8, 2, 0.2))
+        stack *= spectra.spread(rng, 3 * seed, stack.shape)
+        with suppress(ConvergenceError):
+            result = distcent.broadcast(network_of(stack), method=method)
+            wanted = dense_scores(stack, result.attrs["alpha"], "broadcast", None)
+            np.testing.assert_allclose(raw(result), wanted, rtol=1e-9)
+            answered += 1
+    assert answered >= 3
+
+
+@pytest.mark.parametrize("method", ONE_MACHINE)
 def test_a_tolerance_below_rounding_is_refused(method):
     with pytest.raises(ConvergenceError, match="larger --tol"):
         distcent.broadcast(network_of(random_matrices(0)), method=method, tol=1e-15)
@@ -161,10 +193,24 @@ def test_methods_run_on_a_worker_and_resume(client, tmp_path):
     assert first == second  # a piece that was computed again would be a new file
 
 
-@pytest.mark.timeout(900)  # LSQR takes some 20,000 steps
-@pytest.mark.parametrize("method", ["direct", "lsqr", "recurrence"])
+def test_lsqr_is_right_on_calls_where_its_usual_stopping_rule_is_wrong(vast):
+    """The last day. All six take LSQR some 20,000 steps, with the same wrong top three."""
+    options = {"decay": 0.1, "slices": (240, 288)}
+    wanted = distcent.broadcast(vast, **options)
+    system = sparse.eye_array(48 * vast.n_nodes) - distcent.block_matrix(vast, **options)
+    start = np.repeat(np.arange(48) == 47, vast.n_nodes).astype(float)
+    x, stopped_by, *_ = lsqr(system, start, atol=1e-3, btol=1e-3)  # as the paper runs it
+    usual = np.append(1, np.full(47, -np.expm1(-0.1))) @ x.reshape(48, -1)
+    assert stopped_by == 1  # success
+    assert set(vast.labels[usual.argsort()[-3:]]).isdisjoint(wanted.index[:3])
+
+    found = distcent.broadcast(vast, method="lsqr", tol=1e-3, **options)
+    assert found.index[:7].equals(wanted.index[:7])
+    np.testing.assert_allclose(raw(found), raw(wanted), rtol=1e-3)
+
+
+@pytest.mark.parametrize("method", ["direct", "recurrence"])
 def test_the_vast_calls(vast, method):
-    """SciPy's LSQR, as the paper runs it, reports success here with a wrong top three."""
     found = distcent.broadcast(vast, method=method, decay=0.1, tol=1e-3)
     assert found.index[:7].astype(int).tolist() == [1, 5, 200, 97, 63, 2, 3]
     np.testing.assert_allclose(raw(found), raw(distcent.broadcast(vast, decay=0.1)), rtol=1e-3)

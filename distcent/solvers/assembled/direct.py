@@ -9,33 +9,31 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import SuperLU, splu
 
+from distcent.errors import ResourceError
 from distcent.kernels.activity import find_activity
 from distcent.kernels.centrality.assembled import factor_columns
 from distcent.network import SliceReader
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Task
-from distcent.solvers.assembled.assembly import System, Walks, active_part, build_system
-from distcent.solvers.assembled.error_bounds import proven_scores
-from distcent.solvers.assembled.single import solve_in_one_task, system_memory
+from distcent.solvers.assembled.assembly import LoadedProblem, System, active_part, build_system
+from distcent.solvers.assembled.costs import BYTES_PER_FILL, Cost, lu_cost, system_memory
+from distcent.solvers.assembled.error_bounds import out_of_range, proven_scores
+from distcent.solvers.assembled.single import solve_in_one_task
 from distcent.solvers.problem import Problem, Solution
-
-_BYTES_PER_FILL = 40  # an entry of L and one of U, in arrays that SuperLU grows by half at a time
-_BYTES_PER_FACTOR = 20_000
 
 
 def solve(problem: Problem, run: Run) -> Solution:
-    memory, seconds = factoring_cost(problem, run)
-    return solve_in_one_task(problem, run, "direct", _scores, seconds=seconds, memory=memory)
+    return solve_in_one_task(problem, run, "direct", _scores, factoring_cost(problem, run))
 
 
-def factoring_cost(problem: Problem, run: Run) -> tuple[int, float]:
-    """Bytes and seconds, from the fill of two quick orderings. SuperLU's own tends to do better."""
-    count, most = len(problem.index[0]), run.worker_memory // _BYTES_PER_FILL
+def factoring_cost(problem: Problem, run: Run) -> Cost:
+    """From the fill of two quick orderings. SuperLU's own tends to do better."""
+    count, most = len(problem.index[0]), run.worker_memory // BYTES_PER_FILL
     if not count or system_memory(problem) > run.worker_memory:
-        return 0, 0.0
+        return Cost(0.0)
     reader = problem.network.reader(problem.first, problem.stop)
     ((fill, updates),) = run.compute([Task("fill", _count_fill, reader, most)])
-    return _BYTES_PER_FILL * fill + _BYTES_PER_FACTOR * count, 3e-10 * updates + 1e-3 * count
+    return lu_cost(count, fill, updates)
 
 
 def _count_fill(reader: SliceReader, most: int) -> tuple[int, float]:
@@ -55,15 +53,23 @@ def _count_fill(reader: SliceReader, most: int) -> tuple[int, float]:
     return min(costs)
 
 
-def _scores(walks: Walks, tol: float) -> np.ndarray:
-    return direct_scores(build_system(walks), tol, "direct")[0]
+def _scores(problem: LoadedProblem, tol: float) -> np.ndarray:
+    return direct_scores(build_system(problem), tol, "direct")[0]
 
 
 def direct_scores(system: System, tol: float, method: str) -> tuple[np.ndarray, np.ndarray]:
     """The scores and bounds on their errors."""
     nodes = len(system.scored)
     blocks = [slice(first, first + nodes) for first in range(0, len(system.start), nodes)]
-    factors = [_factor(system.matrix[block, block]) for block in blocks]
+    try:
+        factors = [_factor(system.matrix[block, block]) for block in blocks]
+    except RuntimeError as error:
+        if "singular" not in str(error):
+            raise ResourceError(
+                f"SuperLU ran out of room for the {method} method ({error}). Use the default "
+                "method, backsubstitution."
+            ) from error
+        raise out_of_range(method, "large") from error  # α is below its limit, so inf met 0
     coupling = np.append(system.matrix.diagonal(nodes)[::nodes], 0)
 
     def substitute(right: np.ndarray, *_: object) -> np.ndarray:

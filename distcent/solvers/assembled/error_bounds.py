@@ -44,15 +44,15 @@ def proven_scores(
         goal = tol / 100
         scale = rough_solution(matrix.indptr, matrix.indices, matrix.data, start, nodes)
         if not scale.max() < _LARGEST_SCALE:
-            raise _out_of_range(method, "large")
+            raise out_of_range(method, "large")
         if (readout @ scale)[scored].min() < _LEAST_SCALE:
-            raise _out_of_range(method, "small")
+            raise out_of_range(method, "small")
         scale = np.maximum(scale, _LEAST_SCALE)
         x = solve(start, scale, goal)
         reached, stalls, earlier = math.inf, 0, np.full(nodes, math.inf)
         for _ in range(_ROUNDS):
-            if abs(x).max() > _LARGEST_SCALE:
-                raise _out_of_range(method, "large")
+            if not abs(x).max() <= _LARGEST_SCALE:
+                raise out_of_range(method, "large")
             residual = start - x + matrix @ x
             slack = abs(residual) + rounding * (start + abs(x) + matrix @ abs(x))
             slack += _UNDERFLOW
@@ -87,7 +87,7 @@ def not_converged(method: str, tol: float, reached: float) -> ConvergenceError:
     )
 
 
-def _out_of_range(method: str, side: str) -> ConvergenceError:
+def out_of_range(method: str, side: str) -> ConvergenceError:
     kind = "overflow" if side == "large" else "underflow"
     return ConvergenceError(
         f"The walk counts {kind}: they are too {side} for float64, which the {method} method "

@@ -7,21 +7,20 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from distcent.runtime.run import Run
-from distcent.solvers.assembled.assembly import Walks, build_system
+from distcent.solvers.assembled.assembly import LoadedProblem, build_system
+from distcent.solvers.assembled.costs import lsqr_cost
 from distcent.solvers.assembled.error_bounds import proven_scores, rescaled
-from distcent.solvers.assembled.single import solve_in_one_task, system_size
+from distcent.solvers.assembled.single import solve_in_one_task
 from distcent.solvers.problem import Problem, Solution
 
 
 def solve(problem: Problem, run: Run) -> Solution:
-    unknowns, entries = system_size(problem)
-    seconds = (500 + 50 * len(problem.index[0])) * (1e-8 * unknowns + 3e-9 * entries)
-    return solve_in_one_task(problem, run, "lsqr", _scores, seconds=seconds)
+    return solve_in_one_task(problem, run, "lsqr", _scores, lsqr_cost(problem))
 
 
-def _scores(walks: Walks, tol: float) -> np.ndarray:
-    system = build_system(walks)
-    krylov = partial(_lsqr, steps=5000 + 100 * len(walks.slices.number))
+def _scores(problem: LoadedProblem, tol: float) -> np.ndarray:
+    system = build_system(problem)
+    krylov = partial(_lsqr, steps=5000 + 100 * len(problem.slices.number))
     return proven_scores(system, rescaled(system, krylov), tol, "lsqr")[0]
 
 

@@ -16,9 +16,10 @@ from scipy import sparse
 from scipy.linalg import LinAlgError, qr, solve_banded
 
 from distcent.runtime.run import Run
-from distcent.solvers.assembled.assembly import Walks, build_system
+from distcent.solvers.assembled.assembly import LoadedProblem, build_system
+from distcent.solvers.assembled.costs import quadrature_cost
 from distcent.solvers.assembled.error_bounds import proven_scores, rescaled
-from distcent.solvers.assembled.single import solve_in_one_task, system_size
+from distcent.solvers.assembled.single import solve_in_one_task
 from distcent.solvers.problem import Problem, Solution
 
 _BAND = 3  # of a block tridiagonal matrix with 2 × 2 blocks
@@ -34,14 +35,12 @@ class _Step(NamedTuple):
 
 
 def solve(problem: Problem, run: Run) -> Solution:
-    unknowns, entries = system_size(problem)
-    seconds = (200 + 20 * len(problem.index[0])) * (1e-7 * unknowns + 5e-9 * entries)
-    return solve_in_one_task(problem, run, "quadrature", _scores, seconds=seconds)
+    return solve_in_one_task(problem, run, "quadrature", _scores, quadrature_cost(problem))
 
 
-def _scores(walks: Walks, tol: float) -> np.ndarray:
-    system = build_system(walks)
-    steps = 500 + 20 * len(walks.slices.number)
+def _scores(problem: LoadedProblem, tol: float) -> np.ndarray:
+    system = build_system(problem)
+    steps = 500 + 20 * len(problem.slices.number)
     krylov = partial(_restarted, steps=steps, rng=np.random.default_rng(0))
     return proven_scores(system, rescaled(system, krylov), tol, "quadrature")[0]
 
@@ -73,7 +72,8 @@ def _lanczos(matrix: sparse.csr_array, right: np.ndarray, left: np.ndarray) -> I
         (right, right_factor), (left, left_factor) = (
             qr(block, mode="economic", check_finite=False) for block in (right, left)
         )
-        turn_left, cosines, turn_right = np.linalg.svd(overlap := left.T @ right)
+        overlap = np.nan_to_num(left.T @ right, posinf=0, neginf=0)  # overflow is a breakdown
+        turn_left, cosines, turn_right = np.linalg.svd(overlap)
         if not cosines[-1] > _BREAKDOWN:
             yield _Step(right, right_factor, np.zeros((2, 2)), np.zeros((2, 2)))
             return

@@ -7,7 +7,13 @@ nothing. It leaves no residual to bound its error by, so it is held against a pr
 import numpy as np
 
 from distcent.runtime.run import Run
-from distcent.solvers.assembled.assembly import Walks, active_part, build_system, diagonal_blocks
+from distcent.solvers.assembled.assembly import (
+    LoadedProblem,
+    active_part,
+    build_system,
+    diagonal_blocks,
+)
+from distcent.solvers.assembled.costs import Cost, recurrence_cost
 from distcent.solvers.assembled.direct import direct_scores, factoring_cost
 from distcent.solvers.assembled.error_bounds import not_converged
 from distcent.solvers.assembled.single import solve_in_one_task
@@ -15,35 +21,34 @@ from distcent.solvers.problem import Problem, Solution
 
 
 def solve(problem: Problem, run: Run) -> Solution:
-    nodes = problem.network.n_nodes
-    active = np.minimum(2.0 * np.diff(problem.index[1]), nodes)
-    memory = 8 * int(nodes**2 + 6 * nodes * active.max(initial=0))
-    seconds = float(np.sum(1e-9 * nodes**2 + 1e-10 * active**2 * (nodes + active)))
-    if memory < run.worker_memory:
-        check_memory, check_seconds = factoring_cost(problem, run)
-        memory, seconds = max(memory, check_memory), seconds + check_seconds
-    return solve_in_one_task(problem, run, "recurrence", _scores, seconds=seconds, memory=memory)
+    cost = recurrence_cost(problem)
+    if cost.memory < run.worker_memory:
+        check = factoring_cost(problem, run)
+        cost = Cost(cost.seconds + check.seconds, max(cost.memory, check.memory))
+    return solve_in_one_task(problem, run, "recurrence", _scores, cost)
 
 
-def _scores(walks: Walks, tol: float) -> np.ndarray:
-    proven, bounds = direct_scores(build_system(walks), tol / 2, "recurrence")
+def _scores(problem: LoadedProblem, tol: float) -> np.ndarray:
+    proven, bounds = direct_scores(build_system(problem), tol / 2, "recurrence")
     with np.errstate(all="ignore"):
-        scores = walk_counts(walks).sum(axis=0 if walks.receive else 1)
+        scores = walk_counts(problem).sum(axis=0 if problem.receive else 1)
         error = abs(scores - proven) + bounds
         if not (error <= tol * (proven - bounds)).all():
             raise not_converged("recurrence", tol, (error / proven)[error != 0].max())
     return scores
 
 
-def walk_counts(walks: Walks) -> np.ndarray:
+def walk_counts(problem: LoadedProblem) -> np.ndarray:
     """S at the last slice, or Q when there is no decay."""
-    counts = np.zeros((walks.nodes,) * 2) if walks.running else np.eye(walks.nodes)
-    for number, beta in zip(walks.slices.number, np.append(1, walks.coupling), strict=True):
-        one = walks.slices.between(number, number + 1)
-        block = diagonal_blocks(one, np.zeros(1, int), 1, walks.nodes, walks.alpha, walks.directed)
+    counts = np.zeros((problem.nodes,) * 2) if problem.running else np.eye(problem.nodes)
+    for number, beta in zip(problem.slices.number, np.append(1, problem.coupling), strict=True):
+        one = problem.slices.between(number, number + 1)
+        block = diagonal_blocks(
+            one, np.zeros(1, int), 1, problem.nodes, problem.alpha, problem.directed
+        )
         active, among = active_part(block.tocsr())
         steps = among.toarray()
-        if walks.running:
+        if problem.running:
             counts *= beta
             counts[np.ix_(active, active)] += steps
         counts[:, active] = counts[:, active] @ _resolvent(steps)
