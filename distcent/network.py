@@ -70,9 +70,32 @@ class MemorySlices:
 class EvolvingNetwork:
     """A fixed set of labelled nodes, and their edges in each of a sequence of time slices.
 
-    Get one from `read_events`, `open_zarr`, `from_dataframe`, `from_matrices`, `from_networkx`
-    or `generate`. The constructor, ``axis``, ``fingerprint``, ``slice_index`` and ``reader`` are
-    for the measures, and may change.
+    Get one from a reader or from `generate`. The constructor, ``axis``, ``fingerprint``,
+    ``slice_index`` and ``reader`` are for the measures, and may change.
+
+    Attributes
+    ----------
+    labels : pandas.Index
+        The nodes, in the order of the rows of every matrix.
+    directed, weighted : bool
+        Whether edges have a direction, and weights other than 1.
+    dropped : dict
+        How many input rows were left out, by reason.
+
+    See Also
+    --------
+    read_events, from_dataframe : From events, one to a row.
+    from_matrices, from_networkx : From slices that are already cut.
+    open_zarr : From a store.
+
+    Examples
+    --------
+    >>> import distcent
+    >>> network = distcent.from_matrices([[[0, 1], [0, 0]], [[0, 0], [1, 0]]], nodes=["a", "b"])
+    >>> network
+    <EvolvingNetwork: 2 nodes, 2 edges (directed), 2 slices from 0 to 1>
+    >>> network.labels.tolist(), network.times.tolist()
+    (['a', 'b'], [0, 1])
     """
 
     def __init__(
@@ -94,6 +117,7 @@ class EvolvingNetwork:
 
     @property
     def n_nodes(self) -> int:
+        """The number of nodes, those with no edges included."""
         return len(self.labels)
 
     @property
@@ -171,10 +195,48 @@ class EvolvingNetwork:
         return matrix if self.directed else matrix + matrix.T
 
     def to_zarr(self, store: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the network as a store: all of it or nothing."""
-        from distcent.io.store import write_network  # the store builds on this class
+        """Write the network as a store: all of it or nothing.
 
-        write_network(self, store, overwrite=overwrite)
+        Parameters
+        ----------
+        store
+            The folder to write.
+        overwrite
+            Replace the store that is there. Nothing else is ever replaced.
+
+        Raises
+        ------
+        StoreError
+            If ``store`` is a URL, or something is in the way.
+        InputError
+            If a label is not text, a number, a boolean, None or a tuple of these.
+        ResourceError
+            If the disk is full.
+
+        See Also
+        --------
+        open_zarr : Open the store again.
+
+        Examples
+        --------
+        >>> import distcent, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     distcent.from_matrices([[[0, 1], [1, 0]]]).to_zarr(folder)
+        ...     distcent.open_zarr(folder).n_edges
+        2
+        """
+        from distcent.io.store import writing  # its codecs are slow to import
+
+        writing.write_store(
+            store,
+            (self.reader(*cut).read() for cut in partition(self, writing.EDGES_PER_RUN)),
+            labels=self.labels,
+            axis=self.axis,
+            directed=self.directed,
+            weighted=self.weighted,
+            dropped=self.dropped,
+            overwrite=overwrite,
+        )
 
     def __repr__(self) -> str:
         kind = ("directed" if self.directed else "undirected") + ", weighted" * self.weighted

@@ -7,18 +7,67 @@ import shutil
 import socket
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
 
 from distcent.errors import InputError, ResourceError
+from distcent.io.paths import local_path, without_credentials
 
 _NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
+_COLLAPSED_URL = re.compile(r"(?:\w+::)*([a-z][a-z0-9+.-]+):[/\\]", re.IGNORECASE)
+_STORE_MARK = re.compile(rb'"distcent(_trajectory)?"\s*:')
 
 
 def real_path(path: str | Path) -> Path:
     return Path(os.path.realpath(path))  # Path.resolve raises on a loop of links
+
+
+def writable_path(
+    path: str | os.PathLike[str], error: type[InputError] = InputError, *, folder: bool = False
+) -> Path:
+    """The local path of a place to write, which is neither a URL nor inside a store.
+
+    A ``folder``, which is to be written into, may not be a store itself.
+    """
+    refuse_url(path, error)
+    place = local_path(path)
+    for holder in (place, *place.parents) if folder else place.parents:
+        if _is_marked(holder / "zarr.json") or _is_marked(holder / "number" / "zarr.json"):
+            raise error(
+                f"Cannot write {place} inside the store {holder}, which must hold nothing else. "
+                "Choose a path outside it."
+            )
+    return place
+
+
+def refuse_url(path: str | os.PathLike[str], error: type[InputError] = InputError) -> None:
+    """Also one that has been through `Path`, and so reads s3:/bucket or /here/s3:/bucket."""
+    name = os.fspath(path).removeprefix("file://")
+    if ":" not in name:
+        return
+    with suppress(OSError):  # there may be no working directory
+        name = name.removeprefix(f"{Path.cwd()}{os.sep}")
+    if "://" not in name:
+        from fsspec import available_protocols
+
+        if not (found := _COLLAPSED_URL.match(name)):
+            return
+        if found[1].lower() not in available_protocols() and Path(found[0]).is_dir():
+            return
+        name = f"{found[0][:-1]}//{name[found.end() :]}"
+    raise error(
+        f"Cannot write to the URL {without_credentials(name)}, where it could be left half "
+        "written. Write to a path on this machine, and copy that there."
+    )
+
+
+def _is_marked(metadata: Path) -> bool:
+    try:
+        return bool(_STORE_MARK.search(metadata.read_bytes()))
+    except OSError:
+        return False
 
 
 @contextmanager
@@ -27,6 +76,7 @@ def scratch_beside(destination: Path, error: type[InputError] = InputError) -> I
 
     A full disk inside the block becomes `ResourceError`, and any other refusal becomes ``error``.
     """
+    writable_path(destination, error)  # every writer passes here
     prefix = f".distcent-partial-{socket.gethostname()}-"
     try:
         _remove_abandoned(destination.parent, prefix)

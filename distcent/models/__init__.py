@@ -12,6 +12,7 @@ from distcent.errors import InputError, ResourceError
 from distcent.kernels.slices import Slices, join_slices, slices_from_edges
 from distcent.models.families import MODELS, Model, check_whole
 from distcent.network import EvolvingNetwork, MemorySlices
+from distcent.options.storing import MODEL
 from distcent.timeaxis import TimeAxis
 
 BYTES_TO_DRAW_AN_EDGE = 100
@@ -26,24 +27,67 @@ def generate(
     seed: int = 0,
     store: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
-    **parameters: float,
+    degree: int | None = None,
+    probability: float | None = None,
+    falloff: float | None = None,
+    density: float | None = None,
+    death: float | None = None,
+    birth: float | None = None,
+    closure: float | None = None,
+    chains: int | None = None,
+    events: int | None = None,
 ) -> EvolvingNetwork:
     """Draw an unweighted network whose nodes are labelled 0 to n − 1.
 
-    Args:
-        model: "preferential-attachment", "range-dependent", "triadic-closure", "agenda-setter"
-            or "skewed".
-        nodes, slices: The size. Each model has its own default.
-        seed: The same seed gives the same network, in memory or in a store.
-        store: Write the slices here as they are drawn, and return the lazy network.
-        overwrite: Replace an existing store.
-        parameters: The model's own, listed in docs/models.md.
+    Parameters
+    ----------
+    model
+        ``"preferential-attachment"``, ``"range-dependent"``, ``"triadic-closure"``,
+        ``"agenda-setter"`` or ``"skewed"``. docs/models.md has each one's law and defaults.
+    nodes, slices
+        The size.
+    seed
+        The same seed gives the same network, in memory or in a store.
+    store
+        A folder to write the slices to as they are drawn, so that they need not fit in memory.
+    overwrite
+        Replace the store that is there.
+    degree
+        Preferential attachment and the agenda setter: edges from a node in a slice.
+    probability, falloff
+        Range-dependent: nodes k apart are joined with chance ``probability * falloff**(k - 1)``.
+    density, death, birth, closure
+        Triadic closure: the chance of an edge at first, that one dies, that one is born, and what
+        each common neighbour adds to that.
+    chains
+        Agenda setter: walks that node 0 starts.
+    events
+        Skewed: events for each node, over all the slices.
 
-    >>> network = generate("preferential-attachment", nodes=50, slices=3, seed=1)
-    >>> network.n_nodes, network.n_slices, network.directed
-    (50, 3, False)
+    Returns
+    -------
+    EvolvingNetwork
+        In memory, or opened from ``store``.
+
+    Raises
+    ------
+    InputError
+        If a parameter is out of range, or belongs to another model.
+    StoreError
+        If ``store`` is a URL, or something is in the way.
+    ResourceError
+        If the network would not fit in memory.
+
+    See Also
+    --------
+    from_matrices, from_networkx : For a model of your own.
+
+    Examples
+    --------
+    >>> generate("range-dependent", nodes=4, slices=2, probability=1, falloff=0)  # two paths
+    <EvolvingNetwork: 4 nodes, 6 edges (undirected), 2 slices from 0 to 1>
     """
-    family = _configure(model, {"nodes": nodes, "slices": slices, **parameters})
+    family = _configure(model, {name: value for name, value in locals().items() if name in MODEL})
     check_whole("seed", seed, 0)
     _check_memory(family, streamed=store is not None)
     labels, axis = pd.RangeIndex(family.nodes), TimeAxis(family.slices)
@@ -52,7 +96,8 @@ def generate(
         source = MemorySlices(join_slices(list(runs)))
         return EvolvingNetwork(labels, axis, source, directed=family.directed, weighted=False)
 
-    from distcent.io.store import open_zarr, write_store  # zarr is slow to import
+    from distcent.io.store import write_store  # its codecs are slow to import
+    from distcent.io.store.opening import open_zarr
 
     write_store(
         store,
@@ -71,6 +116,7 @@ def _configure(model: str, parameters: dict) -> Model:
     if model not in MODELS:
         raise InputError(f"There is no model {model!r}. Choose from {', '.join(MODELS)}.")
     given = {name: value for name, value in parameters.items() if value is not None}
+    given.pop("seed", None)
     known = [field.name for field in fields(MODELS[model])]
     if unknown := [name for name in given if name not in known]:
         raise InputError(

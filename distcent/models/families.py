@@ -18,7 +18,7 @@ from distcent.errors import InputError
 from distcent.kernels.slices import distinct
 
 # Slice numbers, sources and targets of whole slices. Repeats and self-loops are dropped later.
-Edges = tuple[int | np.ndarray, np.ndarray, np.ndarray]
+DrawnEdges = tuple[int | np.ndarray, np.ndarray, np.ndarray]
 
 LARGEST_SIZE = 2**31 - 1
 EVENTS_PER_BATCH = 100_000
@@ -58,7 +58,7 @@ class Model(ABC):
         """A rough count, for the memory check."""
 
     @abstractmethod
-    def draw(self, rng: Generator) -> Iterator[Edges]: ...
+    def draw(self, rng: Generator) -> Iterator[DrawnEdges]: ...
 
 
 @dataclass
@@ -74,7 +74,7 @@ class PreferentialAttachment(Model):
     def edges_per_slice(self) -> float:
         return self.nodes * self.degree
 
-    def draw(self, rng: Generator) -> Iterator[Edges]:
+    def draw(self, rng: Generator) -> Iterator[DrawnEdges]:
         edge = np.arange(self.nodes * self.degree)
         source = edge // self.degree
         for number in range(self.slices):
@@ -102,7 +102,7 @@ class RangeDependent(Model):
     def edges_per_slice(self) -> float:
         return self.nodes * self.probability / max(1 - self.falloff, 2 / self.nodes)
 
-    def draw(self, rng: Generator) -> Iterator[Edges]:
+    def draw(self, rng: Generator) -> Iterator[DrawnEdges]:
         gaps = np.arange(1, self.nodes)
         chance = self.probability * float(self.falloff) ** (gaps - 1)
         gaps, chance = gaps[chance > 0], chance[chance > 0]
@@ -141,7 +141,7 @@ class TriadicClosure(Model):
     def edges_per_slice(self) -> float:
         return self.nodes**2 * (self.density + self.birth)
 
-    def draw(self, rng: Generator) -> Iterator[Edges]:
+    def draw(self, rng: Generator) -> Iterator[DrawnEdges]:
         n = self.nodes
         source, target = _random_pairs(rng, n, self.density)
         pairs = distinct((source * n + target)[source < target])
@@ -190,7 +190,7 @@ class AgendaSetter(Model):
     def edges_per_slice(self) -> float:
         return self.nodes * self.degree + self.chains
 
-    def draw(self, rng: Generator) -> Iterator[Edges]:
+    def draw(self, rng: Generator) -> Iterator[DrawnEdges]:
         tips = np.zeros(self.chains, np.int64)
         for number in range(self.slices):
             source, target = _random_pairs(rng, self.nodes, self.degree / self.nodes)
@@ -215,7 +215,7 @@ class Skewed(Model):
     def edges_per_slice(self) -> float:
         return self.nodes * self.events / self.slices
 
-    def draw(self, rng: Generator) -> Iterator[Edges]:
+    def draw(self, rng: Generator) -> Iterator[DrawnEdges]:
         counts = rng.multinomial(self.nodes * self.events, np.full(self.slices, 1 / self.slices))
         step = max(1, int(EVENTS_PER_BATCH / self.edges_per_slice))
         for first in range(0, self.slices, step):

@@ -3,6 +3,7 @@
 from distcent.options.kinds import Options, number, switch, valued, whole
 
 OVERWRITE: Options = {"overwrite": switch("replace an existing store")}
+APPEND: Options = {"append": switch("add the events to an existing store, with its options")}
 MODEL: Options = {
     "nodes": valued("N", "how many nodes", whole),
     "slices": valued("M", "how many slices", whole),

@@ -8,8 +8,8 @@ import weakref
 import numpy as np
 import pytest
 
-from distcent import InputError, ResourceError, StoreError, ingest, read_events
-from distcent.io import store
+from distcent import InputError, ResourceError, StoreError, ingest, open_zarr, read_events
+from distcent.io import ingest as ingesting
 from distcent.io.events import progress
 from distcent.io.events.formats import text
 from distcent.io.events.slicing import pipeline, spool
@@ -81,14 +81,14 @@ def test_no_sort_sees_more_than_a_few_spills_of_rows(tmp_path, monkeypatch, time
 
 
 def test_the_times_are_let_go_before_the_store_loads_them_again(tmp_path, monkeypatch):
-    axes, write_store = [], store.write_store
+    axes, write_store = [], ingesting.write_store
 
     def remembering(*arguments, axis, **options):
         axes.append(weakref.ref(axis))
         write_store(*arguments, axis=axis, **options)
 
-    monkeypatch.setattr(store, "write_store", remembering)
-    monkeypatch.setattr(store, "open_zarr", lambda _: [axis() for axis in axes])
+    monkeypatch.setattr(ingesting, "write_store", remembering)
+    monkeypatch.setattr(ingesting, "open_zarr", lambda _: [axis() for axis in axes])
     gc.disable()
     try:
         assert ingest(write(tmp_path / "a.csv", lines("distinct")), tmp_path / "store") == [None]
@@ -138,5 +138,5 @@ def test_a_failed_ingest_leaves_the_old_store_and_nothing_else(tmp_path, monkeyp
     monkeypatch.setattr(tempfile, "TemporaryFile", full_disk)
     with pytest.raises(ResourceError, match="no room"):
         ingest(good, tmp_path / "store", overwrite=True)
-    assert contents(store.open_zarr(tmp_path / "store")) == wanted
+    assert contents(open_zarr(tmp_path / "store")) == wanted
     assert {path.name for path in tmp_path.iterdir()} == {"good.csv", "bad.csv", "store"}

@@ -1,7 +1,9 @@
-"""The zarr store. docs/store-format.md specifies it."""
+"""The zarr store. docs/store-format.md specifies it.
+
+All of it lies below `EvolvingNetwork` but `opening`, which is therefore not imported here.
+"""
 
 from distcent.io.store.layout import is_store
-from distcent.io.store.reading import open_zarr
-from distcent.io.store.writing import check_writable, write_network, write_store
+from distcent.io.store.writing import check_writable, write_store
 
-__all__ = ["check_writable", "is_store", "open_zarr", "write_network", "write_store"]
+__all__ = ["check_writable", "is_store", "write_store"]

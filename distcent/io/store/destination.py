@@ -6,28 +6,29 @@ from pathlib import Path
 from typing import NamedTuple
 
 from distcent.errors import StoreError
-from distcent.io.atomic import scratch_beside
-from distcent.io.store import layout
+from distcent.io.atomic import refuse_url, scratch_beside, writable_path
+from distcent.io.paths import local_path
 from distcent.io.store.layout import StorePath
+
+# What file managers leave in the folders that they show.
+_LITTER = re.compile(
+    r"\.DS_Store|\._.*|\.localized|Icon\r|(eh)?thumbs\.db|desktop\.ini|\.directory", re.IGNORECASE
+)
 
 
 class FolderKind(NamedTuple):
     name: str
     is_marked: Callable[[Path], bool]  # whether a folder says that it is of this kind
     entry: re.Pattern[str]  # what it may hold, with a slash after a folder's name
+    remedy: str = "Replace it with --overwrite"  # when one is there already
 
     def check_writable(self, path: StorePath, overwrite: bool) -> Path:
         """Raise now whatever would stop one being written there, and return its folder."""
-        location = layout.locate(path)
-        if layout.is_url(location):
-            raise StoreError(
-                f"Cannot write a {self.name} to the URL {location}, where it could be left half "
-                "written. Write it to a folder and copy that there."
-            )
-        destination = Path(location)
+        refuse_url(path, StoreError)
+        destination = local_path(path)
         try:
             self.check_replaceable(destination, overwrite)
-            destination.parent.mkdir(parents=True, exist_ok=True)
+            writable_path(destination, StoreError).parent.mkdir(parents=True, exist_ok=True)
         except OSError as cause:
             raise StoreError(
                 f"Cannot write {destination} ({cause.strerror}). Choose another path."
@@ -36,7 +37,9 @@ class FolderKind(NamedTuple):
             return destination
 
     def check_replaceable(self, destination: Path, overwrite: bool) -> None:
-        if not destination.exists() or (destination.is_dir() and not any(destination.iterdir())):
+        if not destination.exists() or (
+            destination.is_dir() and all(map(_is_litter, destination.iterdir()))
+        ):
             return
         if not self.is_marked(destination):
             raise StoreError(
@@ -45,13 +48,17 @@ class FolderKind(NamedTuple):
             )
         if not overwrite:
             raise StoreError(
-                f"There is already a {self.name} at {destination}. Replace it with --overwrite "
-                "(overwrite=True), or choose another path."
+                f"There is already a {self.name} at {destination}. {self.remedy}, or choose "
+                "another path."
             )
         for path in destination.rglob("*"):
             entry = path.relative_to(destination).as_posix() + "/" * path.is_dir()
-            if path.is_symlink() or not self.entry.fullmatch(entry):
+            if path.is_symlink() or not (self.entry.fullmatch(entry) or _is_litter(path)):
                 raise StoreError(
                     f"{path} is not part of the {self.name}, and a folder that holds other files "
                     "is never replaced. Move it away, or choose another path."
                 )
+
+
+def _is_litter(path: Path) -> bool:
+    return bool(_LITTER.fullmatch(path.name)) and path.is_file()

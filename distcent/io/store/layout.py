@@ -3,18 +3,22 @@
 import hashlib
 import json
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from distcent.errors import StoreError
-from distcent.io.paths import with_home
+from distcent.io.paths import local_path
+from distcent.io.store.remote import RemoteFolder
 from distcent.kernels.slices import Slices
 
-VERSION = 1
+VERSION = 2
 METADATA = "zarr.json"
 ATTRIBUTE = "distcent"
+STAGED = "staged"  # the folder where an append's files wait
+LOCK = "lock"
 # The types that each array may have.
 ARRAYS = {
     "number": ["<i8"],
@@ -24,9 +28,11 @@ ARRAYS = {
     "weight": ["<f8"],
     "times": ["<i8", "<f8"],
     "labels": ["|u1"],
+    "node": ["<i4"],
 }
 
 StorePath = str | os.PathLike[str]
+Location = str | RemoteFolder  # the same place for a worker with another working directory
 Manifest = dict[str, Any]
 
 
@@ -43,30 +49,28 @@ def manifest_digest(manifest: Manifest) -> str:
     return digest(json.dumps(covered, sort_keys=True, separators=(",", ":")).encode())
 
 
-def locate(store: StorePath) -> str:
-    """An absolute path or a URL: the same place for a worker with another working directory."""
-    location = os.fspath(store).removeprefix("file://")
-    return location.rstrip("/") if is_url(location) else os.path.realpath(with_home(location))
+def fingerprint(manifest: Manifest) -> str:
+    """A digest of the network alone, whatever files it came from."""
+    return manifest_digest({key: manifest[key] for key in manifest if key != "provenance"})
 
 
-def is_url(location: str) -> bool:
-    return "://" in location
+def locate(store: StorePath, storage_options: Mapping[str, Any] | None = None) -> Location:
+    if "://" in os.fspath(store).removeprefix("file://"):
+        return RemoteFolder.at(os.fspath(store), storage_options)
+    return str(local_path(store))
 
 
-def fetch(location: str, key: str) -> bytes | None:
+def fetch(location: Location, key: str) -> bytes | None:
     """The content of one file of a store, or None if there is no such file."""
+    if isinstance(location, RemoteFolder):
+        return location.fetch(key)
     try:
-        if not is_url(location):
-            return Path(location, key).read_bytes()
-        from fsspec.core import url_to_fs
-
-        file_system, root = url_to_fs(location)
-        return file_system.cat_file(f"{root}/{key}" if root else key)
-    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError):
+        return Path(location, key).read_bytes()
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
         return None
-    except Exception as cause:  # each fsspec back end has errors of its own
+    except (OSError, ValueError) as cause:
         raise StoreError(
-            f"Cannot read {key} of the store {location} ({cause}). Check the address and your "
+            f"Cannot read {key} of the store {location} ({cause}). Check the path and your "
             "permission to read it."
         ) from cause
 
@@ -79,9 +83,9 @@ def marking(content: bytes | None) -> Any:
         return None
 
 
-def is_store(path: StorePath) -> bool:
+def is_store(path: StorePath | Location) -> bool:
     """Whether distcent wrote this folder. Two files say so, in case one of them is damaged."""
-    location = locate(path)
+    location = path if isinstance(path, RemoteFolder) else locate(path)
     manifest = marking(fetch(location, METADATA))
     is_manifest = isinstance(manifest, dict) and "version" in manifest
     return is_manifest or bool(marking(fetch(location, f"number/{METADATA}")))

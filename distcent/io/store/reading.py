@@ -1,4 +1,4 @@
-"""Open a store lazily, and verify whatever is read from it.
+"""Read a store lazily, and verify whatever is read from it.
 
 Chunks are fetched here and not through zarr, which reads a missing chunk as zeros. Each one's
 digest is checked before it reaches the decompressor.
@@ -9,81 +9,33 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
+import pandas as pd
 from numcodecs import Blosc
 
 from distcent.errors import StoreError
 from distcent.io.store import layout
 from distcent.io.store.labels import decode_labels
-from distcent.io.store.layout import METADATA, Manifest, StorePath
+from distcent.io.store.layout import METADATA, STAGED, Location, Manifest
 from distcent.kernels.slices import Slices
-from distcent.network import EvolvingNetwork
 from distcent.timeaxis import TimeAxis
-
-
-def open_zarr(store: StorePath) -> EvolvingNetwork:
-    """Open a store by its path or fsspec URL. Edges are read later, by the tasks that need them.
-
-    Raises:
-        StoreError: There is no store there, or it is damaged or too new.
-    """
-    location = layout.locate(store)
-    manifest = _read_manifest(location)
-    if manifest is None:
-        raise StoreError(
-            f"There is no distcent store at {location}. Check the path, or make one with "
-            "`distcent ingest`."
-        )
-    try:
-        return _network(_Arrays(location, manifest))
-    except StoreError:
-        raise
-    except (KeyError, TypeError, ValueError) as cause:  # another program's idea of the format
-        raise _damaged(location, f"{METADATA} does not follow the format: {cause!r}") from cause
-
-
-def _network(arrays: "_Arrays") -> EvolvingNetwork:
-    manifest = arrays.manifest
-    labels = decode_labels(arrays.read("labels").tobytes())
-    if len(labels) != manifest["n_nodes"]:
-        raise _damaged(arrays.location, "there is not one label for each node")
-    times = arrays.read("times") if "times" in manifest["arrays"] else None
-    if times is not None and len(times) != manifest["n_slices"]:
-        raise _damaged(arrays.location, "there is not one time for each slice")
-    time = manifest["time"]
-    axis = TimeAxis(
-        manifest["n_slices"],
-        origin=time["origin"],
-        window=time["window"],
-        times=times,
-        dated=time["dated"],
-        window_text=time["window_text"],
-    )
-    return EvolvingNetwork(
-        labels,
-        axis,
-        StoredSlices(arrays),
-        directed=manifest["directed"],
-        weighted="weight" in manifest["arrays"],
-        dropped=manifest["dropped"],
-    )
 
 
 class StoredSlices:
     """Slices that stay in a store until a task reads its part."""
 
-    def __init__(self, arrays: "_Arrays") -> None:
+    def __init__(self, arrays: "StoredArrays") -> None:
         self._arrays = arrays
-        self.fingerprint: str = arrays.manifest["digest"]
-        self.edge_count: int = arrays.manifest["arrays"]["source"]["length"]
+        self.fingerprint = layout.fingerprint(arrays.manifest)
+        self.edge_count = arrays.length("source")
 
     @cached_property
     def _index(self) -> tuple[np.ndarray, np.ndarray]:
         arrays = self._arrays
         number, offset = arrays.read("number"), arrays.read("offset")
         if fault := layout.index_fault(number, offset, arrays.manifest["n_slices"]):
-            raise _damaged(arrays.location, fault)
+            raise arrays.damaged(fault)
         if offset[-1] != self.edge_count:
-            raise _damaged(arrays.location, "the offsets do not match the edges")
+            raise arrays.damaged("the offsets do not match the edges")
         return number, offset
 
     def index(self) -> tuple[np.ndarray, np.ndarray]:
@@ -98,39 +50,82 @@ class StoredSlices:
 class StoredPart:
     """The non-empty slices at positions ``low:high`` of one particular version of a store."""
 
-    location: str
+    location: Location
     fingerprint: str
     low: int
     high: int
 
     def read(self) -> Slices:
-        arrays = _reopen(self.location, self.fingerprint)
-        offset = arrays.read("offset", self.low, self.high + 1)
-        edges = int(offset[0]), int(offset[-1])
-        weighted = "weight" in arrays.manifest["arrays"]
-        run = Slices(
-            arrays.read("number", self.low, self.high),
-            offset - offset[0],
-            arrays.read("source", *edges),
-            arrays.read("target", *edges),
-            arrays.read("weight", *edges) if weighted else np.ones(edges[1] - edges[0]),
-        )
-        if fault := layout.edge_fault(run, arrays.manifest["n_nodes"], arrays.manifest["directed"]):
-            raise _damaged(self.location, fault)
-        return run
+        return _reopen(self.location, self.fingerprint).slices(self.low, self.high)
 
 
 @dataclass(frozen=True)
-class _Arrays:
-    location: str
+class StoredArrays:
+    """The arrays that one verified manifest describes."""
+
+    location: Location
     manifest: Manifest
+
+    @property
+    def weighted(self) -> bool:
+        return "weight" in self.manifest["arrays"]
+
+    def length(self, name: str) -> int:
+        return self.manifest["arrays"][name]["length"]
+
+    @cached_property
+    def nodes(self) -> np.ndarray | None:
+        """The node number of each id, unless the two are the same."""
+        if "node" not in self.manifest["arrays"]:
+            return None
+        nodes = self.read("node")
+        if not np.array_equal(np.sort(nodes), np.arange(self.manifest["n_nodes"])):
+            raise self.damaged("there is not one id for each node")
+        return nodes
+
+    def labels(self) -> pd.Index:
+        labels = decode_labels(self.read("labels").tobytes())
+        if len(labels) != self.manifest["n_nodes"]:
+            raise self.damaged("there is not one label for each node")
+        return labels if self.nodes is None else labels[np.argsort(self.nodes)]
+
+    def axis(self) -> TimeAxis:
+        count = self.manifest["n_slices"]
+        times = self.read("times") if "times" in self.manifest["arrays"] else None
+        if times is not None and len(times) != count:
+            raise self.damaged("there is not one time for each slice")
+        time = self.manifest["time"]
+        fields = {name: time[name] for name in ("origin", "window", "dated", "window_text")}
+        return TimeAxis(count, times=times, timezone=time.get("timezone"), **fields)
+
+    def slices(self, low: int, high: int) -> Slices:
+        """The non-empty slices at positions ``low:high``."""
+        offset = self.read("offset", low, high + 1)
+        edges = int(offset[0]), int(offset[-1])
+        run = Slices(
+            self.read("number", low, high),
+            offset - offset[0],
+            self._node_numbers(self.read("source", *edges)),
+            self._node_numbers(self.read("target", *edges)),
+            self.read("weight", *edges) if self.weighted else np.ones(edges[1] - edges[0]),
+        )
+        if fault := layout.edge_fault(run, self.manifest["n_nodes"], self.manifest["directed"]):
+            raise self.damaged(fault)
+        return run
+
+    def _node_numbers(self, ids: np.ndarray) -> np.ndarray:
+        if self.nodes is None or not len(ids):
+            return ids
+        if ids.min() < 0 or ids.max() >= len(self.nodes):
+            raise self.damaged("a node number is out of range")
+        return self.nodes.take(ids)
 
     def read(self, name: str, start: int = 0, stop: int | None = None) -> np.ndarray:
         entry = self.manifest["arrays"][name]
         size = entry["chunk"]
         stop = entry["length"] if stop is None else stop
         if entry["dtype"] not in layout.ARRAYS[name] or stop > size * len(entry["digests"]):
-            raise _damaged(self.location, f"the array {name} has the wrong type or length")
+            raise self.damaged(f"the array {name} has the wrong type or length")
         values = np.empty(stop - start, np.dtype(entry["dtype"]).newbyteorder("="))
         done = start
         while done < stop:
@@ -142,23 +137,38 @@ class _Arrays:
 
     def _chunk(self, name: str, chunk: int) -> np.ndarray:
         entry, key = self.manifest["arrays"][name], layout.chunk_key(name, chunk)
-        content = layout.fetch(self.location, key)
-        if content is None or layout.digest(content) != entry["digests"][chunk]:
-            _same_manifest(self.location, self.manifest["digest"])  # it may have been replaced
-            fault = "is missing" if content is None else "does not match its digest"
-            raise _damaged(self.location, f"the chunk {key} {fault}")
-        values = np.frombuffer(Blosc().decode(content), entry["dtype"])
-        if len(values) != entry["chunk"]:
-            raise _damaged(self.location, f"the chunk {key} has the wrong length")
-        return values
+        # An append moves its chunks into place after it has taken effect, perhaps at this moment.
+        for place in (key, f"{STAGED}/{key}", key) if self.manifest["version"] > 1 else (key,):
+            content = layout.fetch(self.location, place)
+            if content is not None and layout.digest(content) == entry["digests"][chunk]:
+                values = np.frombuffer(Blosc().decode(content), entry["dtype"])
+                if len(values) != entry["chunk"]:
+                    raise self.damaged(f"the chunk {key} has the wrong length")
+                return values
+        _same_manifest(self.location, layout.fingerprint(self.manifest))  # it may be replaced
+        fault = "is missing" if content is None else "does not match its digest"
+        raise self.damaged(f"the chunk {key} {fault}")
+
+    def damaged(self, fault: str) -> StoreError:
+        return _damaged(self.location, fault)
+
+
+def open_arrays(location: Location) -> StoredArrays:
+    manifest = _read_manifest(location)
+    if manifest is None:
+        raise StoreError(
+            f"There is no distcent store at {location}. Check the path, or make one with "
+            "`distcent ingest`."
+        )
+    return StoredArrays(location, manifest)
 
 
 @lru_cache(maxsize=8)
-def _reopen(location: str, fingerprint: str) -> _Arrays:
-    return _Arrays(location, _same_manifest(location, fingerprint))
+def _reopen(location: Location, fingerprint: str) -> StoredArrays:
+    return StoredArrays(location, _same_manifest(location, fingerprint))
 
 
-def _same_manifest(location: str, fingerprint: str) -> Manifest:
+def _same_manifest(location: Location, fingerprint: str) -> Manifest:
     manifest = _read_manifest(location)
     if manifest is None:
         raise StoreError(
@@ -166,15 +176,16 @@ def _same_manifest(location: str, fingerprint: str) -> Manifest:
             "a file system or at a URL that every worker can reach, or give the event file "
             "instead, which needs no shared file system."
         )
-    if manifest["digest"] != fingerprint:
+    if layout.fingerprint(manifest) != fingerprint:
         raise StoreError(
             f"The store {location}, as the host {socket.gethostname()} sees it, is not the one "
-            "that was opened: it has been rewritten since. Open it again and rerun the job."
+            "that was opened: it has been rewritten or appended to since. Open it again and "
+            "rerun the job."
         )
     return manifest
 
 
-def _read_manifest(location: str) -> Manifest | None:
+def _read_manifest(location: Location) -> Manifest | None:
     """The verified manifest, or None where there is no store at all."""
     content = layout.fetch(location, METADATA)
     manifest = layout.marking(content)
@@ -194,7 +205,7 @@ def _read_manifest(location: str) -> Manifest | None:
     return manifest
 
 
-def _damaged(location: str, fault: str) -> StoreError:
+def _damaged(location: Location, fault: str) -> StoreError:
     return StoreError(
         f"The store {location} is damaged: {fault}. Restore it from a copy, or ingest the events "
         "again with --overwrite."

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,29 +14,42 @@ from distcent.io.atomic import replace_folder, scratch_beside, sync
 from distcent.io.store import layout
 from distcent.io.store.destination import FolderKind
 from distcent.io.store.labels import encode_labels
-from distcent.io.store.layout import ARRAYS, ATTRIBUTE, METADATA, Manifest, StorePath
+from distcent.io.store.layout import ARRAYS, ATTRIBUTE, LOCK, METADATA, STAGED, Manifest, StorePath
+from distcent.io.store.reading import StoredArrays
 from distcent.kernels.slices import Slices
-from distcent.network import EvolvingNetwork, partition
 from distcent.timeaxis import TimeAxis
 
 CHUNK = 2**17  # values: few files for a billion edges, yet a fraction of a millisecond to read
-_EDGES_PER_RUN = 2**22
-_OWN_ENTRY = re.compile(rf"zarr\.json|({'|'.join(ARRAYS)})(/|/zarr\.json|/c/\d*)")
-_STORE = FolderKind("store", layout.is_store, _OWN_ENTRY)
+EDGES_PER_RUN = 2**22
+_OWN_ENTRY = re.compile(
+    rf"{LOCK}|({STAGED}/)?(|zarr\.json|({'|'.join(ARRAYS)})(/|/zarr\.json|/c/\d*))"
+)
+_STORE = FolderKind(
+    "store",
+    layout.is_store,
+    _OWN_ENTRY,
+    "Add events to it with ingest --append, discard all that it holds with --overwrite",
+)
 check_writable = _STORE.check_writable
 
 
-def write_network(network: EvolvingNetwork, store: StorePath, *, overwrite: bool = False) -> None:
-    write_store(
-        store,
-        (network.reader(*cut).read() for cut in partition(network, _EDGES_PER_RUN)),
-        labels=network.labels,
-        axis=network.axis,
-        directed=network.directed,
-        weighted=network.weighted,
-        dropped=network.dropped,
-        overwrite=overwrite,
-    )
+class Description(NamedTuple):
+    """All that a store holds besides its edges."""
+
+    labels: pd.Index
+    axis: TimeAxis
+    directed: bool
+    weighted: bool
+    dropped: Mapping[str, int]
+    provenance: Mapping[str, Any] | None = None
+
+
+class Continued(NamedTuple):
+    """What an append leaves as it is in a store, and how it numbers the nodes."""
+
+    arrays: StoredArrays
+    slices: int  # non-empty ones, from the first
+    nodes: np.ndarray  # the node number of each id
 
 
 def write_store(
@@ -48,69 +61,92 @@ def write_store(
     directed: bool,
     weighted: bool,
     dropped: Mapping[str, int],
+    provenance: Mapping[str, Any] | None = None,
     overwrite: bool = False,
 ) -> None:
     """Write runs that follow each other in time. ``dropped`` is read after the last of them."""
+    destination = check_writable(store, overwrite)
+    with scratch_beside(destination, StoreError) as scratch:
+        description = Description(labels, axis, directed, weighted, dropped, provenance)
+        write_files(scratch / "store", runs, description)
+        _STORE.check_replaceable(destination, overwrite)  # hours may have passed
+        replace_folder(scratch / "store", destination)
+
+
+def write_files(
+    folder: Path, runs: Iterable[Slices], network: Description, old: Continued | None = None
+) -> None:
+    """Fill a new folder with a store's files, or with those that differ from ``old``."""
     import zarr  # slow to import, and not needed for reading
 
-    destination = check_writable(store, overwrite)
-    label_text = np.frombuffer(encode_labels(labels), np.uint8)
-    with scratch_beside(destination, StoreError) as scratch:
-        folder = scratch / "store"
-        names = Slices._fields if weighted else Slices._fields[:-1]
-        arrays = {name: _ArrayWriter(folder, name, ARRAYS[name][0]) for name in names}
-        _write_runs(arrays, runs, len(labels), axis.count, directed)
-        arrays["labels"] = _ArrayWriter(folder, "labels", "|u1")
-        arrays["labels"].append(label_text)
-        if axis.times is not None:
-            dtype = "<f8" if axis.times.dtype.kind == "f" else "<i8"
-            arrays["times"] = _ArrayWriter(folder, "times", dtype)
-            arrays["times"].append(axis.times)
-        manifest: Manifest = {
-            "version": layout.VERSION,
-            "n_nodes": len(labels),
-            "n_slices": int(axis.count),
-            "directed": bool(directed),
-            "time": {
-                "origin": np.asarray(axis.origin).item(),
-                "window": np.asarray(axis.window).item(),
-                "dated": bool(axis.dated),
-                "window_text": axis.window_text,
-            },
-            "dropped": {reason: int(count) for reason, count in dropped.items()},
-            "arrays": {name: array.close() for name, array in arrays.items()},
-        }
-        manifest["digest"] = layout.manifest_digest(manifest)
-        zarr.create_group(folder, zarr_format=3, attributes={ATTRIBUTE: manifest})
-        sync(folder / METADATA)
-        _STORE.check_replaceable(destination, overwrite)  # hours may have passed
-        replace_folder(folder, destination)
+    labels, axis = network.labels, network.axis
+    label_text = encode_labels(labels if old is None else labels[old.nodes])
+    arrays = _write_edges(folder, runs, network, old)
+    arrays["labels"] = _ArrayWriter(folder, "labels", "|u1")
+    arrays["labels"].append(np.frombuffer(label_text, np.uint8))
+    if old:
+        arrays["node"] = _ArrayWriter(folder, "node", "<i4")
+        arrays["node"].append(old.nodes)
+    if axis.times is not None:
+        dtype = "<f8" if axis.times.dtype.kind == "f" else "<i8"
+        times = arrays["times"] = _ArrayWriter(folder, "times", dtype)
+        if old and old.arrays.manifest["arrays"]["times"]["dtype"] == dtype:
+            times.keep(old.arrays, old.arrays.length("times"))
+        times.append(axis.times[times.length :])
+    calendar = axis.times is not None and not axis.instants
+    manifest: Manifest = {
+        "version": 2 if old or calendar or axis.timezone else 1,  # for the oldest reader that can
+        "n_nodes": len(labels),
+        "n_slices": int(axis.count),
+        "directed": bool(network.directed),
+        "time": {
+            "origin": np.asarray(axis.origin).item(),
+            "window": np.asarray(axis.window).item(),
+            "dated": bool(axis.dated),
+            "window_text": axis.window_text,
+            **({"timezone": axis.timezone} if axis.timezone else {}),
+        },
+        "dropped": {reason: int(count) for reason, count in network.dropped.items()},
+        "arrays": {name: array.close() for name, array in arrays.items()},
+        **({"provenance": network.provenance} if network.provenance else {}),
+    }
+    manifest["digest"] = layout.manifest_digest(manifest)
+    zarr.create_group(folder, zarr_format=3, attributes={ATTRIBUTE: manifest})
+    sync(folder / METADATA)
 
 
-def _write_runs(
-    arrays: dict[str, "_ArrayWriter"],
-    runs: Iterable[Slices],
-    n_nodes: int,
-    n_slices: int,
-    directed: bool,
-) -> None:
-    arrays["offset"].append(np.zeros(1, np.int64))
+def _write_edges(
+    folder: Path, runs: Iterable[Slices], network: Description, old: Continued | None
+) -> dict[str, "_ArrayWriter"]:
+    names = Slices._fields if network.weighted else Slices._fields[:-1]
+    arrays = {name: _ArrayWriter(folder, name, ARRAYS[name][0]) for name in names}
+    if old and old.slices:
+        edges = int(old.arrays.read("offset", old.slices, old.slices + 1)[0])
+        lengths = {"number": old.slices, "offset": old.slices + 1}
+        for name, array in arrays.items():
+            array.keep(old.arrays, lengths.get(name, edges))
+    else:
+        arrays["offset"].append(np.zeros(1, np.int64))
+    ids = None if old is None else np.argsort(old.nodes).astype(np.int32)
     latest = -1
     for run in runs:
         if not len(run.number):
             continue
-        fault = layout.index_fault(run.number, run.offset, n_slices)
-        fault = fault or layout.edge_fault(run, n_nodes, directed)
+        fault = layout.index_fault(run.number, run.offset, network.axis.count)
+        fault = fault or layout.edge_fault(run, len(network.labels), network.directed)
         if run.number[0] <= latest:
             fault = "the runs of slices overlap"
-        if "weight" not in arrays and (run.weight != 1).any():
+        if not network.weighted and (run.weight != 1).any():
             fault = "an unweighted network has weights"
         if fault:
             raise StoreError(f"These slices cannot be stored: {fault}.")
         latest = run.number[-1]
         columns = run._replace(offset=run.offset[1:] + arrays["source"].length)._asdict()
+        if ids is not None:
+            columns |= {"source": ids.take(run.source), "target": ids.take(run.target)}
         for name, array in arrays.items():
             array.append(columns[name])
+    return arrays
 
 
 class _ArrayWriter:
@@ -123,13 +159,22 @@ class _ArrayWriter:
         self._buffer = np.zeros(CHUNK, dtype)
         self._digests: list[str] = []
 
+    def keep(self, old: StoredArrays, length: int) -> None:
+        """Begin with a store's first values. Their whole chunks are not written again."""
+        entry = old.manifest["arrays"][self._name]
+        self._buffer = np.zeros(entry["chunk"], self._buffer.dtype)
+        self._digests = entry["digests"][: length // entry["chunk"]]
+        self.length = len(self._digests) * entry["chunk"]
+        self.append(old.read(self._name, self.length, length))
+
     def append(self, values: np.ndarray) -> None:
+        size = len(self._buffer)
         while len(values):
-            filled = self.length % CHUNK
-            piece, values = values[: CHUNK - filled], values[CHUNK - filled :]
+            filled = self.length % size
+            piece, values = values[: size - filled], values[size - filled :]
             self._buffer[filled : filled + len(piece)] = piece
             self.length += len(piece)
-            if self.length % CHUNK == 0:
+            if self.length % size == 0:
                 self._write_chunk()
 
     def close(self) -> dict[str, Any]:
@@ -137,13 +182,13 @@ class _ArrayWriter:
         import zarr
         from zarr.codecs import BloscCodec
 
-        if filled := self.length % CHUNK:
+        if filled := self.length % len(self._buffer):
             self._buffer[filled:] = 0
             self._write_chunk()
         zarr.create_array(
             self._folder / self._name,
             shape=(self.length,),
-            chunks=(CHUNK,),
+            chunks=self._buffer.shape,
             dtype=self._buffer.dtype,
             compressors=BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"),
             fill_value=0,
@@ -154,7 +199,7 @@ class _ArrayWriter:
         return {
             "dtype": self._buffer.dtype.str,
             "length": self.length,
-            "chunk": CHUNK,
+            "chunk": len(self._buffer),
             "digests": self._digests,
         }
 

@@ -40,7 +40,7 @@ def store(tmp_path, monkeypatch):
 @pytest.mark.parametrize("weighted", [True, False])
 def test_every_part_comes_back_as_written(tmp_path, monkeypatch, chunk, directed, weighted):
     monkeypatch.setattr(writing, "CHUNK", chunk)
-    monkeypatch.setattr(writing, "_EDGES_PER_RUN", 5)
+    monkeypatch.setattr(writing, "EDGES_PER_RUN", 5)
     matrices = random_matrices(chunk, n=6, slices=4, directed=directed, weighted=weighted)
     matrices.insert(2, np.zeros((6, 6)))
     network = network_of(matrices, directed=directed)
