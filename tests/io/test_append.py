@@ -253,6 +253,19 @@ def test_a_version_1_store_can_be_appended_to(file, store):
     ]
 
 
+def test_a_version_2_store_can_be_appended_to(file, store):
+    shutil.copytree(FROZEN_DATA / "version2.zarr", store)
+    with pytest.raises(InputError, match="already in the store"):
+        ingest(
+            file("Dot,Cy,2024-02-29,0.5,0", "Dot,Abe,2024-02-29,4,0", "Cy,Abe,2024-04-01,3,0"),
+            store,
+            append=True,
+        )
+    network = ingest(file("Cy,Abe,2024-04-30,2,0", "Al,Dot,2024-05-01,7,0"), store, append=True)
+    assert network.labels.tolist() == ["Abe", "Al", "Bea", "Cy", "Dot"]
+    assert (network.adjacency(3)[0, 3], network.adjacency(4)[1, 4]) == (5, 7)
+
+
 def test_a_store_with_no_record_keeps_natural_order_and_its_windows(file, store):
     first, second = ["n9,n20,4", "n20,n9,11"], ["n10,n9,12", "n1,n20,40"]
     read_events(file(*first), window=7, start=3).to_zarr(store)

@@ -124,6 +124,22 @@ def test_a_version_1_store_still_opens():
     ]
 
 
+def test_a_version_2_store_still_opens():
+    network = distcent.open_zarr(FROZEN_DATA / "version2.zarr")
+    assert network.labels.tolist() == ["Abe", "Bea", "Cy", "Dot"]
+    months = pd.date_range("2024-01-01", periods=4, freq="MS", tz="Europe/Paris")
+    assert network.times.tolist() == list(months) and str(network.times.tz) == "Europe/Paris"
+    assert (network.window, network.directed, network.weighted) == ("1mo", False, True)
+    assert network.dropped == {"self-loops": 1}
+    assert [array.tolist() for array in network.reader().read()] == [
+        [0, 1, 3],
+        [0, 1, 3, 4],
+        [1, 0, 2, 0],
+        [3, 3, 3, 2],
+        [1.0, 4.0, 2.5, 3.0],
+    ]
+
+
 def test_a_part_is_tiny_and_reads_only_its_chunks(store, monkeypatch, client):
     monkeypatch.chdir(store.parent)
     part = distcent.open_zarr(store.name).reader(0, 1)
