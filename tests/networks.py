@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from hypothesis import strategies as st
 
 from distcent.kernels.slices import slices_from_edges
 from distcent.network import EvolvingNetwork, MemorySlices
@@ -30,3 +31,27 @@ def random_matrices(seed, n=12, slices=6, density=0.12, *, directed=True, weight
     if not directed:
         stack = np.triu(stack) + np.triu(stack).transpose(0, 2, 1)
     return list(stack)
+
+
+@st.composite
+def networks(draw, most=40):
+    n, count = draw(st.integers(3, most)), draw(st.integers(1, 7))
+    shape = draw(st.sampled_from(["directed", "undirected", "acyclic", "disconnected"]))
+    matrices = np.array(
+        random_matrices(
+            draw(st.integers(0, 2**32)),
+            n,
+            count,
+            draw(st.sampled_from([0.4, 1.2, 3, 12])) / n,
+            directed=shape != "undirected",
+            weighted=draw(st.booleans()),
+        )
+    )
+    matrices[0, 0, 1] = matrices[0, 1, 0] = 1.0
+    if shape == "acyclic":
+        matrices = np.triu(matrices)
+    if shape == "disconnected":
+        side = np.arange(n) < max(2, n // 2)
+        matrices *= side[:, None] == side
+    empty_slices = draw(st.lists(st.integers(0, count), max_size=2))
+    return list(np.insert(matrices, empty_slices, 0.0, axis=0)), shape != "undirected"

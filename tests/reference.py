@@ -3,6 +3,8 @@
 Pass ``np.longdouble`` matrices for more range and digits, where the platform has them.
 """
 
+from fractions import Fraction
+
 import numpy as np
 
 
@@ -62,6 +64,103 @@ def temporal_betweenness(matrices, alpha):
         kept = [adjacency * (k != removed) for k, adjacency in enumerate(matrices)]
         scores.append(_mean_loss(whole, communicability(kept, alpha), True))
     return np.array(scores)
+
+
+class Removals:
+    """Every betweenness by literal removal, for any kind of walk."""
+
+    def __init__(self, matrices, alpha, strict=False):
+        self.matrices, self.alpha, self.strict = np.array(matrices), alpha, strict
+        self.n = self.matrices.shape[1]
+        self.whole = self.walks(self.matrices)
+        self.reachable = (self.whole[1] > 0) & ~np.eye(self.n, dtype=bool)
+
+    def walks(self, matrices):
+        """The fewest steps (only at α = 0), and the weight of the walks that count."""
+        if not self.alpha:
+            return shortest_walks(matrices, self.strict)
+        if not self.strict:
+            return 0, communicability(matrices, self.alpha)
+        product = np.eye(self.n, dtype=matrices.dtype)
+        for adjacency in matrices:
+            product = product + product @ (self.alpha * adjacency)
+        return 0, product
+
+    def lost(self, kept):
+        """Each pair's share of walks that is lost when the edges are multiplied by ``kept``."""
+        steps, weight = self.walks(self.matrices * kept)
+        left = np.where(steps == self.whole[0], weight, 0)[self.reachable]
+        lost = np.zeros((self.n, self.n))
+        lost[self.reachable] = 1 - left / self.whole[1][self.reachable]
+        return lost
+
+    def group(self, members):
+        """Its score, and its `lost`."""
+        outside = ~np.isin(np.arange(self.n), members)
+        others, count = np.outer(outside, outside), outside.sum()
+        lost = self.lost(others)
+        return lost[others].sum() / (count * (count - 1)), lost.sum() / self.reachable.sum()
+
+    def nodes(self):
+        return np.array([self.group([node])[0] for node in range(self.n)])
+
+    def slices(self):
+        numbers = np.arange(len(self.matrices))[:, None, None]
+        losses = [self.lost(numbers != k).sum() for k in numbers.ravel()]
+        return np.array(losses) / ((self.n - 1) * (self.n - 2))
+
+    def edge(self, source, target, directed):
+        kept = np.ones((self.n, self.n), bool)
+        kept[source, target] = False
+        return self.lost(kept if directed else kept & kept.T).sum() / (self.n * (self.n - 1))
+
+    def lengths(self):
+        """The mean steps of a walk, and of a shortest one, over the reachable pairs."""
+        fewest = shortest_walks(self.matrices, self.strict)[0][self.reachable].mean()
+        if not self.alpha:
+            return fewest, fewest
+        identity = np.eye(self.n, dtype=self.matrices.dtype)
+        q, slope = identity, 0 * identity
+        for steps in self.alpha * self.matrices:
+            factor = identity + steps if self.strict else resolvent(steps, 1)
+            change = steps if self.strict else factor @ steps @ factor
+            q, slope = q @ factor, slope @ factor + q @ change
+        return float((slope[self.reachable] / q[self.reachable]).mean()), fewest
+
+
+def shortest_walks(matrices, strict):
+    """The fewest steps between each two nodes, and the exact weight of the walks with that many."""
+    n = len(matrices[0])
+    slices = [
+        [
+            (a, b, Fraction(float(m[a, b])) if m[a, b] % 1 else int(m[a, b]))
+            for a, b in np.argwhere(m)
+        ]
+        for m in matrices
+    ]
+    steps, weight = np.full((n, n), -1), np.zeros((n, n), object)
+    for source in range(n):
+        best = {source: (0, 1)}
+        for arcs in slices:
+            front = dict(best)  # the walks that have just arrived
+            while front:
+                arrivals = {}
+                for a, b, w in arcs:
+                    if a in front:
+                        _merge(arrivals, b, front[a][0] + 1, front[a][1] * w)
+                front = {b: walks for b, walks in arrivals.items() if _merge(best, b, *walks)}
+                if strict:
+                    break
+        for node, (fewest, total) in best.items():
+            steps[source, node], weight[source, node] = fewest, Fraction(total)
+    return steps, weight
+
+
+def _merge(best, node, steps, weight):
+    fewest, total = best.get(node, (steps, 0))
+    if steps <= fewest:
+        best[node] = steps, weight + total * (steps == fewest)
+    return steps <= fewest
 
 
 def spectral_radius(matrices):

@@ -15,7 +15,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import overload
+from numba.extending import lower_builtin, type_callable
 
 from distcent.kernels.codegen import Emitter, NumberType, Value, number_type, shape_of
 from distcent.kernels.jit import primitive
@@ -121,12 +121,6 @@ def lane_count(_: Any, array: Any) -> Any:
 
 
 @primitive
-def holds_wide(_: Any, array: Any) -> Any:
-    """Known at compile time, so a guard on plain numbers costs wide ones nothing."""
-    return types.boolean(array), lambda *_: ir.IntType(1)(shape_of(array)[1])
-
-
-@primitive
 def narrow(_: Any, value: Any) -> Any:
     """As plain numbers: zero or infinity beyond their range."""
     return _operation([value], lambda emit, v: emit.converted(v, v.width, False), wide=False)
@@ -162,17 +156,62 @@ def least_lane(_: Any, value: Any) -> Any:
     return _operation([value], lambda emit, v: emit.folded(v, emit.least_positive), width=1)
 
 
-def _define(operators: list[Any], work: Callable[..., Value]) -> None:
-    @primitive
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        return _operation([left, right], work)
+@primitive
+def any_above(_: Any, left: Any, right: Any) -> Any:
+    """Whether ``left`` is the greater in some lane."""
+    (left_width, left_wide), (right_width, right_wide) = shape_of(left), shape_of(right)
+    common = max(left_width, right_width), left_wide or right_wide
 
-    def choose(left, right):  # type: ignore[no-untyped-def]  # numba matches the two signatures
-        if isinstance(left, NumberType) or isinstance(right, NumberType):
-            return lambda left, right: apply(left, right)
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        emit = Emitter(builder)
+        values = (emit.unpack(kind, arg) for kind, arg in zip((left, right), args, strict=True))
+        return emit.any_above(*(emit.converted(value, *common) for value in values))
+
+    return types.boolean(_operand(left), _operand(right)), generate
+
+
+@primitive
+def masked(_: Any, value: Any, bits: Any) -> Any:
+    """A plain value of 32 lanes, with zero in those whose bit is not set."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        emit = Emitter(builder)
+        return emit.pack(emit.masked(emit.unpack(value, args[0]), args[1]))
+
+    return (value(value, types.uint32), generate) if shape_of(value) == (32, False) else None
+
+
+@primitive
+def lanes_below(_: Any, left: Any, row: Any, right: Any, other: Any) -> Any:
+    """A bit for each lane where ``left[row] < right[other]``, in tables of 32 int16 columns."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes = ir.VectorType(ir.IntType(16), 32).as_pointer()
+        vectors = []
+        for kind, table, index in ((left, *args[:2]), (right, *args[2:])):
+            rows = builder.bitcast(context.make_array(kind)(context, builder, table).data, lanes)
+            address = builder.gep(rows, [index], source_etype=lanes.pointee)
+            vectors.append(builder.load(address, align=2, typ=lanes.pointee))
+        return builder.bitcast(builder.icmp_signed("<", *vectors), ir.IntType(32))
+
+    is_usable = left == right == types.Array(types.int16, 2, "C")
+    return (types.uint32(left, types.int64, right, types.int64), generate) if is_usable else None
+
+
+def _define(operators: list[Any], work: Callable[..., Value]) -> None:
+    """Not by `overload`, which would compile a function for each use."""
+
+    def typer(left: Any, right: Any) -> Any:
+        is_ours = isinstance(left, NumberType) or isinstance(right, NumberType)
+        return _operation([left, right], work)[0] if is_ours else None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _operation(list(signature.args), work)[1](context, builder, signature, args)
 
     for symbol in operators:
-        overload(symbol, inline="always")(choose)
+        type_callable(symbol)(lambda _: typer)
+        for kinds in ((NumberType,) * 2, (NumberType, types.Float), (types.Float, NumberType)):
+            lower_builtin(symbol, *kinds)(generate)
 
 
 _define([operator.add, operator.iadd], Emitter.add)

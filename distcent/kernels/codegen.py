@@ -181,6 +181,21 @@ class Emitter:
             return self.ir.fcmp_unordered("!=", value.mantissa, _filled(value.mantissa, 0.0))
         return self.ir.icmp_signed(">", value.exponent, _filled(value.exponent, LEAST_EXPONENT))
 
+    def any_above(self, left: Value, right: Value) -> Any:
+        if left.exponent is None:
+            is_above = self.ir.fcmp_ordered(">", left.mantissa, right.mantissa)
+        else:
+            first, second, exponent = self._aligned(left, right)
+            is_above = self.ir.and_(
+                self.ir.fcmp_ordered(">", first, second), self._is_positive(Value(first, exponent))
+            )
+        bits = self.ir.bitcast(is_above, ir.IntType(left.width))
+        return self.ir.icmp_unsigned("!=", bits, bits.type(0))
+
+    def masked(self, value: Value, bits: Any) -> Value:
+        is_kept = self.ir.bitcast(bits, ir.VectorType(ir.IntType(1), value.width))
+        return Value(self.ir.select(is_kept, value.mantissa, _filled(value.mantissa, 0.0)))
+
     def indicator(self, value: Value) -> Value:
         one, zero = _filled(value.mantissa, 1.0), _filled(value.mantissa, 0.0)
         return Value(self.ir.select(self._is_positive(value), one, zero))

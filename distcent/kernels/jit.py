@@ -51,6 +51,12 @@ def inline(function: Function) -> Function:
     return _compiled(function, **NO_REFERENCE_COUNTING, forceinline=True)
 
 
+def helper(function: Function) -> Function:
+    """An `inline` kernel that only kernels may call, which makes it compile sooner."""
+    options = {"forceinline": True, "no_cpython_wrapper": True, **NO_REFERENCE_COUNTING}
+    return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+
+
 def primitive(definition: Callable[..., Any]) -> Callable[..., Any]:
     """An operation for kernels, from a function of their types that generates its instructions."""
     return intrinsic(definition)

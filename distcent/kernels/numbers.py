@@ -16,6 +16,8 @@ WIDE = np.dtype([("mantissa", np.float64), ("exponent", np.int64)])
 ZERO_EXPONENT = -(2**60)
 LEAST_EXPONENT = ZERO_EXPONENT // 2
 
+SAFE_EXPONENT = 500  # the product of two numbers within 2**±500 is a normal float64
+
 _CACHE_LINE = 64
 
 
@@ -70,6 +72,28 @@ def to_floats(array: np.ndarray) -> np.ndarray:
 
 def to_wide(array: np.ndarray) -> np.ndarray:
     return array if is_wide(array) else from_floats(to_floats(array))
+
+
+def copied(array: np.ndarray) -> np.ndarray:
+    """As bytes: NumPy copies records a field at a time."""
+    return array.view(np.uint8).copy().view(array.dtype)
+
+
+def is_positive(array: np.ndarray) -> np.ndarray:
+    return array["exponent"] > LEAST_EXPONENT if is_wide(array) else to_floats(array) > 0
+
+
+def are_within(values: np.ndarray, exponent: int) -> bool:
+    """Whether every float is zero or within ``2**±exponent``."""
+    limit = 2.0**exponent
+    return bool((((values >= 1 / limit) & (values <= limit)) | (values == 0)).all())
+
+
+def narrowed(array: np.ndarray, exponent: int = SAFE_EXPONENT) -> np.ndarray:
+    """Positive numbers as plain ones, if all are within ``2**±exponent``."""
+    if not is_wide(array) or abs(array["exponent"]).max(initial=0) >= exponent:
+        return array
+    return (array["mantissa"].view(np.int64) + (array["exponent"] << 52)).view(np.float64)
 
 
 def to_log10(array: np.ndarray) -> np.ndarray:

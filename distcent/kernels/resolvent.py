@@ -6,8 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from distcent.kernels.arithmetic import load, store
-from distcent.kernels.jit import inline
-from distcent.kernels.numbers import is_wide, to_wide
+from distcent.kernels.jit import inline, inner
+from distcent.kernels.numbers import WIDE, from_floats, is_wide, narrowed, to_wide
+
+# α = 0 stands for the limit, and is taken as 2**−2**32. A number's exponent then counts steps, and
+# a sum drops exactly those walks that have more than the fewest.
+LIMIT_EXPONENT = -(2**32)
 
 
 class ResolventFactors(NamedTuple):
@@ -25,9 +29,27 @@ class ResolventFactors(NamedTuple):
     def widened(self) -> "ResolventFactors":
         return self._replace(weight=to_wide(self.weight))
 
-    def underflow_floor(self) -> float:
-        """While no positive plain value is below this, no operation underflows."""
-        return 0.0 if is_wide(self.weight) else 2.0**-1020 / self.weight.min(initial=1.0)
+    def narrowed(self) -> "ResolventFactors":
+        """In plain numbers, if they have the range."""
+        return self._replace(weight=narrowed(self.weight))
+
+
+def wide_alpha(alpha: float) -> np.ndarray:
+    """An array of one number."""
+    return from_floats(np.array([alpha])) if alpha else np.array([(1.0, LIMIT_EXPONENT)], WIDE)
+
+
+def step_weights(weight: np.ndarray, alpha: float) -> np.ndarray:
+    """α times each weight, as wide numbers."""
+    products = np.empty(len(weight), WIDE)
+    _multiply(wide_alpha(alpha), np.require(weight, requirements="CW"), products)
+    return products
+
+
+@inner
+def _multiply(alpha: np.ndarray, weight: np.ndarray, products: np.ndarray) -> None:
+    for edge in range(len(weight)):
+        store(products, edge, load(alpha, 0) * weight[edge])
 
 
 def join_offsets(offsets: Sequence[np.ndarray]) -> np.ndarray:
@@ -42,6 +64,18 @@ def join_factors(all_factors: Sequence[ResolventFactors]) -> ResolventFactors:
         all_factors = [factors.widened() for factors in all_factors]
     offsets, *operations = zip(*all_factors, strict=True)
     return ResolventFactors(join_offsets(offsets), *map(np.concatenate, operations))
+
+
+def spliced(old: ResolventFactors, new: ResolventFactors, is_new: np.ndarray) -> ResolventFactors:
+    """``old`` with the operations of some slices replaced. ``new`` has none for the others."""
+    if is_wide(old.weight) or is_wide(new.weight):
+        old, new = old.widened(), new.widened()
+    counts = np.where(is_new, np.diff(new.offset), np.diff(old.offset))
+    first = np.where(is_new, len(old.target) + new.offset[:-1], old.offset[:-1])
+    offset = np.append(0, np.cumsum(counts))
+    chosen = np.repeat(first - offset[:-1], counts) + np.arange(offset[-1])
+    columns = (np.concatenate(both).take(chosen) for both in zip(old[1:], new[1:], strict=True))
+    return ResolventFactors(offset, *columns)
 
 
 @inline

@@ -62,9 +62,26 @@ def choose_alpha(problem: Problem, run: Run) -> Problem:
             check_alpha(problem, run)
         log.info("α = %.10g, as given", given)
         return problem
+    if given == "auto":
+        from distcent.solvers.betweenness.auto_alpha import search_alpha  # slow to import
+
+        return search_alpha(problem, run, largest_auto_alpha(problem, run))
     found = max_spectral_radius(network, run, *interval)
     factor = problem.alpha_factor or DEFAULT_ALPHA_FACTOR
-    return replace(problem, alpha=derived_alpha(found, factor))
+    basis = (
+        "the largest weight, as no slice has a cycle"
+        if found.slice is None
+        else f"{found.radius:.10g}, the spectral radius of slice {found.slice}"
+    )
+    log.info("α = %.10g (%g / %s)", alpha := derived_alpha(found, factor), factor, basis)
+    return replace(problem, alpha=alpha)
+
+
+def largest_auto_alpha(problem: Problem, run: Run) -> float:
+    """The default α; or for strict walks, one over the largest weight."""
+    floor, factor = (math.inf, 1.0) if problem.strict else (0.0, DEFAULT_ALPHA_FACTOR)
+    found = max_spectral_radius(problem.network, run, problem.first, problem.stop, floor)
+    return derived_alpha(found._replace(radius=0.0) if problem.strict else found, factor)
 
 
 def settle(problem: Problem, run: Run, **identity: Any) -> Problem:
@@ -101,10 +118,4 @@ def derived_alpha(found: SpectralRadius, factor: float) -> float:
     alpha = factor / (found.radius or found.largest_weight or 1.0)
     if not 0 < alpha < math.inf:
         raise InputError("The weights are too extreme to derive α from. Scale them nearer to 1.")
-    basis = (
-        "the largest weight, as no slice has a cycle"
-        if found.slice is None
-        else f"{found.radius:.10g}, the spectral radius of slice {found.slice}"
-    )
-    log.info("α = %.10g (%g / %s)", alpha, factor, basis)
     return alpha

@@ -15,19 +15,24 @@ from distcent.solvers.problem import Problem
 BYTES_PER_ROW = 64  # of a table by slice and node, while it is built
 
 
-def node_positions(network: EvolvingNetwork, labels: Iterable[Hashable]) -> np.ndarray:
-    """Where the labels stand in the network, in the order given, without repeats.
+def find_nodes(network: EvolvingNetwork, labels: list[Any]) -> list[int | None]:
+    """Where each label stands in the network, if it does.
 
-    A label that matches none exactly may match by its text, since a command line has no other
-    way to name the integer 7.
+    A label that matches none exactly may match by its text: a command line has no other way to
+    name the integer 7, and pandas reads the label "7" as an integer.
     """
+    exact = {label: position for position, label in enumerate(network.labels)}
+    unmatched = any(label not in exact for label in labels)
+    by_text = {str(label): position for label, position in exact.items()} if unmatched else {}
+    return [exact.get(label, by_text.get(str(label))) for label in labels]
+
+
+def node_positions(network: EvolvingNetwork, labels: Iterable[Hashable]) -> np.ndarray:
+    """Where the labels stand in the network, in the order given, without repeats."""
     wanted = [labels] if isinstance(labels, str) or not isinstance(labels, Iterable) else [*labels]
     if not wanted:
         raise InputError("The list of nodes is empty. Name at least one, or leave it out for all.")
-    exact = {label: position for position, label in enumerate(network.labels)}
-    unmatched = any(label not in exact for label in wanted)
-    by_text = {str(label): position for label, position in exact.items()} if unmatched else {}
-    positions = [exact.get(label, by_text.get(str(label))) for label in wanted]
+    positions = find_nodes(network, wanted)
     if None in positions:
         examples = ", ".join(repr(label) for label in network.labels[:3].tolist())
         raise InputError(
@@ -38,10 +43,10 @@ def node_positions(network: EvolvingNetwork, labels: Iterable[Hashable]) -> np.n
 
 
 def ranking(labels: pd.Index, order_by: np.ndarray, **columns: np.ndarray) -> pd.DataFrame:
-    """A table of nodes, best first; ties keep the order of the labels."""
+    """A table of nodes or pairs, best first; ties keep the order of the labels."""
     order = np.argsort(-order_by, kind="stable")
     ordered = {name: values[order] for name, values in columns.items()}
-    index = labels[order].rename("node")
+    index = labels[order] if labels.nlevels > 1 else labels[order].rename("node")
     return pd.DataFrame({"rank": np.arange(1, len(order) + 1), **ordered}, index=index)
 
 
@@ -64,6 +69,8 @@ def problem_attrs(problem: Problem) -> dict[str, Any]:
     """What a result of broadcast's family records of its problem."""
     return {
         "alpha": problem.alpha,
+        "alpha_auto": problem.given_alpha == "auto" or None,
+        "alpha_factor": problem.alpha_factor,
         "strict": problem.strict or None,
         "decay": problem.decay,
         "slices": [problem.first, problem.stop],

@@ -18,6 +18,15 @@ from distcent.runtime.run import Run
 DEFAULT_TOL = 1e-9
 
 
+class WalkLengths(NamedTuple):
+    """Totals over the reachable pairs, so that those of several periods add up."""
+
+    steps: float  # of a pair's walk on average, when drawn in proportion to its weight
+    fewest_steps: float
+    pairs: float
+    is_estimate: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Which walks to count in the slices ``first:stop``, and how. Made by `build_problem`."""
@@ -29,6 +38,7 @@ class Problem:
     given_alpha: float | Literal["auto"] | None = None
     alpha_factor: float | None = None
     alpha: float = math.nan  # until `choose_alpha`; 0 stands for the limit
+    walks: WalkLengths | None = None  # at that α, if choosing it has measured them
     strict: bool = False  # at most one step a slice
     method: str = "auto"
     # Betweenness only:

@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import distcent
-from distcent.kernels.betweenness import factored as chain
-from distcent.solvers.betweenness import job
+from distcent.solvers.betweenness import costs, exact, job, scheme1
 from tests import reference
-from tests.networks import network_of, random_matrices
+from tests.networks import network_of, networks, random_matrices
 from tests.paths import FROZEN_DATA
+from tests.tuning import cut_finely
 
 both_methods = pytest.mark.parametrize("method", ["sweep", "direct"])
 needs_long_double = pytest.mark.skipif(
@@ -40,53 +40,24 @@ def assert_matches_definition(matrices, directed=True, **options):
     np.testing.assert_allclose(temporal(network, **options), expected, rtol=0, atol=1e-12)
 
 
-@st.composite
-def networks(draw):
-    n, count = draw(st.integers(3, 40)), draw(st.integers(1, 7))
-    shape = draw(st.sampled_from(["directed", "undirected", "acyclic", "disconnected"]))
-    matrices = np.array(
-        random_matrices(
-            draw(st.integers(0, 2**32)),
-            n,
-            count,
-            draw(st.sampled_from([0.4, 1.2, 3, 12])) / n,
-            directed=shape != "undirected",
-            weighted=draw(st.booleans()),
-        )
-    )
-    matrices[0, 0, 1] = matrices[0, 1, 0] = 1.0
-    if shape == "acyclic":
-        matrices = np.triu(matrices)
-    if shape == "disconnected":
-        side = np.arange(n) < max(2, n // 2)
-        matrices *= side[:, None] == side
-    empty_slices = draw(st.lists(st.integers(0, count), max_size=2))
-    return list(np.insert(matrices, empty_slices, 0.0, axis=0)), shape != "undirected"
-
-
 @both_methods
 @settings(max_examples=60, derandomize=True, deadline=None, database=None)
 @given(
     networks(),
     st.sampled_from([0.01, 0.5, 0.9, 0.99]),
-    st.sampled_from([32, 8, 2]),
+    st.sampled_from([128, 32, 8, 2]),
     st.integers(1, 3),
     st.booleans(),
 )
 def test_scores_equal_the_definition(method, case, alpha_factor, width, threads, wide):
     with pytest.MonkeyPatch.context() as patch, dask.config.set(num_workers=threads):
-        patch.setattr(job, "_WIDTHS", (32,) if wide else (width,))
-        patch.setattr(job, "_TASK_SECONDS", (1e-9, 1e-8))
-        patch.setattr(job, "_RESULT_BYTE", 0.0)
-        patch.setattr(job, "_EDGES_PER_PART", 20)
-        patch.setattr(chain, "PLAIN_GROWTH", -1 if wide else chain.PLAIN_GROWTH)
+        cut_finely(patch, width, wide)
         assert_matches_definition(*case, method=method, alpha_factor=alpha_factor)
 
 
 @both_methods
 def test_worker_processes_give_the_definition(method, client, monkeypatch):
-    monkeypatch.setattr(job, "_TASK_SECONDS", (1e-9, 1e-8))
-    monkeypatch.setattr(job, "_EDGES_PER_PART", 100)
+    cut_finely(monkeypatch, edges_per_part=100)
     monkeypatch.setattr(job, "_WORKERS_PER_HOST", 1)
     assert_matches_definition(random_matrices(1, 70, 5, 0.02), method=method, client=client)
 
@@ -186,10 +157,8 @@ def test_auto_removes_a_node_that_is_always_active_and_sweeps_for_the_rest():
 
 
 def test_little_memory_takes_more_passes_for_the_same_scores(skewed, monkeypatch):
-    from distcent.solvers.betweenness.nodal import Passes
-
-    passes, tasks = [], Passes.tasks
-    monkeypatch.setattr(Passes, "tasks", lambda *args: passes.append(args) or tasks(*args))
+    passes, tasks = [], exact.trace_tasks
+    monkeypatch.setattr(exact, "trace_tasks", lambda *args: passes.append(args) or tasks(*args))
     tight = nodal(skewed, method="sweep", memory_limit="25MB")
     assert len(passes) > 2
     np.testing.assert_allclose(tight, nodal(skewed), rtol=0, atol=1e-13)
@@ -201,7 +170,7 @@ def test_a_job_that_cannot_fit_is_refused(skewed):
 
 
 def test_a_job_of_hours_suggests_an_estimate_but_stays_exact(skewed, monkeypatch, caplog):
-    monkeypatch.setattr(job, "_OPERATION", 1.0)
+    monkeypatch.setattr(costs, "_OPERATION", 1.0)
     with caplog.at_level(logging.WARNING, "distcent"):
         result = distcent.temporal_betweenness(skewed)
     assert "--samples" in caplog.text
@@ -256,8 +225,8 @@ def test_half_of_a_frozen_checkpoint_completes_to_the_definition(tmp_path, monke
     """Fails if a share comes to mean other sums while its name stays the same."""
     shutil.copytree(FROZEN_DATA / "betweenness-v1", tmp_path / "saved")
     matrices = frozen_matrices()
-    monkeypatch.setattr(job, "_TASK_SECONDS", (1e-9, 1e-8))
-    monkeypatch.setattr(job, "_RESULT_BYTE", 0.0)
+    monkeypatch.setattr(scheme1, "_TASK_SECONDS", (1e-9, 1e-8))
+    monkeypatch.setattr(scheme1, "_RESULT_BYTE", 0.0)
     found = nodal(network_of(matrices), alpha=0.25, method="sweep", checkpoint=tmp_path / "saved")
     np.testing.assert_allclose(
         found, reference.nodal_betweenness(matrices, 0.25), rtol=0, atol=1e-13

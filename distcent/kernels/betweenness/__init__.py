@@ -1,1 +1,1 @@
-"""The sweeps behind nodal and temporal betweenness. docs/betweenness.md has the method."""
+"""The sweeps behind every betweenness. docs/betweenness.md has the method."""

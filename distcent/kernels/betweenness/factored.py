@@ -1,82 +1,183 @@
 """A run of slices with everything that a sweep over it needs."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from distcent.kernels.activity import Activity, find_activity
-from distcent.kernels.betweenness.stages import split_into_stages
-from distcent.kernels.factor import factor
+from distcent.kernels.activity import Activity
+from distcent.kernels.arithmetic import load, store
+from distcent.kernels.betweenness import core_costs
+from distcent.kernels.betweenness.core_costs import CorePlan, Workload
+from distcent.kernels.betweenness.cores import Core, InvertedCore, IteratedCore
+from distcent.kernels.betweenness.stages import Stages, build_stages, join_stages
+from distcent.kernels.elimination import Limits
+from distcent.kernels.factor import (
+    Operations,
+    Remainder,
+    both_ways,
+    dense_operations,
+    factor_within,
+)
 from distcent.kernels.jit import inner
 from distcent.kernels.numbers import from_floats, is_wide, to_log10
-from distcent.kernels.resolvent import (
-    ResolventFactors,
-    apply_resolvent,
-    join_factors,
-    join_offsets,
-)
-from distcent.kernels.slices import Slices, join_slices
+from distcent.kernels.resolvent import ResolventFactors, join_factors, spliced, step_weights
+from distcent.kernels.slices import Slices
 
 # Below 10**270, a term that underflows to nothing cannot be amplified into one that counts.
 PLAIN_GROWTH = 270
 
+# An operation on row −1 stands for the core of its stage.
+_CORE = Operations(*np.full((2, 1), -1, np.int32), from_floats(np.ones(1)))
 
-class Chain(NamedTuple):
-    """Its slices are cut into stages, so several may share a number."""
 
-    slices: Slices
-    activity: Activity
-    factors: ResolventFactors
+@dataclass(frozen=True)
+class WalkRule:
+    """Which walks count, and for how much."""
+
     nodes: int
-    alpha: float
     directed: bool
+    alpha: float  # 0 for the limit
+    strict: bool
+
+
+@dataclass(frozen=True, eq=False)
+class FactoredSlices:
+    """For strict walks the operations are the arcs, which read rows from before their stage."""
+
+    rule: WalkRule
+    stages: Stages
+    workload: Workload
+    factors: ResolventFactors
+    cores: dict[int, Core] = field(default_factory=dict)  # by stage
+    planned: dict[int, CorePlan] = field(default_factory=dict)  # cores that are yet to be solved
+
+    def __sizeof__(self) -> int:
+        edges, activity, *by_slice = self.stages
+        arrays = [*edges, *activity, *by_slice, *self.factors]
+        arrays += [column for plan in self.planned.values() for column in plan.rest.core]
+        return sum(each.nbytes for each in (*arrays, *self.cores.values()))
 
     @property
-    def length(self) -> int:
-        """The number of stages."""
-        return len(self.slices.number)
+    def is_wide(self) -> bool:
+        return is_wide(self.factors.weight)
 
-    def growth(self) -> float:
-        """log10 of the largest row sum of Q, which bounds every entry of every Q[k..l]."""
-        x = from_floats(np.ones(self.nodes))
-        _multiply(self.factors, x)
-        return float(to_log10(x).max())
+    @cached_property
+    def widened(self) -> "FactoredSlices":
+        cores = {stage: core.widened() for stage, core in self.cores.items()}
+        return replace(self, factors=self.factors.widened(), cores=cores)
 
-    def needs_wide(self) -> bool:
-        return is_wide(self.factors.weight) or self.growth() > PLAIN_GROWTH
+    @cached_property
+    def underflow_floor(self) -> float:
+        """While no positive plain value is below this, no operation underflows."""
+        if self.is_wide:
+            return 0.0
+        least = [self.factors.weight.min(initial=1.0), *(c.least for c in self.cores.values())]
+        return 2.0**-1020 / min(least)
 
+    @cached_property
     def sources(self) -> tuple[np.ndarray, np.ndarray]:
         """The nodes that a walk can start from, earliest first, and the stage where each can."""
-        ends = [self.slices.source] if self.directed else [self.slices.source, self.slices.target]
-        edges = len(self.slices.source)
-        first_edge = np.full(self.nodes, edges)
-        for end in ends:
-            np.minimum.at(first_edge, end, np.arange(edges))
-        nodes = np.argsort(first_edge, kind="stable")[: np.count_nonzero(first_edge < edges)]
-        return nodes, np.searchsorted(self.slices.offset, first_edge[nodes], side="right") - 1
+        edges, count = self.stages.edges, len(self.stages.slice)
+        first_edge = np.full(self.rule.nodes, count)
+        for end in [edges.source] if self.rule.directed else [edges.source, edges.target]:
+            np.minimum.at(first_edge, end, np.arange(count))
+        nodes = np.argsort(first_edge, kind="stable")[: np.count_nonzero(first_edge < count)]
+        return nodes, np.searchsorted(edges.offset, first_edge[nodes], side="right") - 1
+
+    @cached_property
+    def pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The keys of the pairs that have an edge, in order, and each edge's place among them."""
+        return np.unique(pair_keys(self.stages.edges, self.rule.nodes), return_inverse=True)
+
+    def completed(self) -> "FactoredSlices":
+        """With the planned cores solved, which may take far longer than the planning did."""
+        cores = dict(self.cores)
+        for stage, (way, rest, *_) in self.planned.items():
+            inverted = InvertedCore.of(rest.core) if way == "invert" else None
+            tol = self.workload.tol
+            cores[stage] = inverted or IteratedCore.of(rest.core, self.rule.directed, tol)
+        return replace(self, cores=cores, planned={})._in_one_range()
+
+    def _in_one_range(self) -> "FactoredSlices":
+        is_plain = not self.is_wide and all(core.least for core in self.cores.values())
+        return self if is_plain else replace(self.widened)
+
+    def without(self, is_removed: np.ndarray) -> "FactoredSlices":
+        """The same stages, with factors that leave out some edges. Only theirs are made again."""
+        edges, activity = self.stages.edges, self.stages.activity
+        removed = np.flatnonzero(is_removed)
+        is_changed = np.diff(np.searchsorted(removed, edges.offset)) > 0
+        kept = np.flatnonzero(np.repeat(is_changed, np.diff(edges.offset)) & ~is_removed)
+        offset = np.searchsorted(kept, edges.offset)
+        fewer = self.stages._replace(
+            edges=Slices(edges.number, offset, *(column[kept] for column in edges[2:])),
+            activity=Activity(*activity[:2], activity.source[kept], activity.target[kept]),
+        )
+        new = factor_stages(fewer, self.rule, self.workload).completed()
+        cores = {stage: core for stage, core in self.cores.items() if not is_changed[stage]}
+        factors = spliced(self.factors, new.factors, is_changed)
+        return replace(self, factors=factors, cores=cores | new.cores)._in_one_range()
 
 
-def build_chain(slices: Slices, nodes: int, alpha: float, directed: bool, memory: float) -> Chain:
-    slices = split_into_stages(slices)
-    activity = find_activity(slices)
-    factors = factor(slices, alpha, directed=directed, activity=activity, memory=memory)
-    return Chain(slices, activity, factors, nodes, alpha, directed)
+def pair_keys(edges: Slices, nodes: int) -> np.ndarray:
+    return edges.source.astype(np.int64) * nodes + edges.target
 
 
-def join_chains(chains: Sequence[Chain]) -> Chain:
-    """Join chains that follow each other in time."""
-    if len(chains) == 1:
-        return chains[0]
-    offsets, *columns = zip(*(chain.activity for chain in chains), strict=True)
-    return chains[0]._replace(
-        slices=join_slices([chain.slices for chain in chains]),
-        activity=Activity(join_offsets(offsets), *map(np.concatenate, columns)),
-        factors=join_factors([chain.factors for chain in chains]),
-    )
+def factor_slices(
+    slices: Slices, rule: WalkRule, workload: Workload, packed: bool = True
+) -> FactoredSlices:
+    """Everything but `FactoredSlices.completed`."""
+    return factor_stages(build_stages(slices, packed), rule, workload)
+
+
+def factor_stages(stages: Stages, rule: WalkRule, workload: Workload) -> FactoredSlices:
+    edges, planned = stages.edges, {}
+
+    def finish(stage: int, rest: Remainder) -> list[Operations]:
+        count = int(edges.offset[stage + 1] - edges.offset[stage])
+        plan = core_costs.plan_core(rest, count, workload)
+        ahead, core, behind, _ = plan.rest
+        if plan.way == "eliminate":
+            return [*ahead, *(dense_operations(core) if len(core.node) else []), *behind]
+        planned[stage] = plan._replace(rest=Remainder([], core, [], False))
+        return [*ahead, _CORE, *behind]
+
+    if rule.strict:
+        weight = step_weights(edges.weight, rule.alpha)
+        arcs = both_ways(edges.source, edges.target, weight, rule.directed)
+        factors = ResolventFactors(edges.offset * (2 - rule.directed), *arcs)
+    else:
+        limits = Limits(edges=float(core_costs.LARGE_SLICE_EDGES))
+        factors = factor_within(edges, rule.alpha, rule.directed, stages.activity, limits, finish)
+    return FactoredSlices(rule, stages, workload, factors.narrowed(), planned=planned)
+
+
+def join_factored(runs: list[FactoredSlices]) -> FactoredSlices:
+    """Join completed runs that follow each other in time."""
+    if len(runs) == 1:
+        return runs[0]
+    before = np.cumsum([0, *(run.stages.length for run in runs[:-1])]).tolist()
+    cores = {
+        count + stage: core
+        for run, count in zip(runs, before, strict=True)
+        for stage, core in run.cores.items()
+    }
+    stages, factors = join_stages([r.stages for r in runs]), join_factors([r.factors for r in runs])
+    return replace(runs[0], stages=stages, factors=factors, cores=cores)._in_one_range()
+
+
+def log10_growth(factors: ResolventFactors, nodes: int) -> float:
+    """About the largest row sum of Q: cores are left out, and strict walks may take more steps."""
+    x = from_floats(np.ones(nodes))
+    _multiply(factors, x)
+    return float(to_log10(x).max())
 
 
 @inner
 def _multiply(factors: ResolventFactors, x: np.ndarray) -> None:
     for k in range(len(factors.offset) - 2, -1, -1):
-        apply_resolvent(factors, k, x)
+        for step in range(factors.offset[k], factors.offset[k + 1]):
+            row, source = factors.target[step], factors.source[step]
+            if row >= 0:
+                store(x, row, load(x, row) + load(factors.weight, step) * load(x, source))

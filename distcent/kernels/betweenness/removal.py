@@ -1,80 +1,104 @@
-"""Betweenness as it is defined: sweep again without the node, or without the slice."""
+"""Betweenness as it is defined: sweep again without the node, pair, slice or group."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
-from distcent.kernels.arithmetic import like, load, narrow, store
-from distcent.kernels.betweenness.factored import Chain
-from distcent.kernels.betweenness.sweeper import OutOfRange, Share, Sweeper, in_range
-from distcent.kernels.factor import factor
+from distcent.kernels import numbers
+from distcent.kernels.arithmetic import indicator, like, load, narrow, store
+from distcent.kernels.betweenness.factored import FactoredSlices, pair_keys
+from distcent.kernels.betweenness.steps import Kind
+from distcent.kernels.betweenness.sweeper import (
+    Block,
+    Shard,
+    Sweeper,
+    in_range,
+    sample_blocks,
+    shard_blocks,
+)
 from distcent.kernels.jit import inner
-from distcent.kernels.numbers import is_wide, to_floats
-from distcent.kernels.resolvent import ResolventFactors
-from distcent.kernels.slices import Slices
-
-_NO_NODE = -1
 
 
-def losses_without_nodes(chain: Chain, nodes: np.ndarray, share: Share) -> np.ndarray:
-    """What a share of the sources lose with each node, leaving out that node's own pairs."""
-    return _losses(chain, [(_without_node(chain, node), node) for node in nodes.tolist()], share)
+def without(factored: FactoredSlices, kind: Kind, item: Any) -> FactoredSlices:
+    """The item is a node, an array of them, a pair's key, or a slice's number."""
+    edges, _, slice_numbers, slice_of = factored.stages
+    if kind == "slice":
+        return factored.without(slice_of == np.searchsorted(slice_numbers, item))
+    if kind == "pair":
+        return factored.without(pair_keys(edges, factored.rule.nodes) == item)
+    is_member = _members(factored, kind, item)
+    return factored.without(is_member[edges.source] | is_member[edges.target])
 
 
-def losses_without_slices(chain: Chain, numbers: np.ndarray, share: Share) -> np.ndarray:
-    """What a share of the sources lose with each of the slices."""
-    return _losses(chain, [(_without_slice(chain, number), _NO_NODE) for number in numbers], share)
+def _members(factored: FactoredSlices, kind: Kind, item: Any) -> np.ndarray:
+    is_member = np.zeros(factored.rule.nodes, bool)
+    is_member[item if kind in ("node", "group") else []] = True
+    return is_member
 
 
-def _without_node(chain: Chain, node: int) -> ResolventFactors:
-    number, offset, source, target, weight = chain.slices
-    kept = (source != node) & (target != node)
-    offset = offset - np.searchsorted(np.flatnonzero(~kept), offset)
-    slices = Slices(number, offset, source[kept], target[kept], weight[kept])
-    activity = chain.activity._replace(
-        source=chain.activity.source[kept], target=chain.activity.target[kept]
-    )
-    return factor(slices, chain.alpha, directed=chain.directed, activity=activity)
+def shard_of_losses(
+    factored: FactoredSlices, kind: Kind, items: Sequence[Any], shard: Shard
+) -> np.ndarray:
+    """What a shard of the sources lose with each item. For groups, all three of `_by_source`."""
+    totals = _by_source(
+        factored, kind, items, shard.width, lambda width: shard_blocks(factored, shard, width)
+    ).sum(axis=2)
+    return totals if kind == "group" else totals[:, 0]
 
 
-def _without_slice(chain: Chain, number: int) -> ResolventFactors:
-    factors = chain.factors
-    low, high = factors.offset[np.searchsorted(chain.slices.number, [number, number + 1])]
-    offset = factors.offset - (factors.offset.clip(low, high) - low)
-    return ResolventFactors(
-        offset, *(np.delete(column, slice(low, high)) for column in factors[1:])
-    )
+def sample_losses(
+    factored: FactoredSlices, kind: Kind, items: Sequence[Any], sources: np.ndarray, width: int
+) -> np.ndarray:
+    return _by_source(factored, kind, items, width, lambda width: sample_blocks(sources, width))
 
 
-def _losses(chain: Chain, removals: list[tuple[ResolventFactors, int]], share: Share) -> np.ndarray:
+def _by_source(
+    factored: FactoredSlices,
+    kind: Kind,
+    items: Sequence[Any],
+    width: int,
+    blocks: Callable[[int], Iterable[Block]],
+) -> np.ndarray:
+    """For each item and source: the loss over pairs outside the item, over all, and the pairs."""
+    reduced = [(without(factored, kind, item), _members(factored, kind, item)) for item in items]
+
     def work(sweeper: Sweeper) -> np.ndarray:
-        all_factors = [factors for factors, _ in removals]
-        if is_wide(sweeper.x):
-            all_factors = [factors.widened() for factors in all_factors]
-        elif any(is_wide(factors.weight) for factors in all_factors):
-            raise OutOfRange
-        guarded = [(factors, factors.underflow_floor()) for factors in all_factors]
-        q, w, by_lane = sweeper.room(chain.nodes), sweeper.room(chain.nodes), sweeper.sums(1)
-        losses = np.zeros(len(removals))
-        for block in sweeper.blocks(share):
+        by_lane, results = sweeper.sums(2), [np.empty((len(items), 3, 0))]
+        for block in blocks(sweeper.width):
+            sweeper.use(factored)
             sweeper.forward(block)
-            q[:] = sweeper.x
-            sweeper.invert(block)
-            w[:] = sweeper.x
-            for position, (_, node) in enumerate(removals):
-                sweeper.forward(block, factors=guarded[position])
-                _compare(q, w, sweeper.x, node, by_lane)
-                lost = to_floats(by_lane).ravel()[: len(block.sources)]
-                losses[position] += lost[block.sources != node].sum()
-        return losses
+            q = numbers.copied(sweeper.x)
+            reach = sweeper.invert(block)
+            w, reached = numbers.copied(sweeper.x), sweeper.live.copy()
+            results.append(np.empty((len(items), 3, len(reach))))
+            for result, (remains, is_member) in zip(results[-1], reduced, strict=True):
+                sweeper.use(remains)
+                sweeper.forward(block)
+                _compare(q, w, sweeper.x, reached, is_member, by_lane)
+                lost, own = numbers.to_floats(by_lane).reshape(2, -1)[:, : len(reach)]
+                is_inside = is_member[block.sources]
+                result[:] = lost * ~is_inside, np.where(is_inside, reach, lost + own), reach
+        return np.concatenate(results, axis=2)
 
-    return in_range(chain, share.width, work)
+    return in_range(factored, width, work)
 
 
 @inner
 def _compare(
-    q: np.ndarray, w: np.ndarray, reduced: np.ndarray, node: int, by_lane: np.ndarray
+    q: np.ndarray,
+    w: np.ndarray,
+    reduced: np.ndarray,
+    reached: np.ndarray,
+    is_member: np.ndarray,
+    by_lane: np.ndarray,
 ) -> None:
-    loss = like(by_lane, 0.0)
+    """The loss at the nodes outside the item, and how many of its members are reached."""
+    loss = own = like(by_lane, 0.0)
     for row in range(len(q)):
-        if row != node:
+        if is_member[row]:
+            own += indicator(load(w, row))
+        elif reached[row]:
             loss += narrow((load(q, row) - load(reduced, row)) * load(w, row))
     store(by_lane, 0, loss)
+    store(by_lane, 1, own)

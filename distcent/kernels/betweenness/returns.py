@@ -1,10 +1,9 @@
-"""T: the weight of the walks from a node back to itself, between each two of its copies.
+"""T: the weight of the walks from each of an item's steps to each later one.
 
 Halving the time axis puts each pair of stages k < l on either side of exactly one cut, and
-``T[k, l] = Σ_v Q[k..cut − 1][r, v] · Q[cut..l][v, r]`` over the nodes v active on both sides.
-Each block of v at each cut is a *tile*, and the tiles are dealt out to the shares in turn.
-
-T is at least 1, so underflow cannot harm it and these sweeps need no guard.
+``Q[k..l][b, a] = Σ_v Q[k..cut − 1][b, v] · Q[cut..l][v, a]``. The *vias* v are the nodes that a
+walk can enter before the cut and leave after it. Each block of them at each cut is a *tile*, and
+the tiles are dealt out to the shards in turn.
 """
 
 from typing import NamedTuple
@@ -13,193 +12,251 @@ import numpy as np
 
 from distcent.kernels import numbers
 from distcent.kernels.activity import Activity
-from distcent.kernels.arithmetic import lane_count, load, load_lane, store, store_lane
-from distcent.kernels.betweenness.factored import Chain
-from distcent.kernels.betweenness.sweeper import Share, Sweeper
-from distcent.kernels.betweenness.sweeps import (
-    History,
-    Rows,
-    clear,
-    seed,
-    sweep_backward,
-    sweep_forward,
+from distcent.kernels.arithmetic import lane_count, load, load_lane, store
+from distcent.kernels.betweenness.factored import FactoredSlices
+from distcent.kernels.betweenness.products import (
+    PATCH,
+    add_products,
+    hub_products,
+    least_hub_patch,
 )
-from distcent.kernels.betweenness.triangles import PATCH, Layout, add_products, lay_out
-from distcent.kernels.jit import inner
+from distcent.kernels.betweenness.steps import (
+    ENTERED,
+    LEFT,
+    Kind,
+    RemovedSteps,
+    removed_steps,
+    stage_roles,
+)
+from distcent.kernels.betweenness.sweeper import Shard, Sweeper, finite, in_range
+from distcent.kernels.betweenness.sweeps import Rows, Sweep, clear, run_sweep, seed
+from distcent.kernels.centrality.gauss_seidel import add_at
+from distcent.kernels.jit import helper, inner
 from distcent.kernels.resolvent import ResolventFactors
 
-# What is noted of each node at a cut: the rank of its first copy in the interval, of its first
-# after the cut and of its first after the interval, and where its slots start.
-_NOTE = np.dtype([(name, np.int64) for name in ("first", "cut", "stop", "slot")])
+# What is noted of each item at a cut: which cut; the rank of its first step in the interval, of
+# its first after the cut and of its first after the interval; and where its slots start.
+_NOTE = np.dtype([(name, np.int64) for name in ("at", "first", "cut", "stop", "slot")])
 
 
-class Scratch(NamedTuple):
+class _Cut(NamedTuple):
     """The working space of one cut."""
 
-    both: np.ndarray  # the nodes that are active on both sides
-    notes: np.ndarray  # [node]
-    before: History
-    after: History  # shares the slots and rows of `before`
+    roles: np.ndarray  # [copy]
+    mark: np.ndarray  # [node]
+    vias: np.ndarray
+    notes: np.ndarray  # [item]
+    spanning: np.ndarray  # the items with steps on both sides
     patches: np.ndarray
     rectangles: np.ndarray  # the cut's entries of T, packed so that a tile reads them in order
 
 
-def share_of_returns(chain: Chain, chosen: np.ndarray, share: Share) -> np.ndarray:
-    """One share of the sums that make T, for the chosen nodes."""
-    sweeper = Sweeper(chain, share.width, chain.needs_wide())
-    layout = lay_out(chain.activity, chain.nodes, chosen)
-    table = numbers.zeros(layout.start[-1], sweeper.kind)
-    before = sweeper.history(np.empty(len(layout.rank), np.int64), layout.size.sum())
-    scratch = Scratch(
-        both=np.empty(chain.nodes, np.int64),
-        notes=np.zeros(chain.nodes, _NOTE),
-        before=before,
-        after=before._replace(kept=before.kept.copy()),
-        patches=np.empty(len(chosen), PATCH),
-        rectangles=numbers.zeros((layout.size**2 // 4).sum(), sweeper.kind),
-    )
-    work = sweeper.factors, chain.activity, layout, share, sweeper.rows, table
-    tile = _add_diagonals(*work, sweeper.no_history, scratch.both)
-    for level in range((chain.length - 1).bit_length()):
-        tile = _add_level(*work, scratch, level, tile)
-    return table
+def shard_of_returns(
+    factored: FactoredSlices, kind: Kind, chosen: np.ndarray, shard: Shard
+) -> np.ndarray:
+    """One shard of the sums that make T, for the chosen items."""
+    steps, diagonal = removed_steps(factored, kind, chosen)
+    rule, activity, roles = factored.rule, factored.stages.activity, stage_roles(factored)
+
+    def work(sweeper: Sweeper) -> np.ndarray:
+        table = numbers.zeros(steps.start[-1], sweeper.kind)
+        shared = steps.item, np.empty(len(steps.item), np.int64), sweeper.room(len(steps.item))
+        kept = np.zeros((2, len(chosen)), np.int32)
+        early = rule.strict and kind == "pair"
+        before = Sweep(False, False, rule.strict, steps.offset, steps.head, *shared, kept[0])
+        after = Sweep(True, False, early, steps.offset, steps.tail, *shared, kept[1])
+        cut = _Cut(
+            roles,
+            mark=np.full(rule.nodes, -1),
+            vias=np.empty(rule.nodes, np.int32),
+            notes=np.zeros(len(chosen), _NOTE),
+            spanning=np.empty(len(chosen), np.int32),
+            patches=np.empty(len(chosen), PATCH),
+            rectangles=numbers.zeros((steps.size**2 // 4).sum(), sweeper.kind),
+        )
+        common, tile = (sweeper.factors, activity, steps, shard, sweeper.rows, table), 0
+        if not rule.strict:
+            unsaved = sweeper.unsaved(forward=False)
+            tile, least = _add_diagonal_blocks(*common, unsaved, cut.mark, cut.vias)
+            sweeper.check(least)
+        hubs = hub_products(cut.rectangles, before.saved, cut.patches)
+        large = hubs.handle, least_hub_patch(before.saved)
+        for level in range((factored.stages.length - 1).bit_length()):
+            tile, least = _add_level(*common, before, after, cut, *large, level, tile)
+            sweeper.check(least)
+            hubs.check()
+        if len(diagonal) and shard.first == 0:
+            rank = steps.rank.astype(np.int64)
+            entries = steps.start[steps.item] + rank * (rank + 3) // 2 + rank * steps.paired
+            add_at(table, entries, diagonal)
+        return finite(table)
+
+    return in_range(factored, shard.width, work)
 
 
 @inner
-def _add_diagonals(
+def _add_diagonal_blocks(
     factors: ResolventFactors,
     activity: Activity,
-    layout: Layout,
-    share: Share,
+    steps: RemovedSteps,
+    shard: Shard,
     rows: Rows,
     table: np.ndarray,
-    no_history: History,
-    wanted: np.ndarray,
-) -> int:
-    """``T[k, k] = R_k[r, r]``. Returns the number of tiles."""
-    tile, width = 0, lane_count(rows.x)
-    for k in range(len(activity.offset) - 1):
-        count = 0
-        for copy in range(activity.offset[k], activity.offset[k + 1]):
-            if layout.size[activity.node[copy]]:
-                wanted[count] = copy
+    backward: Sweep,
+    place: np.ndarray,
+    tails: np.ndarray,
+) -> tuple[int, float]:
+    """``R_k[b, a]`` for steps of one stage. Returns the tiles, and what `run_sweep` does."""
+    tile, width, least = 0, lane_count(rows.x), 1.0
+    for k in range(len(steps.offset) - 1):
+        count, first, stop = 0, steps.offset[k], steps.offset[k + 1]
+        for step in range(first, stop):
+            if place[steps.tail[step]] < 0:
+                place[steps.tail[step]], tails[count] = count, steps.tail[step]
                 count += 1
         for low in range(0, count, width):
-            if (tile + low // share.width) % share.of != share.first:
+            if (tile + low // shard.width) % shard.of != shard.first:
                 continue
-            copies = wanted[low : min(low + width, count)]
-            for lane, copy in enumerate(copies):
-                store_lane(rows.x, activity.node[copy], lane, 1.0)
-                rows.live[activity.node[copy]] = 1
-            sweep_backward(factors, activity, k, k + 1, rows, no_history)
-            for lane, copy in enumerate(copies):
-                node, rank = activity.node[copy], np.int64(layout.rank[copy])
-                entry = layout.start[node] + rank * (rank + 3) // 2
-                store(table, entry, load_lane(rows.x, node, lane))
+            seed(rows, tails[low : min(low + width, count)])
+            least = min(least, run_sweep(factors, backward, k, k + 1, rows))
+            for step in range(first, stop):
+                lane, rank = place[steps.tail[step]] - low, np.int64(steps.rank[step])
+                if 0 <= lane < width:
+                    top = steps.start[steps.item[step]] + rank * (rank + 1 + 2 * steps.paired) // 2
+                    for shift in range(-(rank & steps.paired), (~rank & steps.paired) + 1):
+                        value = load_lane(rows.x, steps.head[step + shift], lane)
+                        store(table, top + rank + shift, value)
             clear(rows, activity.node[activity.offset[k] : activity.offset[k + 1]])
-        tile += -(-count // share.width)
-    return tile
+        for position in range(count):
+            place[tails[position]] = -1
+        tile += -(-count // shard.width)
+    return tile, least
 
 
 @inner
 def _add_level(
     factors: ResolventFactors,
     activity: Activity,
-    layout: Layout,
-    share: Share,
+    steps: RemovedSteps,
+    shard: Shard,
     rows: Rows,
     table: np.ndarray,
-    scratch: Scratch,
+    before: Sweep,
+    after: Sweep,
+    work: _Cut,
+    hubs: np.ndarray,
+    least_hub: int,
     level: int,
     tile: int,
-) -> int:
-    """Add this share's tiles at the ``2**level`` cuts of a level. Returns the tiles so far."""
-    length, width = len(activity.offset) - 1, lane_count(rows.x)
+) -> tuple[int, float]:
+    """Add this shard's tiles at the ``2**level`` cuts of a level."""
+    length, width, least = len(activity.offset) - 1, lane_count(rows.x), 1.0
     for part in range(1 << level):
         first, stop = part * length >> level, (part + 1) * length >> level
         cut = (2 * part + 1) * length >> level + 1
-        if not first < cut < stop:
+        items = work.spanning[: _list_spanning(steps, first, cut, stop, work, before.slot)]
+        if not len(items):
             continue
-        both = scratch.both[: _note_cut(activity, layout, first, cut, stop, scratch)]
-        for low in range(0, len(both), width):
-            if (tile + low // share.width) % share.of != share.first:
+        count = _list_vias(activity, steps, first, cut, stop, work)
+        for low in range(0, count, width):
+            if (tile + low // shard.width) % shard.of != shard.first:
                 continue
-            seed(rows, both[low : low + width])
-            sweep_backward(factors, activity, first, cut, rows, scratch.before)
-            clear(rows, activity.node[activity.offset[first] : activity.offset[cut]])
-            seed(rows, both[low : low + width])
-            sweep_forward(factors, activity, cut, stop, rows, scratch.after)
-            clear(rows, activity.node[activity.offset[cut] : activity.offset[stop]])
-            patches = scratch.patches[: _list_patches(layout, both, scratch)]
-            add_products(scratch.rectangles, scratch.before.saved, patches, np.int64(0))
-        _move_rectangles(layout, both, scratch, table)
-        tile += -(-len(both) // share.width)
-    return tile
+            vias = work.vias[low : min(low + width, count)]
+            for side in range(2):
+                begin, end = (cut, stop) if side else (first, cut)
+                seed(rows, vias)
+                least = min(least, run_sweep(factors, after if side else before, begin, end, rows))
+                clear(rows, activity.node[activity.offset[begin] : activity.offset[end]])
+                clear(rows, vias)
+            patches = _list_patches(items, work, before.kept, after.kept, len(vias))
+            add_products(work.rectangles, before.saved, work.patches[:patches], hubs, least_hub)
+        _move_rectangles(steps, items, work, table)
+        tile += -(-count // shard.width)
+    return tile, least
 
 
-@inner
-def _note_cut(
-    activity: Activity, layout: Layout, first: int, cut: int, stop: int, scratch: Scratch
+@helper
+def _list_spanning(
+    steps: RemovedSteps, first: int, cut: int, stop: int, work: _Cut, slot: np.ndarray
 ) -> int:
-    """List the nodes that are active on both sides, and count them if any has a triangle.
+    """Give slots to the items with steps on both sides, and count them.
 
-    Those get slots: the copies after the cut and then those before, which puts the live ones, the
-    furthest from the cut, together.
+    The steps after the cut come before the others, which puts the live ones, the furthest from the
+    cut, together.
     """
-    copies = range(activity.offset[first], activity.offset[stop])
-    for copy in copies:
-        note = scratch.notes[activity.node[copy]]
-        note.cut = note.stop = 0
-    count = 0
-    for copy in copies:
-        note, rank = scratch.notes[activity.node[copy]], layout.rank[copy]
-        if copy < activity.offset[cut]:
-            note.first = note.first if note.cut else rank
+    count = slots = 0
+    for step in range(steps.offset[first], steps.offset[stop]):
+        note, rank = work.notes[steps.item[step]], steps.rank[step]
+        if step < steps.offset[cut]:
+            if note.at != cut:
+                note.at, note.first, note.stop = cut, rank, 0
             note.cut = rank + 1
-        elif note.cut:
+        elif note.at == cut and first < cut:
             if not note.stop:
-                scratch.both[count] = activity.node[copy]
+                work.spanning[count] = steps.item[step]
                 count += 1
             note.stop = rank + 1
-    slots = 0
-    for node in scratch.both[:count]:
-        note = scratch.notes[node]
+    for position in range(count):
+        note = work.notes[work.spanning[position]]
         note.slot = slots
-        slots += note.stop - note.first if layout.size[node] else 0
-    for copy in copies:
-        note, rank = scratch.notes[activity.node[copy]], layout.rank[copy]
+        slots += note.stop - note.first
+    for step in range(steps.offset[first], steps.offset[stop] if count else 0):
+        note, rank = work.notes[steps.item[step]], steps.rank[step]
         place = note.slot + rank - note.cut + (note.stop - note.first if rank < note.cut else 0)
-        scratch.before.slot[copy] = place if note.stop and layout.size[activity.node[copy]] else -1
-    return count if slots else 0
-
-
-@inner
-def _list_patches(layout: Layout, both: np.ndarray, scratch: Scratch) -> int:
-    """The corner of each rectangle that a tile has reached. Resets the counts of saved rows."""
-    count = top = 0
-    for node in both:
-        note = scratch.notes[node]
-        height, length = note.cut - note.first, note.stop - note.cut
-        rows, columns = scratch.before.kept[node], scratch.after.kept[node]
-        scratch.before.kept[node] = scratch.after.kept[node] = 0
-        if rows and columns:
-            patch = scratch.patches[count]
-            patch.top, patch.step = top + (length - columns) * height, height
-            patch.row, patch.rows = note.slot + length, rows
-            patch.column, patch.columns = note.slot + length - columns, columns
-            count += 1
-        top += height * length if layout.size[node] else 0
+        slot[step] = place if note.at == cut and note.stop else -1
     return count
 
 
-@inner
-def _move_rectangles(layout: Layout, both: np.ndarray, scratch: Scratch, table: np.ndarray) -> None:
+@helper
+def _list_vias(
+    activity: Activity, steps: RemovedSteps, first: int, cut: int, stop: int, work: _Cut
+) -> int:
+    count = 0
+    for copy in range(activity.offset[first], activity.offset[cut]):
+        if work.roles[copy] & ENTERED:
+            work.mark[activity.node[copy]] = cut
+    for step in range(steps.offset[first], steps.offset[cut]):
+        work.mark[steps.head[step]] = cut
+    for copy in range(activity.offset[cut], activity.offset[stop]):
+        if work.roles[copy] & LEFT and work.mark[activity.node[copy]] == cut:
+            work.mark[activity.node[copy]], work.vias[count] = -1, activity.node[copy]
+            count += 1
+    for step in range(steps.offset[cut], steps.offset[stop]):
+        if work.mark[steps.tail[step]] == cut:
+            work.mark[steps.tail[step]], work.vias[count] = -1, steps.tail[step]
+            count += 1
+    return count
+
+
+@helper
+def _list_patches(
+    items: np.ndarray, work: _Cut, before: np.ndarray, after: np.ndarray, lanes: int
+) -> int:
+    """The corner of each rectangle that a tile has reached. Resets the counts of saved rows."""
+    count = top = 0
+    for position in range(len(items)):
+        item = items[position]
+        note, rows, columns = work.notes[item], before[item], after[item]
+        height, length = note.cut - note.first, note.stop - note.cut
+        before[item] = after[item] = 0
+        if rows and columns:
+            patch = work.patches[count]
+            patch.top, patch.step, patch.growth = top + (length - columns) * height, height, 0
+            patch.row, patch.rows, patch.lead = note.slot + length, rows, rows
+            patch.column, patch.columns, patch.lanes = note.slot + length - columns, columns, lanes
+            count += 1
+        top += height * length
+    return count
+
+
+@helper
+def _move_rectangles(steps: RemovedSteps, items: np.ndarray, work: _Cut, table: np.ndarray) -> None:
     entry = 0
-    for node in both:
-        note = scratch.notes[node]
-        for column in range(note.cut, note.stop if layout.size[node] else 0):
-            top = layout.start[node] + column * (column + 1) // 2
+    for position in range(len(items)):
+        note = work.notes[items[position]]
+        for column in range(note.cut, note.stop):
+            top = steps.start[items[position]] + column * (column + 1 + 2 * steps.paired) // 2
             for row in range(note.first, note.cut):
-                store(table, top + row, load(scratch.rectangles, entry))
-                store(scratch.rectangles, entry, 0.0)
+                store(table, top + row, load(work.rectangles, entry))
+                store(work.rectangles, entry, 0.0)
                 entry += 1

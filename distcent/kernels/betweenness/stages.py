@@ -1,65 +1,100 @@
-"""Cut slices into stages small enough for their rows to stay in the first-level cache.
+"""Regroup the connected components of slices into *stages*, whose rows fit the first-level cache.
 
-The resolvents of a slice's connected components commute, so applying groups of components one
-after another changes nothing. Each node still has one copy in each slice where it is active.
+Components that share no node commute. So a large slice may be taken a few components at a time,
+and the events of many small slices side by side. Each node keeps its copies, in their order.
 """
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from distcent.kernels.activity import Activity, find_activity
-from distcent.kernels.jit import inner
-from distcent.kernels.slices import Slices
+from distcent.kernels.jit import helper, inner
+from distcent.kernels.resolvent import join_offsets
+from distcent.kernels.slices import Slices, join_slices
 
 STAGE_COPIES = 32
 
 
-def split_into_stages(slices: Slices) -> Slices:
-    """The same edges with a slice for each stage. The stages of a slice share its number."""
-    activity = find_activity(slices)
-    stage = np.empty(len(slices.source), np.int64)
-    scratch = np.empty((2, np.diff(activity.offset).max(initial=0)), np.int64)
-    _assign_stages(slices.offset, activity, STAGE_COPIES, scratch[0], scratch[1], stage)
+class Stages(NamedTuple):
+    edges: Slices  # a stage has the number of its first edge's slice
+    activity: Activity
+    numbers: np.ndarray  # of the non-empty slices
+    slice: np.ndarray  # [edge]: a position in `numbers`
+
+    @property
+    def length(self) -> int:
+        return len(self.edges.number)
+
+
+def build_stages(slices: Slices, packed: bool) -> Stages:
+    """If ``packed``, slices share stages and the first stage is empty. Otherwise neither."""
+    copies, edges = find_activity(slices), len(slices.source)
+    stage = np.empty(edges, np.int64)
+    by_copy = np.empty((3, np.diff(copies.offset).max(initial=0)), np.int64)
+    latest = np.zeros(1 + copies.node.max(initial=0), np.int64)
+    filled, following = np.zeros(edges + 2, np.int64), np.arange(edges + 2)
+    _assign_stages(slices.offset, copies, packed, by_copy, latest, filled, following, stage)
     order = np.argsort(stage, kind="stable")
-    offset = np.concatenate([[0], np.cumsum(np.bincount(stage))])
-    edges = slices.source[order], slices.target[order], slices.weight[order]
-    return Slices(slices.edge_numbers()[offset[:-1]], offset, *edges)
+    offset = np.append(0, np.cumsum(np.bincount(stage if packed else stage - 1)))
+    position = np.repeat(np.arange(len(slices.number), dtype=np.int32), np.diff(slices.offset))[
+        order
+    ]
+    staged = Slices(slices.number[position[offset[:-1]]], offset, *(c[order] for c in slices[2:]))
+    return Stages(staged, find_activity(staged), slices.number, position)
 
 
-@inner
-def _root(parent: np.ndarray, copy: int | np.int64) -> int | np.int64:
-    while parent[copy] != copy:
-        parent[copy] = parent[parent[copy]]
-        copy = parent[copy]
-    return copy
+def join_stages(runs: list[Stages]) -> Stages:
+    offsets, *columns = zip(*(run.activity for run in runs), strict=True)
+    before = np.cumsum([0, *(len(run.numbers) for run in runs[:-1])]).tolist()
+    return Stages(
+        join_slices([run.edges for run in runs]),
+        Activity(join_offsets(offsets), *map(np.concatenate, columns)),
+        np.concatenate([run.numbers for run in runs]),
+        np.concatenate([run.slice + count for run, count in zip(runs, before, strict=True)]),
+    )
+
+
+@helper
+def _root(parent: np.ndarray, member: Any) -> Any:
+    while parent[member] != member:
+        parent[member] = parent[parent[member]]
+        member = parent[member]
+    return member
 
 
 @inner
 def _assign_stages(
     edge_offset: np.ndarray,
     activity: Activity,
-    enough: int,
-    parent: np.ndarray,
-    label: np.ndarray,
+    packed: bool,
+    by_copy: np.ndarray,
+    latest: np.ndarray,
+    filled: np.ndarray,
+    following: np.ndarray,
     stage: np.ndarray,
 ) -> None:
-    current = -1
+    """Each component takes the first stage that has room and follows its nodes' ``latest``."""
+    parent, size, place = by_copy[0], by_copy[1], by_copy[2]
+    last = 0
     for k in range(len(edge_offset) - 1):
-        copies = range(activity.offset[k + 1] - activity.offset[k])
-        edges = range(edge_offset[k], edge_offset[k + 1])
-        for copy in copies:
-            parent[copy], label[copy] = copy, 1  # the label counts a component's copies at first
-        for edge in edges:
-            first = _root(parent, np.int64(activity.source[edge]))
-            second = _root(parent, np.int64(activity.target[edge]))
-            if first != second:
-                parent[max(first, second)] = min(first, second)
-                label[min(first, second)] += label[max(first, second)]
-        filled = enough
-        for copy in copies:
+        node = activity.node[activity.offset[k] : activity.offset[k + 1]]
+        for copy in range(len(node)):
+            parent[copy], size[copy] = copy, 1
+            place[copy] = latest[node[copy]] if packed else last
+        for edge in range(edge_offset[k], edge_offset[k + 1]):
+            one = _root(parent, np.int64(activity.source[edge]))
+            other = _root(parent, np.int64(activity.target[edge]))
+            if one != other:
+                one, other = min(one, other), max(one, other)
+                parent[other], place[one] = one, max(place[one], place[other])
+                size[one] += size[other]
+        for copy in range(len(node)):
             if parent[copy] == copy:
-                if filled >= enough:
-                    current, filled = current + 1, 0
-                filled += label[copy]
-                label[copy] = current
-        for edge in edges:
-            stage[edge] = label[_root(parent, np.int64(activity.source[edge]))]
+                chosen = place[copy] = _root(following, place[copy] + 1)
+                filled[chosen] += size[copy]
+                following[chosen] += filled[chosen] >= STAGE_COPIES
+                last = max(last, chosen)
+            place[copy] = latest[node[copy]] = place[parent[copy]]  # a parent comes earlier
+        for edge in range(edge_offset[k], edge_offset[k + 1]):
+            stage[edge] = place[activity.source[edge]]

@@ -2,22 +2,34 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from distcent.kernels import numbers
-from distcent.kernels.arithmetic import indicator, like, load, reciprocal, store, store_lane, total
-from distcent.kernels.betweenness.factored import Chain
-from distcent.kernels.betweenness.sweeps import History, Rows, clear, seed, sweep_forward
+from distcent.kernels.arithmetic import (
+    indicator,
+    like,
+    load,
+    narrow,
+    reciprocal,
+    store,
+    store_lane,
+    total,
+)
+from distcent.kernels.betweenness.factored import PLAIN_GROWTH, FactoredSlices
+from distcent.kernels.betweenness.sweeps import Rows, Sweep, clear, put_rows, run_sweep, seed
+from distcent.kernels.callback import Callback
 from distcent.kernels.jit import inner
 from distcent.kernels.numbers import PLAIN, WIDE, is_wide, lanes, to_floats
-from distcent.kernels.resolvent import ResolventFactors
 
 Result = TypeVar("Result")
 
+_NO_INDICES, _NO_SLOTS = np.empty(0, np.int32), np.empty(0, np.int64)
 
-class Share(NamedTuple):
+
+class Shard(NamedTuple):
     """Every ``of``-th block of ``width`` right-hand sides, from block ``first``."""
 
     first: int
@@ -34,24 +46,43 @@ class OutOfRange(ArithmeticError):
     """A plain number overflowed, or may have underflowed."""
 
 
+def shard_blocks(factored: FactoredSlices, shard: Shard, width: int) -> Iterator[Block]:
+    sources, begins = factored.sources
+    mine = np.arange(len(sources)) // shard.width % shard.of == shard.first
+    sources, begins = sources[mine].astype(np.int32), begins[mine]
+    for low in range(0, len(sources), width):
+        yield Block(sources[low : low + width], int(begins[low]))
+
+
+def sample_blocks(sources: np.ndarray, width: int) -> Iterator[Block]:
+    for low in range(0, len(sources), width):
+        yield Block(sources[low : low + width].astype(np.int32), 0)
+
+
 class Sweeper:
-    """A chain, and the rows of one block of right-hand sides.
+    """Factored slices, and the rows of one block of right-hand sides.
 
     Wide numbers take half as many lanes at a time, and so the same memory.
     """
 
-    def __init__(self, chain: Chain, width: int, wide: bool) -> None:
-        self.chain = chain
+    def __init__(self, factored: FactoredSlices, width: int, wide: bool) -> None:
         self.kind = WIDE if wide else PLAIN
         self.width = width // 2 if wide else width
-        self.factors = chain.factors.widened() if wide else chain.factors
-        self.x = numbers.zeros(chain.nodes, lanes(self.kind, self.width))
-        self.rows = Rows(self.x, np.zeros(chain.nodes, np.uint8))
-        self.floor = self.factors.underflow_floor()
-        self.no_history = self.history(np.empty(0, np.int64), 0)
+        nodes = factored.rule.nodes
+        self.x = numbers.zeros(nodes, lanes(self.kind, self.width))
+        self.live = np.zeros(nodes, np.uint8)
+        self._before = self.room(nodes * factored.rule.strict)
+        self.use(factored)
 
-    def history(self, slot: np.ndarray, slots: int) -> History:
-        return History(slot, self.room(slots), np.zeros(self.chain.nodes, np.int32))
+    def use(self, factored: FactoredSlices) -> None:
+        """Sweep with other factors from now on, such as those after a removal."""
+        if factored.is_wide and self.kind == PLAIN:
+            raise OutOfRange
+        self.factored = factored.widened if self.kind == WIDE and not factored.is_wide else factored
+        self.factors = self.factored.factors
+        bare = Rows(self.x, self.live, self._before, _NO_SLOTS)
+        self._callback = Callback(partial(_solve_core, self.factored, bare))
+        self.rows = bare._replace(solve_core=self._callback.handle)
 
     def room(self, count: int) -> np.ndarray:
         """Uninitialised room for rows like those of ``x``."""
@@ -61,67 +92,87 @@ class Sweeper:
         """Plain zeros, as many lanes wide as ``x``."""
         return numbers.zeros(count, lanes(PLAIN, self.width))
 
-    def blocks(self, share: Share) -> Iterator[Block]:
-        sources, begins = self.chain.sources()
-        mine = np.arange(len(sources)) // share.width % share.of == share.first
-        return self.blocks_of(sources[mine], begins[mine])
+    def unsaved(self, *, forward: bool, confined: bool = False) -> Sweep:
+        nothing = _NO_SLOTS, _NO_INDICES, _NO_INDICES, _NO_SLOTS, self.x[:0], _NO_INDICES
+        return Sweep(forward, confined, False, *nothing)
 
-    def blocks_of(self, sources: np.ndarray, begins: np.ndarray | None = None) -> Iterator[Block]:
-        for low in range(0, len(sources), self.width):
-            yield Block(sources[low : low + self.width], 0 if begins is None else int(begins[low]))
+    def saving_copies(self, slot: np.ndarray, *, early: bool = False) -> Sweep:
+        """A forward sweep that saves the row of every copy."""
+        offset, node = self.factored.stages.activity[:2]
+        kept = np.zeros(len(self.x), np.int32)
+        return Sweep(True, False, early, offset, node, node, slot, self.room(len(slot)), kept)
 
-    def forward(
-        self,
-        block: Block,
-        history: History | None = None,
-        *,
-        with_zeros: bool = False,
-        factors: tuple[ResolventFactors, float] | None = None,
-    ) -> None:
-        """Set ``x[j]`` to Q[source, j], by the chain's factors or by another with its floor."""
-        operations, floor = factors or (self.factors, self.floor)
-        history = history or self.no_history
-        clear(self.rows, self.chain.activity.node)
-        seed(self.rows, block.sources)
-        if with_zeros:
-            self.rows.live.fill(1)
-        history.kept.fill(0)
-        span = self.chain.activity, block.begin, self.chain.length
-        if sweep_forward(operations, *span, self.rows, history) < floor:
+    def check(self, least: float = 1.0) -> None:
+        """After a kernel that sweeps, with the least value that it reported."""
+        self._callback.check()
+        if least < self.factored.underflow_floor:
             raise OutOfRange
+
+    def run(self, sweep: Sweep, begin: int = 0) -> None:
+        sweep.kept.fill(0)
+        self.check(run_sweep(self.factors, sweep, begin, self.factored.stages.length, self.rows))
+
+    def start(self, block: Block) -> None:
+        clear(self.rows, self.factored.stages.activity.node)
+        seed(self.rows, block.sources)
+
+    def forward(self, block: Block, sweep: Sweep | None = None) -> None:
+        """Set ``x[j]`` to Q[source, j]."""
+        self.start(block)
+        self.run(sweep or self.unsaved(forward=True), block.begin)
 
     def invert(self, block: Block, arrivals: np.ndarray | None = None) -> np.ndarray:
         """Turn ``x`` from Q into W: 1/Q where another node is reached, and otherwise zero.
 
         Returns how many nodes each source reaches, and adds to ``arrivals`` how many reach each.
         """
-        reach = self.sums(1)
-        _invert(self.x, block.sources, reach, np.empty(0) if arrivals is None else arrivals)
+        reach, arrivals = self.sums(1), np.empty(0) if arrivals is None else arrivals
+        growth = _invert(self.x, self.live, block.sources, reach, arrivals)
+        if self.kind == PLAIN and not growth < 10.0**PLAIN_GROWTH:
+            raise OutOfRange
         return to_floats(reach).ravel()[: len(block.sources)]
 
-    def check_overflow(self) -> None:
-        """After a sweep. Values only grow, so the last are the largest."""
-        if not is_wide(self.x) and not to_floats(self.x).max() < 2.0**1020:
+
+def _solve_core(factored: FactoredSlices, rows: Rows, request: int) -> None:
+    core = factored.cores[request // 2]
+    if rows.live[core.node].any():
+        with np.errstate(all="ignore"):
+            solution = core.solve(rows.x, rows.live, bool(request % 2))
+        if put_rows(rows, core.node, solution) < factored.underflow_floor:
             raise OutOfRange
 
 
-def in_range(chain: Chain, width: int, work: Callable[[Sweeper], Result]) -> Result:
+def finite(sums: np.ndarray) -> np.ndarray:
+    """The same sums, unless something overflowed on its way into them."""
+    if not is_wide(sums) and not to_floats(sums).max(initial=0.0) < 2.0**1000:
+        raise OutOfRange
+    return sums
+
+
+def in_range(factored: FactoredSlices, width: int, work: Callable[[Sweeper], Result]) -> Result:
     """Do the work in plain numbers if they turn out to be enough, and otherwise in wide ones."""
-    if not chain.needs_wide():
+    if not factored.is_wide:
         with suppress(OutOfRange):
-            return work(Sweeper(chain, width, wide=False))
-    return work(Sweeper(chain, width, wide=True))
+            return work(Sweeper(factored, width, wide=False))
+    return work(Sweeper(factored, width, wide=True))
 
 
 @inner
-def _invert(x: np.ndarray, sources: np.ndarray, reach: np.ndarray, arrivals: np.ndarray) -> None:
-    for lane, source in enumerate(sources):
-        store_lane(x, source, lane, 0.0)
-    count = like(reach, 0.0)
+def _invert(
+    x: np.ndarray, live: np.ndarray, sources: np.ndarray, reach: np.ndarray, arrivals: np.ndarray
+) -> float:
+    """Returns the sum of Q's entries, which bounds every value that the sweep held."""
+    growth = count = like(reach, 0.0)
+    for lane in range(len(sources)):
+        growth += narrow(load(x, sources[lane]))
+        store_lane(x, sources[lane], lane, 0.0)
     for row in range(len(x)):
-        value = load(x, row)
-        count += indicator(value)
-        if len(arrivals):
-            arrivals[row] += total(indicator(value))
-        store(x, row, reciprocal(value))
+        if live[row]:
+            value = load(x, row)
+            growth += narrow(value)
+            count += indicator(value)
+            if len(arrivals):
+                arrivals[row] += total(indicator(value))
+            store(x, row, reciprocal(value))
     store(reach, 0, count)
+    return total(growth)

@@ -1,14 +1,13 @@
-"""Carry a block of right-hand sides through a run of stages, saving each copy's row.
+"""Carry a block of right-hand sides through a run of stages, saving some rows on the way.
 
 This is the main loop of betweenness. It waits on memory, not arithmetic, so it passes over rows
-that are still zero, fetches ahead, and keeps its history out of the cache.
+that are still zero, fetches ahead, and keeps what it saves out of the cache.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from distcent.kernels.activity import Activity
 from distcent.kernels.arithmetic import (
     least_lane,
     least_positive,
@@ -19,33 +18,46 @@ from distcent.kernels.arithmetic import (
     store_lane,
 )
 from distcent.kernels.betweenness.stages import STAGE_COPIES
-from distcent.kernels.jit import inline, inner
+from distcent.kernels.callback import call_back
+from distcent.kernels.jit import helper, inner
 from distcent.kernels.prefetch import prefetch, stream
 from distcent.kernels.resolvent import ResolventFactors
 
 _CACHE_BYTES = 2**20
 _LOOK_AHEAD = STAGE_COPIES * 3 // 2
+_LIVE, _WAS_LIVE = 1, 2  # the second only within a stage of strict walks
 
 
 class Rows(NamedTuple):
     x: np.ndarray  # [node]
     live: np.ndarray  # [node]: 0 only if its row is zero in every lane
+    before: np.ndarray  # [node]: room for the row from before a stage; empty unless strict
+    solve_core: np.ndarray  # a `Callback`, of twice the stage plus one if forward
 
 
-class History(NamedTuple):
-    """The rows of the live copies. A node's dead ones come before those in the sweep."""
+class Sweep(NamedTuple):
+    """A direction, and the rows to save. Each belongs to an *item*, such as a node or a pair.
 
-    slot: np.ndarray  # [copy]: its place in `saved`, or negative for none; empty to save nothing
+    An item's rows are saved from the first that is not zero.
+    """
+
+    forward: bool  # ``xᵀ ← xᵀ Q[first..stop − 1]``; otherwise ``x ← Q[first..stop − 1] x``
+    confined: bool  # to the rows that are live already, and with no guard against underflow
+    early: bool  # save before each stage is applied
+    offset: np.ndarray  # stage k owns the entries offset[k]:offset[k + 1] of the next three
+    row: np.ndarray
+    item: np.ndarray
+    slot: np.ndarray  # its place in `saved`, or negative for none; empty to save nothing
     saved: np.ndarray
-    kept: np.ndarray  # [node]: rows saved
+    kept: np.ndarray  # [item]: rows saved
 
 
 @inner
 def seed(rows: Rows, nodes: np.ndarray) -> None:
     """Put a unit vector in each lane of rows that are zero."""
-    for lane, node in enumerate(nodes):
-        store_lane(rows.x, node, lane, 1.0)
-        rows.live[node] = 1
+    for lane in range(len(nodes)):
+        store_lane(rows.x, nodes[lane], lane, 1.0)
+        rows.live[nodes[lane]] = _LIVE
 
 
 @inner
@@ -60,93 +72,78 @@ def clear(rows: Rows, touched: np.ndarray) -> None:
 
 
 @inner
-def sweep_forward(
-    factors: ResolventFactors,
-    activity: Activity,
-    first: int,
-    stop: int,
-    rows: Rows,
-    history: History,
-) -> float:
-    """``xᵀ ← xᵀ Q[first..stop − 1]``.
-
-    For plain numbers, returns the least positive value written (at most 1), for the caller to
-    hold against `ResolventFactors.underflow_floor`.
-    """
-    streaming = _outgrows_cache(activity, first, stop, history)
+def put_rows(rows: Rows, nodes: np.ndarray, values: np.ndarray) -> float:
+    """Replace the rows of a core. Returns what `run_sweep` does."""
     least: Any = like(rows.x, 1.0)
-    for k in range(first, stop):
-        _fetch_indices(factors, activity, k, history.slot, _LOOK_AHEAD)
-        for signed in range(factors.offset[k + 1] - 1, factors.offset[k] - 1, -1):
-            step = np.uint64(signed)
-            row, source = np.uint32(factors.source[step]), np.uint32(factors.target[step])
-            if rows.live[source]:
-                least = least_positive(least, _add(rows, row, load(factors.weight, step), source))
-        if len(history.slot):
-            _save(activity, k, rows, history, streaming, _LOOK_AHEAD)
+    for position in range(len(nodes)):
+        least = least_positive(least, load(values, position))
+        store(rows.x, nodes[position], load(values, position))
+        rows.live[nodes[position]] = _LIVE
     return narrow(least_lane(least))
 
 
 @inner
-def sweep_backward(
-    factors: ResolventFactors,
-    activity: Activity,
-    first: int,
-    stop: int,
-    rows: Rows,
-    history: History,
-) -> None:
-    """``x ← Q[first..stop − 1] x``."""
-    streaming = _outgrows_cache(activity, first, stop, history)
-    for k in range(stop - 1, first - 1, -1):
-        _fetch_indices(factors, activity, k, history.slot, -_LOOK_AHEAD)
-        for step in range(np.uint64(factors.offset[k]), np.uint64(factors.offset[k + 1])):
-            row, source = np.uint32(factors.target[step]), np.uint32(factors.source[step])
-            if rows.live[source]:
-                _add(rows, row, load(factors.weight, step), source)
-        if len(history.slot):
-            _save(activity, k, rows, history, streaming, -_LOOK_AHEAD)
+def run_sweep(factors: ResolventFactors, sweep: Sweep, first: int, stop: int, rows: Rows) -> float:
+    """For plain numbers, returns the least positive value written, or 1 if that is less."""
+    x, live, forward = rows.x, rows.live, sweep.forward
+    written = factors.source if forward else factors.target
+    read = factors.target if forward else factors.source
+    is_strict, is_saving = len(rows.before) > 0, len(sweep.slot) > 0
+    origin, usable = (rows.before, _WAS_LIVE) if is_strict else (x, _LIVE)
+    sign = np.int64(1 if forward else -1)
+    saves = sweep.offset[stop] - sweep.offset[first] if is_saving else 0
+    is_streaming = saves * x.itemsize > _CACHE_BYTES
+    least: Any = like(x, 1.0)
+    for count in range(stop - first):
+        k = first + count if forward else stop - 1 - count
+        low, high = factors.offset[k], factors.offset[k + 1]
+        # A sweep reads stages one way and their operations the other, which the processor misses.
+        for step in range(low + 8 * sign * _LOOK_AHEAD, high + 8 * sign * _LOOK_AHEAD, 8):
+            prefetch(written, step)
+            prefetch(read, step)
+            prefetch(factors.weight, step)
+        for turn in range(2):
+            if turn != sweep.early:
+                if is_saving:
+                    _save(sweep, k, x, live, is_streaming, sign * _LOOK_AHEAD)
+                continue
+            for step in range(low, high if is_strict else low):
+                if live[read[step]] == _LIVE:
+                    store(origin, read[step], load(x, read[step]))
+                    live[read[step]] = _LIVE | _WAS_LIVE
+            start = high - 1 if forward else low
+            for done in range(high - low):
+                at = np.uint64(start - sign * done)
+                if read[at] < 0:
+                    call_back(rows.solve_core, 2 * k + forward)
+                    continue
+                row, source = np.uint32(written[at]), np.uint32(read[at])
+                if live[source] & usable and (not sweep.confined or live[row]):
+                    value = load(x, row) + load(factors.weight, at) * load(origin, source)
+                    store(x, row, value)
+                    if not sweep.confined:
+                        live[row] |= _LIVE
+                        least = least_positive(least, value)
+            for step in range(low, high if is_strict else low):
+                live[read[step]] &= _LIVE
+    return narrow(least_lane(least))
 
 
-@inline
-def _add(rows: Rows, row: np.uint32, weight: Any, source: np.uint32) -> Any:
-    value = load(rows.x, row) + weight * load(rows.x, source)
-    store(rows.x, row, value)
-    rows.live[row] = 1
-    return value
-
-
-@inline
-def _outgrows_cache(activity: Activity, first: int, stop: int, history: History) -> bool:
-    return (activity.offset[stop] - activity.offset[first]) * history.saved.itemsize > _CACHE_BYTES
-
-
-@inline
-def _fetch_indices(
-    factors: ResolventFactors, activity: Activity, k: int, slot: np.ndarray, ahead: int
-) -> None:
-    """A sweep reads stages one way and their operations the other, which the processor misses."""
-    for step in range(factors.offset[k] + 8 * ahead, factors.offset[k + 1] + 8 * ahead, 8):
-        prefetch(factors.target, step)
-        prefetch(factors.source, step)
-        prefetch(factors.weight, step)
-    for copy in range(activity.offset[k] + 4 * ahead, activity.offset[k + 1] + 4 * ahead, 8):
-        prefetch(activity.node, copy)
-        prefetch(slot, copy)
-
-
-@inline
-def _save(
-    activity: Activity, k: int, rows: Rows, history: History, streaming: bool, ahead: int
-) -> None:
-    last = np.uint64(len(activity.node) - 1)
-    for copy in range(np.uint64(activity.offset[k]), np.uint64(activity.offset[k + 1])):
-        upcoming = np.uint32(activity.node[min(copy + np.uint64(ahead), last)])  # wraps below zero
-        prefetch(rows.x, upcoming * rows.live[upcoming])
-        place, row = history.slot[copy], np.uint32(activity.node[copy])
-        if rows.live[row] and place >= 0:
-            history.kept[row] += 1
-            if streaming:
-                stream(history.saved, place, rows.x, row)
+@helper
+def _save(sweep: Sweep, k: int, x: Any, live: Any, is_streaming: bool, ahead: Any) -> None:
+    low, high, last = sweep.offset[k], sweep.offset[k + 1], np.uint64(len(sweep.row) - 1)
+    for coming in range(low + 4 * ahead, high + 4 * ahead, 8):
+        prefetch(sweep.row, coming)
+        prefetch(sweep.item, coming)
+        prefetch(sweep.slot, coming)
+    for entry in range(np.uint64(low), np.uint64(high)):
+        upcoming = np.uint32(sweep.row[min(entry + np.uint64(ahead), last)])  # wraps below zero
+        prefetch(x, upcoming * live[upcoming])
+        place, row = sweep.slot[entry], np.uint32(sweep.row[entry])
+        item = np.uint32(sweep.item[entry])
+        if place >= 0 and (live[row] or sweep.kept[item]):
+            sweep.kept[item] += 1
+            if is_streaming:
+                stream(sweep.saved, place, x, row)
             else:
-                store(history.saved, place, load(rows.x, row))
+                store(sweep.saved, place, load(x, row))

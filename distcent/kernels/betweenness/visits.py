@@ -1,60 +1,85 @@
-"""H: the walks that arrive at one copy of a node and leave from the same or a later one.
+"""H: the walks that arrive at one of an item's steps, and go on from the same or a later one.
 
-``H[l, k] = Σ_ij Q[1..k][i, r] · Q[l..M][r, j] / Q[i, j]``, stored as entry (k, l).
+``H[l, k] = Σ_ij Q[1..k][i, a] · Q[l..M][b, j] / Q[i, j]``, stored as entry (k, l).
 """
 
 import numpy as np
 
 from distcent.kernels import numbers
-from distcent.kernels.betweenness.factored import Chain
-from distcent.kernels.betweenness.sweeper import Share, Sweeper, in_range
-from distcent.kernels.betweenness.sweeps import History, sweep_backward
-from distcent.kernels.betweenness.triangles import PATCH, Layout, add_products, lay_out
+from distcent.kernels.betweenness.factored import FactoredSlices
+from distcent.kernels.betweenness.products import (
+    PATCH,
+    add_products,
+    hub_products,
+    least_hub_patch,
+)
+from distcent.kernels.betweenness.steps import Kind, RemovedSteps, removed_steps
+from distcent.kernels.betweenness.sweeper import Shard, Sweeper, finite, in_range, shard_blocks
+from distcent.kernels.betweenness.sweeps import Sweep
 from distcent.kernels.jit import inner
 
 
-def share_of_visits(
-    chain: Chain, chosen: np.ndarray, share: Share
+def shard_of_visits(
+    factored: FactoredSlices,
+    kind: Kind,
+    chosen: np.ndarray,
+    shard: Shard,
+    whole: FactoredSlices | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For a share of the sources: H, and the reachable pairs that start or end at each node."""
-    activity = chain.activity
-    layout = lay_out(activity, chain.nodes, chosen)
-    # A node's rows of U, then of Z, lie together for its products.
-    first_slot = 2 * (np.cumsum(layout.size) - layout.size)
-    size = layout.size[activity.node]
-    forward_slot = np.where(size, first_slot[activity.node] + layout.rank, -1)
+    """For a shard of the sources: H, and the reachable pairs that start or end at each node.
+
+    With ``whole``, the slices are what a removal left of it, and the divisor is still its Q.
+    """
+    steps, _ = removed_steps(factored, kind, chosen)
+    strict, nodes = factored.rule.strict, factored.rule.nodes
+    # An item's rows of U, then of Z, lie together for its products.
+    first_slot = 2 * (np.cumsum(steps.size) - steps.size)
+    u_slot = first_slot[steps.item] + steps.rank
+    z_slot = u_slot + steps.size[steps.item]
 
     def work(sweeper: Sweeper) -> tuple[np.ndarray, np.ndarray]:
-        table, pairs = numbers.zeros(layout.start[-1], sweeper.kind), np.zeros(chain.nodes)
-        arriving = sweeper.history(forward_slot, 2 * layout.size.sum())
-        leaving = History(forward_slot + size, arriving.saved, np.zeros_like(arriving.kept))
+        table, pairs = numbers.zeros(steps.start[-1], sweeper.kind), np.zeros(nodes)
+        saved, kept = sweeper.room(2 * len(u_slot)), np.zeros((2, len(chosen)), np.int32)
+        early = strict and kind == "pair"
+        u = Sweep(True, False, early, steps.offset, steps.tail, steps.item, u_slot, saved, kept[0])
+        z = Sweep(False, True, strict, steps.offset, steps.head, steps.item, z_slot, saved, kept[1])
         patches = np.empty(len(chosen), PATCH)
-        for block in sweeper.blocks(share):
-            sweeper.forward(block, arriving)
-            reach = sweeper.invert(block, pairs)
+        hubs = hub_products(table, saved, patches)
+        for block in shard_blocks(factored, shard, sweeper.width):
+            begin = max(block.begin - strict, 0)  # a strict source is caught a stage earlier
+            sweeper.forward(block._replace(begin=begin), u)
+            if whole:
+                sweeper.use(whole)
+                sweeper.forward(block)
+                sweeper.use(factored)
+            reach = sweeper.invert(block, pairs if kind == "node" else None)
             pairs[block.sources] += reach
-            # Every node that the sources reach is live by now, so all its rows of Z are saved.
-            span = activity, block.begin, chain.length
-            sweep_backward(sweeper.factors, *span, sweeper.rows, leaving)
-            sweeper.check_overflow()
-            count = _list_patches(layout, first_slot, arriving.kept, patches)
-            add_products(table, arriving.saved, patches[:count], 1)
-        return table, pairs[chosen]
+            sweeper.run(z, begin)
+            count = _list_patches(steps, first_slot, u.kept, len(block.sources), patches)
+            add_products(table, saved, patches[:count], hubs.handle, least_hub_patch(saved))
+            hubs.check()
+        return finite(table), pairs[chosen] if kind == "node" else np.zeros(len(chosen))
 
-    return in_range(chain, share.width, work)
+    return in_range(factored, shard.width, work)
 
 
 @inner
 def _list_patches(
-    layout: Layout, first_slot: np.ndarray, reached: np.ndarray, patches: np.ndarray
+    steps: RemovedSteps,
+    first_slot: np.ndarray,
+    reached: np.ndarray,
+    lanes: int,
+    patches: np.ndarray,
 ) -> int:
-    """The part of each triangle from the first copy that the sources reach."""
-    count = 0
-    for node, size in enumerate(layout.size):
-        if reached[node]:
-            patch, first = patches[count], size - reached[node]
-            patch.top, patch.step = layout.start[node] + first * (first + 3) // 2, first + 1
-            patch.row, patch.column = first_slot[node] + first, first_slot[node] + size + first
-            patch.rows = patch.columns = reached[node]
+    """The part of each triangle from the first step that the sources reach."""
+    count, paired = 0, steps.paired
+    for item in range(len(reached)):
+        if reached[item]:
+            patch, first = patches[count], steps.size[item] - reached[item]
+            patch.top = steps.start[item] + first * (first + 3) // 2 + first * paired
+            patch.step, patch.growth, patch.lead = first + 1 + paired, 1, 1 + paired
+            patch.row, patch.lanes = first_slot[item] + first, lanes
+            patch.column = patch.row + steps.size[item]
+            patch.rows = patch.columns = reached[item]
             count += 1
     return count

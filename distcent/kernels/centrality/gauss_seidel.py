@@ -1,4 +1,4 @@
-"""The iteration ``x ← Wx + v`` on wide numbers, with a bound on every entry's relative error.
+"""The iteration ``x ← Wx + v`` with a bound on every entry's relative error.
 
 Let ``W`` and ``v`` be non-negative, and let x come from m steps that began at zero. Then
 ``x ≤ Σ_{l<m} Wˡv``, so ``(I − W)⁻¹x ≤ m·x*``. If the next step raises no entry by more than a
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from distcent.kernels.arithmetic import indicator, like, load, store, total
+from distcent.kernels.arithmetic import any_above, like, load, store
 from distcent.kernels.jit import inner
 from distcent.kernels.numbers import WIDE
 
@@ -19,7 +19,7 @@ MOST_STEPS = 10**6  # of an iteration, beyond the longest path that it may have 
 
 
 class Links(NamedTuple):
-    """A sparse matrix by rows, with wide entries."""
+    """A sparse matrix by rows."""
 
     offset: np.ndarray
     column: np.ndarray
@@ -69,10 +69,27 @@ def relax(links: Links, v: np.ndarray, x: np.ndarray, y: np.ndarray) -> None:
 
 
 @inner
+def relax_until_settled(links: Links, v: np.ndarray, x: np.ndarray, tol: float, most: int) -> bool:
+    """Gauss–Seidel from ``x = v``, for at most ``most`` steps, with the test of `has_settled`."""
+    for steps in range(2, most):
+        is_settled, allowed = True, 1 + tol / steps
+        for row in range(len(x)):
+            value = load(v, row)
+            for arc in range(np.uint64(links.offset[row]), np.uint64(links.offset[row + 1])):
+                value += load(links.weight, arc) * load(x, links.column[arc])
+            if is_settled and any_above(value, load(x, row) * allowed):
+                is_settled = False
+            store(x, row, value)
+        if is_settled:
+            return True
+    return False
+
+
+@inner
 def has_settled(before: np.ndarray, after: np.ndarray, steps: int, tol: float) -> bool:
     """Whether ``after``, the result of step ``steps``, is within ``tol`` of the limit."""
     allowed = 1 + tol / steps
     for row in range(len(after)):
-        if total(indicator(load(after, row) - load(before, row) * allowed)):
+        if any_above(load(after, row), load(before, row) * allowed):
             return False
     return True

@@ -1,4 +1,4 @@
-"""The task graphs of nodal and temporal betweenness.
+"""The task graphs of every betweenness.
 
-Each solver returns *losses*: the sums over pairs, before the division by (n − 1)(n − 2).
+Each solver returns *losses*: the sums over pairs, before they are divided by a number of pairs.
 """

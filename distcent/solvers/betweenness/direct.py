@@ -1,47 +1,36 @@
-"""Direct removal: a task for each batch of nodes or slices and each share of the sources."""
+"""Direct removal: a task for each batch of items and each shard of the sources."""
 
-import math
 import operator
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from distcent.kernels.betweenness.removal import shard_of_losses
+from distcent.kernels.betweenness.steps import Kind
+from distcent.kernels.betweenness.sweeper import Shard
 from distcent.runtime.tasks import Task
-from distcent.solvers.betweenness.job import FACTORED_EDGE_SECONDS, Job, summed
+from distcent.solvers.betweenness.job import Job
 
-_BATCH = 8  # removals that share one sweep of the whole network
+_PIECES = {kind: f"losses_without_{kind}s" for kind in ("node", "pair", "slice", "group")}
 
 
-class Removals:
-    """How a job would remove things one at a time."""
+def batch_identity(kind: Kind, batch: Any) -> list[np.ndarray]:
+    return [np.array([len(group) for group in batch]), *batch] if kind == "group" else [batch]
 
-    def __init__(self, job: Job) -> None:
-        self._job = job
-        self._width = job.widest(lambda width: self._bytes(width, 1))
-        fitting = [
-            b for b in range(1, _BATCH + 1) if self._bytes(self._width, b) <= job.task_memory
+
+def removal_tasks(job: Job, kind: Kind, ids: Any, width: int, batches: list[Any]) -> list[Task]:
+    """One for each of the batches of a `Schedule`, in order."""
+    totals, low = [], 0
+    for count, shards in batches:
+        batch, low = ids[low : low + count], low + count
+        seconds = count * job.costs.removal_seconds(width, job.costs.sources // shards + 1, count)
+        tasks = [
+            job.task(
+                job.name(_PIECES[kind], *batch_identity(kind, batch), shard),
+                *(shard_of_losses, kind, batch, shard),
+                seconds=seconds,
+            )
+            for shard in (Shard(first, shards, width) for first in range(shards))
         ]
-        self._batch = max(fitting, default=1)
-        self.task_memory = self._bytes(self._width, self._batch)
-        sweeps = job.seconds_for(self._width, len(job.sources), 1 + 1 / self._batch, job.nodes)
-        self.seconds_each = sweeps + job.edges * FACTORED_EDGE_SECONDS / 2
-
-    def _bytes(self, width: int, batch: int) -> int:
-        job = self._job
-        return job.bytes_for(2 * job.nodes, width) + batch * job.factor_bytes + job.chain_bytes
-
-    def tasks(self, losses_without: Callable[..., np.ndarray], removed: np.ndarray) -> list[Task]:
-        """One for each batch, in order."""
-        job = self._job
-        totals = []
-        for batch in np.array_split(removed, math.ceil(len(removed) / self._batch)):
-            seconds = len(batch) * self.seconds_each
-            # Each share factors the batch again, which costs like a result of this size.
-            repeated = 60 * job.edges * len(batch)
-            shares = job.shares(seconds, self._width, repeated, len(batch) / len(removed))
-            tasks = [
-                job.task(losses_without, batch, share, seconds=seconds / share.of)
-                for share in shares
-            ]
-            totals.append(summed(tasks, operator.add, len(tasks)))
-        return totals
+        totals.append(job.summed(tasks, operator.add, shards))
+    return totals

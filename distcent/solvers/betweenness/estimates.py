@@ -1,30 +1,29 @@
-"""Betweenness estimated from a sample of the sources, with a 95% interval."""
+"""Losses estimated from a sample of the sources, with 95% intervals."""
 
 import logging
 import math
 import operator
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from distcent.kernels.betweenness.factored import Chain, join_chains
-from distcent.kernels.betweenness.temporal import sample_slice_losses
+from distcent.kernels.betweenness.usage import sample_usage
 from distcent.kernels.betweenness.walks import (
     WALKS_PER_SOURCE,
-    Arrivals,
     index_arrivals,
-    sample_node_losses,
+    sample_walk_losses,
 )
-from distcent.runtime.tasks import Task
-from distcent.solvers.betweenness.job import Job, summed
-from distcent.solvers.betweenness.temporal import slice_sweep_bytes, slice_sweep_seconds
+from distcent.options.spelling import spelled
+from distcent.solvers.betweenness import costs, schedule
+from distcent.solvers.betweenness.job import Job
+from distcent.solvers.betweenness.schedule import Items, Planner
 
 # The tasks and the order of their sum are the same on any workers, and so is the result.
 _SOURCES_PER_TASK = 8
 _WAVE = 32
-_STEP_SECONDS = 3e-7
 _LONG_WALK = 1e4
+_NOTICEABLE_SECONDS = 1.0
 
 log = logging.getLogger(__name__)
 
@@ -35,80 +34,127 @@ class Estimate(NamedTuple):
     high: np.ndarray
 
 
-def estimate_nodal_losses(job: Job, samples: int, seed: int) -> Estimate:
-    index_bytes = 16 * job.total_copies + 16 * job.edges
+def sampled_sources(job: Job) -> np.ndarray:
+    return np.random.default_rng(job.problem.seed).permutation(job.sources)[: job.problem.samples]
 
-    def task_bytes(width: int) -> int:
-        return job.bytes_for(job.total_copies, width) - 32 * job.total_copies
 
-    shared_by_threads = index_bytes // job.run.threads_per_worker
-    width = job.widest(lambda width: task_bytes(width) + shared_by_threads, _SOURCES_PER_TASK)
-    steps = 4 * job.copies.max() + 2 * job.lingering
-    if job.lingering > _LONG_WALK:
+def source_batches(job: Job) -> list[np.ndarray]:
+    sources = sampled_sources(job)
+    return np.array_split(sources, math.ceil(len(sources) / _SOURCES_PER_TASK))
+
+
+def _sample_width(job: Job, kind: str, bytes_at: Callable[[int], int]) -> int:
+    if job.scheme == 1:
+        from distcent.solvers.betweenness import scheme1
+
+        return scheme1.Planner(job).sample_width(kind)
+    fits = bytes_at(_SOURCES_PER_TASK) <= job.task_memory
+    return job.run.remember("sample_width", _SOURCES_PER_TASK if fits else 2)
+
+
+class Drawing:
+    """What the tasks that draw walks share."""
+
+    def __init__(self, job: Job, items: int) -> None:
+        self._job, self._items, model, problem = job, items, job.costs, job.problem
+        self.shared_bytes = 16 * model.copies + 16 * model.edges
+        per_thread = self.shared_bytes // job.run.threads_per_worker
+        self.width = _sample_width(job, "node", lambda width: self._bytes(width) + per_thread)
+        self.memory = self._bytes(self.width)
+        self.arrivals = job.task("arrivals", index_arrivals, seconds=1e-7 * model.edges, save=False)
+        # At worst a walk takes a few steps at every copy of the busiest node.
+        returns = model.factors.max_return_weight
+        self.steps = float(4 * job.profile.copies.max() + 2 * returns)
+        if problem.walks or problem.given_alpha in ("auto", 0):
+            self.steps = min(self.steps, 20.0)
+        if returns > _LONG_WALK:
+            log.warning(
+                spelled(
+                    "α is so near its limit that a drawn walk may take some "
+                    f"{self.steps:.0e} steps, which makes the estimate slow. A smaller "
+                    "--alpha-factor cures that."
+                )
+            )
+
+    def _bytes(self, width: int) -> int:
+        model = self._job.costs
+        return model.task_bytes(width, model.copies) - 64 * model.copies + 48 * self._items
+
+    def seconds(self, sources: int, walks: int = WALKS_PER_SOURCE) -> float:
+        model = self._job.costs
+        sweep = model.seconds(self.width, sources, 2, model.copies) / model.span
+        return sweep + sources * (walks * self.steps * costs.WALK_STEP + self._items * 3e-8)
+
+
+def estimate_losses(job: Job, items: Items) -> Estimate:
+    kind, seed, batches = items.kind, job.problem.seed, source_batches(job)
+    arguments: Callable[[np.ndarray], tuple[Any, ...]]
+    if schedule.uses_two_sweeps(job, kind):  # each source's part is exact
+        width = _sample_width(job, kind, lambda width: schedule.usage_bytes(job, items, width))
+        memory, shared, grain = schedule.usage_bytes(job, items, width), 0, 0.0
+        seconds = job.costs.usage_seconds(width, len(batches[0])) / job.costs.span
+        name, identity = f"sample_{kind}_losses", [width]
+        function: Any = sample_usage
+        arguments = lambda sources: (kind, sources, width)  # noqa: E731
+    else:
+        drawing = Drawing(job, job.costs.nodes if kind == "node" else len(items.ids))
+        memory, shared, width = drawing.memory, drawing.shared_bytes, drawing.width
+        seconds, grain = drawing.seconds(len(batches[0])), (job.costs.nodes - 1) / WALKS_PER_SOURCE
+        name, identity, function = f"sample_{kind}_losses", [width, seed or 0], sample_walk_losses
+        arguments = lambda sources: (drawing.arrivals, kind, sources, width, seed)  # noqa: E731
+    tasks = [
+        job.task(job.name(name, sources, *identity), function, *arguments(sources), seconds=seconds)
+        for sources in batches
+    ]
+    _say_if_exact_is_sooner(job, items, seconds * len(tasks))
+    [sums] = job.execute("sample", [job.summed(tasks, operator.add, _WAVE)], memory, shared=shared)
+    estimate = estimate_total(job, sums, sum(map(len, batches)), grain)
+    return Estimate(*(column[items.ids] for column in estimate)) if kind == "node" else estimate
+
+
+def _say_if_exact_is_sooner(job: Job, items: Items, seconds: float) -> None:
+    if seconds > _NOTICEABLE_SECONDS and (exact := Planner(job, items, "auto").seconds) < seconds:
         log.warning(
-            "α is so near its limit that a drawn walk may take some %.0e steps, which makes the "
-            "estimate slow. A smaller --alpha-factor cures that.",
-            steps,
-        )
-    arrivals = Task("arrivals", _index, job.chain, seconds=1e-7 * job.edges)
-
-    def task(sources: np.ndarray) -> Task:
-        seconds = job.seconds_for(width, len(sources), 2, job.total_copies)
-        seconds += len(sources) * WALKS_PER_SOURCE * steps * _STEP_SECONDS
-        return job.task(
-            sample_node_losses, sources, width, seed, seconds=seconds, inputs=[arrivals]
+            spelled(
+                f"The exact scores would be sooner: about {exact:,.1f} s of work, against "
+                f"{seconds:,.1f} s for this estimate. Leave out --samples."
+            )
         )
 
-    sums, drawn = _sample(job, samples, seed, task, task_bytes(width), index_bytes)
-    return _estimate(job, sums, drawn, grain=(job.nodes - 1) / WALKS_PER_SOURCE)
 
-
-def estimate_temporal_losses(job: Job, samples: int, seed: int) -> Estimate:
-    width = job.widest(lambda width: slice_sweep_bytes(job, width), _SOURCES_PER_TASK)
-
-    def task(sources: np.ndarray) -> Task:
-        seconds = slice_sweep_seconds(job, width, len(sources))
-        return job.task(sample_slice_losses, sources, width, seconds=seconds)
-
-    sums, drawn = _sample(job, samples, seed, task, slice_sweep_bytes(job, width), 0)
-    return _estimate(job, sums, drawn, grain=0.0)
-
-
-def _index(parts: list[Chain]) -> Arrivals:
-    return index_arrivals(join_chains(parts))
-
-
-def _sample(
-    job: Job, samples: int, seed: int, task: Callable[[np.ndarray], Task], memory: int, shared: int
-) -> tuple[np.ndarray, int]:
-    sources = np.random.default_rng(seed).permutation(job.sources)[:samples]
-    batches = np.array_split(sources, math.ceil(len(sources) / _SOURCES_PER_TASK))
-    total = summed([task(batch) for batch in batches], operator.add, _WAVE)
-    [sums] = job.execute("sample", [total], memory, shared=shared, advice="")
-    return sums, len(sources)
-
-
-def _estimate(job: Job, sums: np.ndarray, drawn: int, grain: float) -> Estimate:
-    """Scale up the sample, and give it an interval from gamma distributions.
-
-    A small score is mostly owed to a few sources, which the sample may have missed, and a normal
-    interval then falls short. This one is skewed, and its upper end allows for one more source
-    that loses all its pairs. ``grain`` is the most that one drawn walk adds to a source's loss.
-    """
+def estimate_total(job: Job, sums: np.ndarray, drawn: int, grain: float = 0.0) -> Estimate:
+    """Scale up a sum and a sum of squares. One drawn walk adds at most ``grain`` to a source."""
     scale, unsampled = len(job.sources) / drawn, 1 - drawn / len(job.sources)
     loss = scale * sums[0]
     spread = np.maximum(sums[1] - sums[0] ** 2 / drawn, 0) * drawn / max(drawn - 1, 1)
     variance = scale**2 * unsampled * spread + grain * loss
-    missed = scale * max(unsampled * (job.nodes - 1), grain)
-    low = _gamma_quantile(0.025, loss, variance)
-    high = _gamma_quantile(0.975, loss + missed, variance + missed**2)
-    return Estimate(loss, np.minimum(low, loss), np.maximum(high, loss))
+    return _with_interval(loss, variance, scale * max(unsampled * (job.costs.nodes - 1), grain))
+
+
+def estimate_share(job: Job, lost: np.ndarray, pairs: np.ndarray) -> Estimate:
+    """The ratio of two totals, from their terms by item and source."""
+    drawn, total = pairs.shape[1], pairs.sum(axis=1)
+    unsampled, share = 1 - drawn / len(job.sources), lost.sum(axis=1) / total
+    residuals = ((lost - share[:, None] * pairs) ** 2).sum(axis=1) * drawn / max(drawn - 1, 1)
+    return _with_interval(share, unsampled * residuals / total**2, unsampled * pairs.max(1) / total)
+
+
+def _with_interval(mean: np.ndarray, variance: np.ndarray, missed: Any) -> Estimate:
+    """An interval from gamma distributions.
+
+    A small score is mostly owed to a few sources, which the sample may have missed, and a normal
+    interval then falls short. This one is skewed, and its upper end allows for one more source
+    that loses all its pairs, which would add ``missed``.
+    """
+    low = _gamma_quantile(0.025, mean, variance)
+    high = _gamma_quantile(0.975, mean + missed, variance + missed**2)
+    return Estimate(mean, np.minimum(low, mean), np.maximum(high, mean))
 
 
 def _gamma_quantile(level: float, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
     from scipy.special import gammaincinv  # slow to import, and exact jobs do not need it
 
-    quantile, varies = mean.copy(), variance > 0
+    quantile, varies = mean.copy(), (variance > 0) & (mean > 0)
     scale = variance[varies] / mean[varies]
     quantile[varies] = scale * gammaincinv(mean[varies] / scale, level)
     return quantile

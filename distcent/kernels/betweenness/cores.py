@@ -1,0 +1,149 @@
+"""The resolvent of a core that is too large for row operations: by its inverse, or by iteration."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from distcent.errors import ConvergenceError
+from distcent.kernels import numbers
+from distcent.kernels.centrality.gauss_seidel import (
+    MOST_STEPS,
+    Links,
+    add_at,
+    relax_until_settled,
+)
+from distcent.kernels.factor import Digraph, dense_matrix
+from distcent.kernels.numbers import ZERO_EXPONENT, is_positive, is_wide, narrowed
+
+# With weights and entries within 2**±250, what underflows on the way cannot grow until it counts.
+INVERSE_EXPONENT = 250
+
+_BAND = 500  # exponents of wide numbers that are multiplied together as plain ones
+_SMALL = 16
+
+
+@dataclass(frozen=True, eq=False)
+class IteratedCore:
+    node: np.ndarray
+    links: tuple[Links, Links]  # of N, and of its transpose
+    tol: float  # on the relative error of every entry
+
+    @classmethod
+    def of(cls, core: Digraph, directed: bool, tol: float) -> "IteratedCore":
+        arcs = sparse.csr_array(
+            (np.arange(len(core.tail)), (core.tail, core.head)), shape=(len(core.node),) * 2
+        )
+        weight = narrowed(core.weight)
+        links = [
+            Links(m.indptr.astype(np.int64), m.indices.astype(np.uint32), weight.take(m.data))
+            for m in ((arcs, arcs.T.tocsr()) if directed else (arcs,))
+        ]
+        return cls(core.node, (links[0], links[-1]), tol)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for links in self._distinct for array in links)
+
+    @property
+    def _distinct(self) -> tuple[Links, ...]:
+        return self.links[:1] if self.links[0] is self.links[1] else self.links
+
+    @property
+    def least(self) -> float:
+        """The least weight; or zero, if plain numbers will not do."""
+        weight = self.links[0].weight
+        return 0.0 if is_wide(weight) else float(weight.min())
+
+    def widened(self) -> "IteratedCore":
+        links = [each._replace(weight=numbers.to_wide(each.weight)) for each in self._distinct]
+        return replace(self, links=(links[0], links[-1]))
+
+    def solve(self, x: np.ndarray, live: np.ndarray, forward: bool) -> np.ndarray:
+        right = x.take(self.node)
+        solution, most = numbers.copied(right), len(right) + MOST_STEPS
+        if not relax_until_settled(self.links[forward], right, solution, self.tol, most):
+            raise ConvergenceError(
+                f"A slice is too large to factor, and α is so near its limit that {most:,} steps "
+                "did not sum its walks. Choose a smaller --alpha or --alpha-factor."
+            )
+        return solution
+
+
+@dataclass(frozen=True, eq=False)
+class InvertedCore:
+    node: np.ndarray
+    inverse: np.ndarray
+    least: float  # of its positive entries
+    is_dominated: bool  # whether a vector's entries below its top band change no digit
+
+    @classmethod
+    def of(cls, core: Digraph) -> "InvertedCore | None":
+        """None if plain numbers lack the range."""
+        weight = narrowed(core.weight, INVERSE_EXPONENT)
+        if is_wide(weight):
+            return None
+        matrix = dense_matrix(core, weight).reshape(len(core.node), -1)
+        with np.errstate(all="ignore"):
+            _invert(matrix)
+        smallest, greatest = float(matrix.min()), float(matrix.max())
+        least = smallest or float(matrix.min(where=matrix > 0, initial=1.0))
+        if not 2.0**-INVERSE_EXPONENT <= least <= greatest <= 2.0**INVERSE_EXPONENT:
+            return None
+        return cls(core.node, matrix, least, smallest > greatest * 2.0 ** (100 - _BAND))
+
+    @property
+    def nbytes(self) -> int:
+        return self.inverse.nbytes
+
+    def widened(self) -> "InvertedCore":
+        return self
+
+    def solve(self, x: np.ndarray, live: np.ndarray, forward: bool) -> np.ndarray:
+        node, matrix = self.node, self.inverse
+        if len(reached := np.flatnonzero(live[node])) < len(node) / 2:
+            node, matrix = node[reached], matrix.take(reached, axis=0 if forward else 1)
+        right, matrix = x.take(node), matrix.T if forward else matrix
+        if is_wide(x):
+            return self._in_bands(matrix, right)
+        return (matrix @ right.view(np.float64).reshape(len(node), -1)).ravel().view(x.dtype)
+
+    def _in_bands(self, matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """Scale the largest entries of each lane into plain numbers, then the next, and so on."""
+        mantissa, exponent = (
+            right[name].reshape(len(right), -1) for name in right.dtype.fields or ()
+        )
+        total = numbers.zeros(len(matrix), right.dtype)
+        while (is_left := is_positive(right).reshape(exponent.shape)).any():
+            top = exponent.max(axis=0)
+            is_taken = is_left & (exponent > top - _BAND)
+            shift = (exponent - top).clip(-_BAND).astype(np.int32)
+            product = numbers.from_floats(matrix @ (np.ldexp(mantissa, shift) * is_taken))
+            scaled = product["exponent"].reshape(len(matrix), -1)
+            scaled += top * is_positive(product).reshape(scaled.shape)
+            add_at(total, np.arange(len(total)), product)
+            exponent[is_left if self.is_dominated else is_taken] = ZERO_EXPONENT
+        return total
+
+
+def _invert(matrix: np.ndarray) -> None:
+    """``N ← (I − N)⁻¹`` by halves, in products that never cancel. LAPACK's pivoting would."""
+    if len(matrix) <= _SMALL:
+        for pivot, row in enumerate(matrix):
+            column, scale = matrix[:, pivot].copy(), 1 / (1 - row[pivot])
+            column[pivot], matrix[:, pivot], row[pivot] = 0.0, 0.0, 1.0
+            row *= scale
+            matrix += column[:, None] * row
+        return
+    half = len(matrix) // 2
+    within, outward = matrix[:half, :half], matrix[:half, half:]
+    inward, rest = matrix[half:, :half], matrix[half:, half:]
+    _invert(within)
+    leaving, entering = within @ outward, inward @ within
+    rest += inward @ leaving
+    _invert(rest)
+    outward[:], inward[:] = leaving @ rest, rest @ entering
+    within += outward @ entering
+
+
+Core = InvertedCore | IteratedCore

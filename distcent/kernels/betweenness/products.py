@@ -1,0 +1,84 @@
+"""Add the products of saved rows to packed tables: a dot product an entry, or BLAS for a hub."""
+
+from functools import partial
+
+import numpy as np
+
+from distcent.kernels.arithmetic import load, store, total
+from distcent.kernels.callback import Callback, call_back
+from distcent.kernels.jit import inner
+from distcent.kernels.numbers import is_wide
+from distcent.kernels.prefetch import prefetch_byte
+
+HUB_WIDTH = 128  # with fewer lanes, BLAS is no quicker
+HUB_STEPS = 48
+
+_PANEL = 128
+
+# A patch of a table is some columns. The first starts at `top` and has `lead` entries, and each
+# later one has one more, up to `rows`. The second starts `step` later, a gap that gains `growth`
+# each time. `row` and `column` are the first of the saved rows that they stand for.
+PATCH = np.dtype(
+    [
+        (name, np.int64)
+        for name in ("top", "step", "growth", "lead", "row", "rows", "column", "columns", "lanes")
+    ]
+)
+
+
+def hub_products(table: np.ndarray, saved: np.ndarray, patches: np.ndarray) -> Callback:
+    """For `add_products`, which must be given these same arrays."""
+    return Callback(partial(_multiply, table, saved, patches))
+
+
+def least_hub_patch(saved: np.ndarray) -> int:
+    return 2**62 if is_wide(saved) or saved.itemsize < 8 * HUB_WIDTH else HUB_STEPS**2
+
+
+@inner
+def add_products(
+    table: np.ndarray, saved: np.ndarray, patches: np.ndarray, hubs: np.ndarray, least_hub: int
+) -> None:
+    """Add to each entry of the patches the dot product of its two saved rows."""
+    for position in range(len(patches)):
+        patch, following = patches[position], patches[min(position + 1, len(patches) - 1)]
+        if patch.rows * patch.columns >= least_hub:
+            call_back(hubs, position)
+            continue
+        # Fetch the next patch's rows evenly during this one, a line with each product.
+        fetched = min(following.row, following.column) * saved.itemsize
+        end = max(following.row + following.rows, following.column + following.columns)
+        products = (patch.lead + patch.rows) * patch.columns // 2
+        pace = (end * saved.itemsize - fetched) // products + 1
+        top, step = patch.top - patch.row, patch.step
+        first, lead, rows, growth = patch.row, patch.lead, patch.rows, patch.growth
+        for column in range(patch.column, patch.column + patch.columns):
+            later = load(saved, column)
+            for row in range(first, first + min(lead, rows)):
+                prefetch_byte(saved, fetched)
+                fetched += pace
+                store(table, top + row, load(table, top + row) + total(load(saved, row) * later))
+            top, step, lead = top + step, step + growth, lead + 1
+
+
+def _multiply(table: np.ndarray, saved: np.ndarray, patches: np.ndarray, position: int) -> None:
+    top, step, growth, lead, row, rows, column, columns, lanes = patches[position].item()
+    floats = saved.view(np.float64).reshape(len(saved), -1)[:, :lanes]
+    panel = _PANEL // 2 if growth else 2 * _PANEL  # half of a triangle's last square is wasted
+    for low in range(0, columns, panel):
+        high = min(low + panel, columns)
+        earlier = floats[row : row + min(lead + high - 1, rows)]
+        with np.errstate(all="ignore"):
+            product = floats[column + low : column + high] @ earlier.T
+        top, step = _add_columns(table, product, top, step, growth, lead + low)
+
+
+@inner
+def _add_columns(
+    table: np.ndarray, product: np.ndarray, top: int, step: int, growth: int, lead: int
+) -> tuple[int, int]:
+    for column in range(len(product)):
+        for row in range(np.uint64(min(lead + column, product.shape[1]))):
+            table[np.uint64(top) + row] += product[column, row]
+        top, step = top + step, step + growth
+    return top, step

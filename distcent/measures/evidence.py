@@ -1,0 +1,97 @@
+"""What a betweenness result rests on: its settings, the walks that it counted, and warnings."""
+
+import logging
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from distcent.errors import warn
+from distcent.measures.alpha import choose_alpha
+from distcent.measures.labelling import describe
+from distcent.runtime.run import Run
+from distcent.solvers.betweenness.losses import Losses
+from distcent.solvers.problem import Problem
+
+_TOO_LONG = 10  # times the shortest length
+_ROUNDING = 1e-11
+
+log = logging.getLogger(__name__)
+
+
+def settle_betweenness(problem: Problem, run: Run, **identity: Any) -> Problem:
+    """Choose α, and name the job by that, by the problem and by ``identity``."""
+    problem = choose_alpha(problem, run)
+    is_whole = (problem.first, problem.stop) == (0, problem.network.n_slices)
+    run.identify(
+        problem.network,
+        measure=problem.measure.removesuffix("_betweenness"),
+        alpha=problem.alpha,
+        strict=problem.strict or None,
+        slices=None if is_whole else (problem.first, problem.stop),
+        method=problem.method,
+        samples=problem.samples,
+        seed=problem.seed,
+        **identity,
+    )
+    return problem
+
+
+def described(result: pd.DataFrame, problem: Problem, losses: Losses, **attrs: Any) -> pd.DataFrame:
+    steps, fewest, pairs, is_estimate = losses.walks
+    nodes = problem.network.n_nodes
+    return describe(
+        result,
+        problem.network,
+        measure=problem.measure,
+        alpha=problem.alpha,
+        alpha_auto=problem.given_alpha == "auto" or None,
+        alpha_factor=problem.alpha_factor,
+        strict=problem.strict or None,
+        slices=[problem.first, problem.stop],
+        method=losses.method,
+        samples=problem.samples,
+        seed=problem.seed,
+        walk_length=steps / pairs,
+        shortest_length=fewest / pairs,
+        reachable=pairs / (nodes * (nodes - 1)),
+        walks_estimated=is_estimate,
+        **attrs,
+    )
+
+
+def reported(
+    result: pd.DataFrame, problem: Problem, leaders: np.ndarray | None = None
+) -> pd.DataFrame:
+    """Log a `described` result's walks, and warn. ``leaders`` are nodes' scores, best first."""
+    length, shortest = result.attrs["walk_length"], result.attrs["shortest_length"]
+    log.info(
+        "Walks take %.3g steps on average, and the shortest %.3g; %.3g%% of pairs are reachable%s.",
+        *(length, shortest, 100 * result.attrs["reachable"]),
+        " (estimated)" * result.attrs["walks_estimated"],
+    )
+    if doubt := _doubt(problem, length, shortest, leaders):
+        warn(doubt)
+    return result
+
+
+def _doubt(problem: Problem, length: float, shortest: float, leaders: np.ndarray | None) -> str:
+    is_free = problem.given_alpha not in ("auto", 0)
+    if length > _TOO_LONG * shortest:
+        return (
+            f"At α = {problem.alpha:.3g} a typical walk takes {length:,.0f} steps where "
+            f"{shortest:.1f} would do, so walks visit nearly everybody and the scores may not "
+            "tell nodes apart. Use --alpha auto."
+        )
+    if leaders is None or len(leaders) < 2 or leaders[0] - leaders[1] > _ROUNDING * leaders[0]:
+        return ""
+    if not leaders[0]:
+        hint = "Check whether the edges should be --undirected, and the --window."
+        return "Every score is 0, as no walk that counts passes through these nodes. " + (
+            hint if problem.network.directed else "Check the columns and the --window."
+        )
+    tied = int((leaders >= leaders[0] * (1 - _ROUNDING)).sum())
+    return (
+        f"The {tied:,} highest scores differ only by rounding, so their order means nothing."
+        + " If these nodes should differ, use --alpha auto." * is_free
+    )

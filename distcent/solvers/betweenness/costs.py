@@ -1,0 +1,213 @@
+"""What a betweenness job takes in time and memory. This chooses methods and sizes tasks.
+
+The constants are seconds on one core for 32 plain lanes, fitted to the benchmarks `betweenness`,
+`scaling` and `shapes`. Those for the cores of large slices are in `core_costs`.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from distcent.kernels.betweenness import core_costs, factored
+from distcent.kernels.betweenness.core_costs import FLOP, MATRIX_READ, WIDE_SLOWDOWN
+from distcent.kernels.betweenness.factored import FactoredSlices
+from distcent.kernels.betweenness.products import HUB_STEPS, HUB_WIDTH
+from distcent.kernels.numbers import to_floats
+
+WIDTHS = (HUB_WIDTH, 32, 8, 2)
+TASK_SECONDS = 0.05, 60.0  # the shortest that repays its overhead, and the longest to aim for
+RESULT_BYTE = 2e-9
+FACTORED_EDGE = 4e-7
+WALK_STEP = 3e-7
+
+_OPERATION, _SAVED_ROW, _PRODUCT, _ROW = 5e-9, 30e-9, 5e-9, 20e-9
+_HUB_ENTRY = 2e-9  # to add a product from BLAS to its table
+_TRACE_ENTRY, _TRACE_PRODUCT = 15e-9, 3e-9
+_TAPED_ARC = 15e-9
+_REMOVAL, _SPLICED_OPERATION = 1e-3, 6e-8
+_SURVEYED_EDGE = 1.5e-7
+_TABLES_HELD = 4  # a task's own, and the two terms and the result of a sum
+_WORTH_COMPILING = 0.3  # seconds that the widest lanes must save, and a tenth of the time
+
+
+class FactorSizes(NamedTuple):
+    """Of one part, or scaled up to all."""
+
+    operations: float
+    inverted_entries: float
+    iterated_arcs: float
+    iterated_steps: float  # arcs × steps
+    inverting_seconds: float
+    growth: float
+    # These do not add up:
+    largest_core: int
+    is_wide: bool
+    max_return_weight: float  # the most times that a walk can expect to come back within a slice
+
+    def scaled(self, factor: float) -> "FactorSizes":
+        return FactorSizes._make([*(size * factor for size in self[:6]), *self[6:]])
+
+
+def measure_factors(part: FactoredSlices) -> FactorSizes:
+    _, target, source, weight = part.factors
+    inverted = [len(p.rest.core.node) for p in part.planned.values() if p.way == "invert"]
+    iterated = [
+        (len(p.rest.core.tail), p.steps) for p in part.planned.values() if p.way != "invert"
+    ]
+    return FactorSizes(
+        operations=len(target),
+        inverted_entries=sum(size**2 for size in inverted),
+        iterated_arcs=sum(arcs for arcs, _ in iterated),
+        iterated_steps=sum(arcs * steps for arcs, steps in iterated),
+        inverting_seconds=sum(map(core_costs.inverting_seconds, inverted)),
+        growth=0.0 if part.is_wide else factored.log10_growth(part.factors, part.rule.nodes),
+        largest_core=max((len(p.rest.core.node) for p in part.planned.values()), default=0),
+        is_wide=part.is_wide,
+        max_return_weight=float(to_floats(weight[target == source]).max(initial=0.0)),
+    )
+
+
+def survey_seconds(edges: int, blocks: int) -> float:
+    return edges * (FACTORED_EDGE + blocks * _SURVEYED_EDGE)
+
+
+def survey_bytes(nodes: int, sources: int, largest_slice: int, edges: int) -> int:
+    """Two wide vectors for each source coming in, going out and in a core; and a part's factors."""
+    return 96 * nodes * max(sources, 8) + factoring_bytes(largest_slice, edges)
+
+
+def factoring_bytes(largest_slice: int, edges: int) -> int:
+    return 250 * min(edges, 250_000) + 450 * largest_slice
+
+
+@dataclass(frozen=True)
+class Costs:
+    nodes: int
+    edges: int
+    copies: int
+    sources: int
+    vias: float  # that take part in each halving of the time axis, summed over the halvings
+    relays: int  # the nodes that a walk can pass through
+    span: float  # the share of the edges that follow a source's first, on average
+    strict: bool
+    factors: FactorSizes
+    joins: bool  # whether each task must join the parts for itself
+
+    @property
+    def is_wide(self) -> bool:
+        return self.factors.is_wide or self.factors.growth > factored.PLAIN_GROWTH
+
+    @property
+    def factor_bytes(self) -> int:
+        sizes = self.factors
+        listed = sizes.operations + 2 * sizes.iterated_arcs
+        return int((24 if self.is_wide else 16) * listed + 8 * sizes.inverted_entries)
+
+    @property
+    def shared_bytes(self) -> int:
+        return self.factor_bytes + 28 * self.edges + 4 * self.copies + 16 * self.nodes
+
+    @property
+    def factoring_seconds(self) -> float:
+        return self.edges * FACTORED_EDGE + self.factors.inverting_seconds
+
+    def task_bytes(self, width: int, rows: float) -> int:
+        """When it holds this many rows besides those of the sweep itself."""
+        rows += self.nodes * (1 + self.strict) + 4 * self.factors.largest_core
+        indices = 160 * self.nodes + 64 * self.copies
+        copied = self.shared_bytes * self.joins + self.factor_bytes * self.is_wide
+        taken = 4 * self.factors.largest_core**2 * bool(self.factors.inverted_entries)
+        return int(8 * width * rows) + indices + copied + 2 * taken
+
+    def seconds(self, width: int, vectors: float, sweeps: float, saved: float = 0) -> float:
+        """For each of some vectors to take these sweeps, and to save these rows."""
+        sizes = self.factors
+        listed = sweeps * sizes.operations * _OPERATION + saved * _SAVED_ROW
+        listed = listed * self.span + sweeps * sizes.iterated_steps * core_costs.ITERATED_ARC
+        inverted = sweeps * sizes.inverted_entries * (2 * width * FLOP + MATRIX_READ)
+        block = listed * self._lanes(width) + inverted * (1 + self.is_wide)
+        return math.ceil(vectors / width) * block
+
+    def _lanes(self, width: int) -> float:
+        return max(width / 32, 0.5) * (WIDE_SLOWDOWN if self.is_wide else 1.0)
+
+    def source_seconds(self, width: int, sources: float, sweeps: float, saved: float = 0) -> float:
+        """The same for sources, whose rows of Q are also inverted."""
+        rows = math.ceil(sources / width) * self.nodes * _ROW * self.span * self._lanes(width)
+        return self.seconds(width, sources, sweeps, saved) + rows
+
+    def best_width(
+        self, seconds_at: Callable[[int], float], fits: Callable[[int], bool], most: int = HUB_WIDTH
+    ) -> int:
+        """The most lanes that fit and pay; or the fewest, for the plan to refuse."""
+        widths = [width for width in WIDTHS if width <= most and fits(width)] or [WIDTHS[-1]]
+        if widths[0] == HUB_WIDTH and len(widths) > 1:
+            wider, usual = seconds_at(widths[0]), seconds_at(widths[1])
+            return widths[wider > 0.9 * usual - _WORTH_COMPILING]
+        return widths[0]
+
+    # T, H and the trace, for items with these numbers of steps.
+
+    def item_bytes(self, width: int, size: np.ndarray) -> np.ndarray:
+        return self.table_bytes(size) * _TABLES_HELD + size * (16 * width + 64)
+
+    def table_bytes(self, size: np.ndarray) -> np.ndarray:
+        return size * (size + 3.0) * (8 if self.is_wide else 4)
+
+    def product_seconds(self, width: int, vectors: float, size: np.ndarray) -> np.ndarray:
+        each = np.full(len(size), _PRODUCT * self._lanes(width))
+        if width == HUB_WIDTH and not self.is_wide:
+            each[size > HUB_STEPS] = 2 * width * FLOP + _HUB_ENTRY
+        return math.ceil(vectors / width) * self.span * each * size * (size + 1.0) / 2
+
+    def returns_seconds(self, width: int, size: np.ndarray) -> float:
+        vias = self.vias + width * math.log2(2 + self.copies / 32)
+        products = self.product_seconds(width, self.relays, size).sum()
+        return self.seconds(width, vias, 1, size.sum()) + products
+
+    def visits_seconds(self, width: int, size: np.ndarray) -> float:
+        products = self.product_seconds(width, self.sources, size).sum()
+        return self.source_seconds(width, self.sources, 2, 2 * size.sum()) + products
+
+    def trace_seconds(self, size: np.ndarray) -> np.ndarray:
+        entries = size * (size + 1.0) / 2
+        return entries * (_TRACE_ENTRY + size / 96 * _TRACE_PRODUCT) * self._lanes(32)
+
+    def item_seconds(self, width: int, size: np.ndarray) -> np.ndarray:
+        """What each adds to a pass."""
+        products = [self.product_seconds(width, n, size) for n in (self.relays, self.sources)]
+        return products[0] + products[1] + self.trace_seconds(size)
+
+    def pass_seconds(self, width: int, size: np.ndarray) -> float:
+        sums = self.returns_seconds(width, size) + self.visits_seconds(width, size)
+        return sums + self.trace_seconds(size).sum()
+
+    # Direct removal.
+
+    def removal_seconds(self, width: int, sources: int, batch: int) -> float:
+        sweeps = self.source_seconds(width, sources, 1 + 1 / batch)
+        return sweeps + self.refactoring_seconds
+
+    @property
+    def refactoring_seconds(self) -> float:
+        sizes = self.factors
+        cores = self.factoring_seconds if sizes.largest_core else 0.0
+        return _REMOVAL + sizes.operations * _SPLICED_OPERATION + cores
+
+    def removal_bytes(self, width: int, batch: int) -> int:
+        return self.task_bytes(width, 2 * self.nodes) + (batch + 3) * self.factor_bytes
+
+    # The usage of edges.
+
+    def usage_seconds(self, width: int, sources: int, is_taped: bool = False) -> float:
+        if is_taped:
+            arcs = self.factors.operations * self.span * _TAPED_ARC
+            return math.ceil(sources / width) * (arcs + self.nodes * _ROW * self.span)
+        arcs = math.ceil(sources / width) * self.edges * self.span * 2 * _OPERATION
+        return self.source_seconds(width, sources, 2, self.copies) + arcs * self._lanes(width)
+
+    def usage_bytes(self, width: int, bins: int) -> int:
+        return self.task_bytes(width, max(self.copies, 2 * self.edges * self.strict) + 3 * bins)

@@ -1,0 +1,91 @@
+"""Who is active, how often and when: one pass over the slices, before anything is factored."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distcent.kernels.activity import find_activity
+from distcent.kernels.betweenness.factored import pair_keys
+from distcent.kernels.betweenness.steps import ENTERED, LEFT, copy_roles, needed_copies
+from distcent.network import SliceReader, partition
+from distcent.runtime.run import Run
+from distcent.runtime.tasks import Task
+from distcent.solvers.problem import Problem
+
+EDGES_PER_PART = 250_000
+
+_NEVER = np.iinfo(np.int64).max
+
+
+class Profile(NamedTuple):
+    """By node."""
+
+    copies: np.ndarray
+    steps: np.ndarray  # that removing it takes away; a few too many if there are several parts
+    first_in: np.ndarray  # the slice of its first edge in
+    first_out: np.ndarray
+    last_out: np.ndarray
+
+    @property
+    def sources(self) -> np.ndarray:
+        return np.flatnonzero(self.first_out < _NEVER)
+
+    def can_relay(self, strict: bool) -> np.ndarray:
+        """Whether a walk can pass through."""
+        return self.first_in <= self.last_out - strict
+
+
+def parts(problem: Problem, edges: float = np.inf) -> list[tuple[int, int]]:
+    most = int(min(edges, EDGES_PER_PART))
+    return partition(problem.network, most, first=problem.first, stop=problem.stop)
+
+
+def profile_nodes(problem: Problem, run: Run) -> Profile:
+    network, nodes = problem.network, problem.network.n_nodes
+    whole = _blank(nodes)
+    rule = network.directed, problem.strict
+    tasks = [
+        Task(f"count-{first}-{stop}", _count, network.reader(first, stop), *rule)
+        for first, stop in parts(problem)
+    ]
+    for _, (active, part) in run.stream(tasks):
+        merges = np.add, np.add, np.minimum, np.minimum, np.maximum
+        for merge, column, values in zip(merges, whole, part, strict=True):
+            column[active] = merge(column[active], values)
+    return whole
+
+
+def _blank(nodes: int) -> Profile:
+    return Profile(*(np.full(nodes, value) for value in (0, 0, _NEVER, _NEVER, -1)))
+
+
+def _count(reader: SliceReader, directed: bool, strict: bool) -> tuple[np.ndarray, list]:
+    slices = reader.read()
+    activity = find_activity(slices)
+    node, roles = activity.node, copy_roles(slices.offset, activity, directed)
+    number = np.repeat(slices.number, np.diff(activity.offset))
+    part = _blank(1 + node.max(initial=0))
+    part.copies[:] = np.bincount(node, minlength=len(part.copies))
+    needed = node[np.concatenate(needed_copies(node, roles, strict))]
+    part.steps[:] = np.bincount(needed, minlength=len(part.copies))
+    np.minimum.at(part.first_in, node, np.where(roles & ENTERED, number, _NEVER))
+    np.minimum.at(part.first_out, node, np.where(roles & LEFT, number, _NEVER))
+    np.maximum.at(part.last_out, node, np.where(roles & LEFT, number, -1))
+    active = np.flatnonzero(part.copies)
+    return active, [column[active] for column in part]
+
+
+def count_pairs(problem: Problem, run: Run) -> tuple[np.ndarray, np.ndarray]:
+    """The keys of the pairs that have an edge, in order, and how many edges each has."""
+    network = problem.network
+    tasks = [
+        Task(f"count-pairs-{first}", _count_pairs, network.reader(first, stop), network.n_nodes)
+        for first, stop in parts(problem)
+    ]
+    keys, counts = map(np.concatenate, zip(*run.compute(tasks), strict=True))
+    keys, place = np.unique(keys, return_inverse=True)
+    return keys, np.bincount(place, counts).astype(np.int64)
+
+
+def _count_pairs(reader: SliceReader, nodes: int) -> tuple[np.ndarray, np.ndarray]:
+    return np.unique(pair_keys(reader.read(), nodes), return_counts=True)

@@ -1,0 +1,86 @@
+"""The length of a typical walk and of a shortest one, from a few sources, a part at a time."""
+
+import math
+
+import numpy as np
+
+from distcent.kernels.betweenness import lengths
+from distcent.kernels.betweenness.core_costs import Workload
+from distcent.kernels.betweenness.factored import FactoredSlices, WalkRule, factor_slices
+from distcent.network import SliceReader
+from distcent.runtime.tasks import Task
+from distcent.solvers.betweenness import costs
+from distcent.solvers.betweenness.profile import Profile, parts
+from distcent.solvers.problem import Problem, WalkLengths
+
+SOURCES, FEWER_SOURCES = 32, 8
+MANY_EDGES = 1_000_000  # with more, a sweep is costly, and one source reaches pairs enough
+
+_WIDTH = 16
+_TOL = 1e-6
+_CORE_BYTES_PER_EDGE = 2000
+
+
+def walk_rule(problem: Problem, alpha: float) -> WalkRule:
+    return WalkRule(problem.network.n_nodes, problem.network.directed, alpha, problem.strict)
+
+
+class Survey:
+    """Tasks whose results are `lengths.totals`. The sources are the same on any workers."""
+
+    def __init__(self, problem: Problem, profile: Profile) -> None:
+        self._problem = problem
+        everyone = profile.sources
+        everyone = everyone[np.argsort(profile.first_out[everyone], kind="stable")]
+        count = min(FEWER_SOURCES if problem.edges > MANY_EDGES else SOURCES, len(everyone))
+        # Spread evenly from the first to act to the last, since early sources reach more.
+        self._sources = everyone[(2 * np.arange(count) + 1) * len(everyone) // (2 * count)]
+        self._scale = len(everyone) / count
+        self._width = FEWER_SOURCES if problem.edges > MANY_EDGES else _WIDTH
+        self._blocks = math.ceil(count / self._width)
+        self.seconds = costs.survey_seconds(problem.edges, self._blocks)
+        largest = int(np.diff(problem.index[1]).max())
+        self.memory = costs.survey_bytes(problem.network.n_nodes, count, largest, problem.edges)
+
+    def at(self, alpha: float) -> Task:
+        """Factor each part and let it go, so that a network larger than memory will do."""
+        problem, spans = self._problem, parts(self._problem)
+        workload = Workload(4 * 32 * self._blocks, _CORE_BYTES_PER_EDGE, _TOL)
+        fronts = None
+        for first, stop in spans:
+            fronts = Task(
+                f"survey-{alpha!r}-{first}",
+                _factor_and_advance,
+                *(problem.network.reader(first, stop), walk_rule(problem, alpha), workload),
+                *(self._sources, self._width, fronts),
+                seconds=self.seconds / len(spans),
+            )
+        return Task(f"survey-{alpha!r}", lengths.totals, fronts)
+
+    def along(self, factored: list[Task]) -> Task:
+        """With the factors that a job has anyway."""
+        fronts = None
+        for part in factored:
+            fronts = Task(
+                f"survey-{part.name}",
+                lengths.advance,
+                *(part, self._sources, self._width, fronts),
+                seconds=self.seconds / len(factored) / 2,
+            )
+        return Task("survey", lengths.totals, fronts)
+
+    def result(self, typical: tuple[float, int], shortest: tuple[float, int]) -> WalkLengths:
+        scale = self._scale
+        return WalkLengths(typical[0] * scale, shortest[0] * scale, shortest[1] * scale, scale > 1)
+
+
+def _factor_and_advance(
+    reader: SliceReader,
+    rule: WalkRule,
+    workload: Workload,
+    sources: np.ndarray,
+    width: int,
+    fronts: list[lengths.Front] | None,
+) -> list[lengths.Front]:
+    factored: FactoredSlices = factor_slices(reader.read(), rule, workload).completed()
+    return lengths.advance(factored, sources, width, fronts)

@@ -1,0 +1,111 @@
+"""Naming groups, and choosing one greedily."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import distcent
+from distcent.solvers.betweenness import groups
+from tests.networks import network_of, random_matrices
+from tests.reference import Removals
+
+CALLS = distcent.from_dataframe(
+    pd.DataFrame({"source": [*"112345"], "target": [*"234456"], "time": [1, 1, 2, 2, 3, 4]})
+)
+
+
+@pytest.mark.parametrize("method", ["sweep", "direct"])
+@pytest.mark.parametrize("directed", [True, False])
+@pytest.mark.parametrize(("alpha", "strict"), [(0.1, False), (0.8, True), (0, False), (0, True)])
+def test_the_greedy_group_is_the_brute_force_one(method, directed, alpha, strict, monkeypatch):
+    monkeypatch.setattr(groups, "_FIRST_CANDIDATES", 2)
+    matrices = random_matrices(11, 14 if alpha else 9, 4, 0.13, directed=directed, weighted=True)
+    found = distcent.group_betweenness(
+        network_of(matrices, directed=directed), best=4, alpha=alpha, strict=strict, method=method
+    )
+    literal, chosen = Removals(matrices, alpha, strict), []
+    for row in found.itertuples():
+        lost = np.array([literal.group([*chosen, node])[1] for node in range(literal.n)])
+        lost[chosen] = -1
+        chosen.append(int(np.argmax(lost > lost.max() - 1e-13)))
+        assert row.node == chosen[-1]
+        assert (row.score, row.lost) == pytest.approx(literal.group(chosen), abs=1e-12)
+    assert found.index.tolist() == [1, 2, 3, 4]
+
+
+def test_a_group_larger_than_is_needed_takes_each_node_once():
+    star = np.zeros((8, 8))
+    star[3, :3] = star[:3, 3] = 1
+    for options in ({}, {"samples": 4}):
+        found = distcent.group_betweenness(network_of([star], directed=False), best=6, **options)
+        assert found["node"].iloc[0] == 3
+        assert found["node"].is_unique
+        assert found["lost"].tolist() == pytest.approx([1] * 6)
+
+
+@pytest.mark.parametrize("options", [{"alpha": "auto"}, {"alpha": 0, "strict": True}])
+def test_a_sampled_group_is_nearly_as_good_and_its_intervals_cover(options, client):
+    network = distcent.generate("skewed", nodes=200, slices=20, seed=2)
+    exact = distcent.group_betweenness(network, best=5, **options)
+    sampled = distcent.group_betweenness(network, best=5, samples=48, client=client, **options)
+    [true] = distcent.group_betweenness(network, nodes=sampled["node"], **options).itertuples()
+    last = sampled.iloc[-1]
+    assert true.lost > 0.97 * exact["lost"].iloc[-1]
+    assert last["low"] < true.score < last["high"] < 1.5 * last["low"]
+    assert last["lost_low"] < true.lost < last["lost_high"] < 1.5 * last["lost_low"]
+
+
+def test_one_node_scores_its_nodal_betweenness():
+    alone = distcent.group_betweenness(CALLS, groups={node: [node] for node in CALLS.labels})
+    nodal = distcent.nodal_betweenness(CALLS)["score"]
+    assert alone["score"].to_dict() == pytest.approx(nodal.to_dict(), abs=1e-15)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {2: "middle", 3: "middle", 5: "late"},
+        pd.Series(["middle", "middle", "late", None], np.array([2, 3, 5, 6])),
+        {"middle": ["2", 3, 3], "late": {5}},
+        "2\tmiddle\n3\tmiddle\n5\tlate\n",
+        "id,role\n2,middle\n3,middle\n5,late\n",
+    ],
+)
+def test_every_way_to_name_groups(given, tmp_path):
+    if isinstance(given, str):
+        (tmp_path / "roles.txt").write_text(given)
+        given = tmp_path / "roles.txt"
+    found = distcent.group_betweenness(CALLS, groups=given)
+    assert found["size"].to_dict() == {"middle": 2, "late": 1}
+    # Without 2 and 3, node 1 loses 4, 5 and 6; without 5, four nodes lose 6.
+    assert found["score"].tolist() == pytest.approx([3 / 12, 4 / 20])
+    assert found["lost"].tolist() == pytest.approx([11 / 14, 9 / 14])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "just one of"),
+        ({"nodes": [1], "best": 1}, "just one of"),
+        ({"nodes": [1, "x"]}, "no node 'x'"),
+        ({"groups": {9: "a", 1: "a"}}, "no node 9"),
+        ({"nodes": []}, "group is empty"),
+        ({"groups": {"a": []}}, "group 'a' is empty"),
+        ({"groups": {}}, "no groups"),
+        ({"groups": {"a": [1], 2: "b"}}, "mixes"),
+        ({"groups": [1, 2]}, "not a list"),
+        ({"nodes": [1, 2, 3, 4, 5]}, "at least two nodes out"),
+        ({"best": 5}, "from 1 to 4"),
+        ({"best": 0}, "from 1 to 4"),
+        ({"best": 1.5}, "whole number"),
+    ],
+)
+def test_bad_groups_are_named(options, message):
+    with pytest.raises(distcent.InputError, match=message):
+        distcent.group_betweenness(CALLS, **options)
+
+
+def test_an_unknown_first_node_is_not_taken_for_a_header(tmp_path):
+    (tmp_path / "roles.txt").write_text("9 alone\n2 middle\n")
+    with pytest.raises(distcent.InputError, match="no node '9'"):
+        distcent.group_betweenness(CALLS, groups=tmp_path / "roles.txt")
