@@ -19,6 +19,8 @@ _EXPORTS = {
     "generate": "models",
     "nodal_betweenness": "measures.betweenness",
     "temporal_betweenness": "measures.betweenness",
+    "edge_betweenness": "measures.betweenness",
+    "group_betweenness": "measures.groups",
     "broadcast": "measures.centrality",
     "receive": "measures.centrality",
     "trajectory": "measures.trajectory",

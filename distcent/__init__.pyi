@@ -13,12 +13,14 @@ from distcent.io.ingest import ingest as ingest
 from distcent.io.snapshots import from_matrices as from_matrices
 from distcent.io.snapshots import from_networkx as from_networkx
 from distcent.io.store.opening import open_zarr as open_zarr
+from distcent.measures.betweenness import edge_betweenness as edge_betweenness
 from distcent.measures.betweenness import nodal_betweenness as nodal_betweenness
 from distcent.measures.betweenness import temporal_betweenness as temporal_betweenness
 from distcent.measures.block_matrix import block_matrix as block_matrix
 from distcent.measures.centrality import broadcast as broadcast
 from distcent.measures.centrality import receive as receive
 from distcent.measures.communicability import communicability as communicability
+from distcent.measures.groups import group_betweenness as group_betweenness
 from distcent.measures.supra import supra as supra
 from distcent.measures.trajectory import trajectory as trajectory
 from distcent.models import generate as generate
