@@ -1,1 +1,1 @@
-"""The experiments of Fenu and Higham (2017), rerun: `python -m benchmarks.paper [--full]`."""
+"""The experiments of Fenu and Higham (2017), rerun: `python -m benchmarks.paper`."""
