@@ -14,8 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from distcent.errors import InputError, ResourceError
-from distcent.io.atomic import scratch_beside, sync
-from distcent.io.paths import with_home
+from distcent.io.atomic import scratch_beside, sync, writable_path
 from distcent.runtime.pieces import decode, encode, is_intact
 
 logger = logging.getLogger(__name__)
@@ -62,9 +61,7 @@ class Checkpoint:
     """The folder of one job. Nothing is written before `create`."""
 
     def __init__(self, folder: str | os.PathLike[str], job: dict[str, Any]) -> None:
-        if "://" in os.fspath(folder):
-            raise InputError(f"The checkpoint {folder} is a URL. Give a folder on this machine.")
-        self._folder = with_home(folder).absolute()
+        self._folder = writable_path(folder, folder=True).absolute()
         self._job = as_json(job)
         self._remembered: dict[str, Any] = {}
         # Pieces are bound to the manifest that they were made under. If it is lost, so is the

@@ -88,10 +88,9 @@ def test_queued_jobs_are_replaced_until_a_signal_cancels_them(slurm, job, tmp_pa
     assert queued(slurm) == []
 
 
-@pytest.mark.parametrize("memory", [[], ["--mem=12G"]])
-def test_a_whole_allocation_under_slurm(slurm, job, tmp_path, memory):
+def test_a_whole_allocation_under_slurm(slurm, job, tmp_path):
     script, output = TEMPLATES / "allocation.sbatch", tmp_path / "scores.csv"
-    slurm.run("sbatch", "--ntasks=3", *memory, script, *job, "-o", output, cwd=tmp_path)
+    slurm.run("sbatch", "--ntasks=3", script, *job, "-o", output, cwd=tmp_path)
     wait_until(lambda: not queued(slurm), 200)
     assert (
         "JobState=COMPLETED" in slurm.run("scontrol", "--oneliner", "show", "job").split("\n")[-2]

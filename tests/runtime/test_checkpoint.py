@@ -241,6 +241,17 @@ def test_other_files_are_left_alone(tmp_path, log):
         job(tmp_path / "notes.txt", [])
 
 
+def test_a_url_or_a_place_in_a_store_is_refused(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    NETWORK.to_zarr("calls.zarr")
+    before = set(tmp_path.rglob("*"))
+    with pytest.raises(InputError, match="URL"):
+        job(Path("memory://bucket/saved"), [])
+    with pytest.raises(InputError, match="inside the store"):
+        job("calls.zarr/saved", [])
+    assert set(tmp_path.rglob("*")) == before
+
+
 def test_a_dry_run_writes_nothing(tmp_path):
     with pytest.raises(DryRun):
         job(tmp_path / "saved", [], progress=Recorder(dry_run=True))
