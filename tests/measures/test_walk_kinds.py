@@ -53,7 +53,7 @@ def assert_all_match(matrices, directed, **options):
 
 @both_methods
 @every_kind
-@settings(max_examples=12, derandomize=True, deadline=None, database=None)
+@settings(max_examples=12, derandomize=True, deadline=None, database=None, phases=["generate"])
 @given(st.data(), st.sampled_from([32, 8]), st.integers(1, 3), st.booleans())
 def test_every_measure_equals_literal_removal(method, kind, data, width, threads, wide):
     case = data.draw(networks(10 if kind.get("alpha") == 0 else 36))

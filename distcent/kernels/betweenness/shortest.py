@@ -110,7 +110,10 @@ def _scan_forward(arcs: _Arcs, sources: np.ndarray, begin: int, at: _Labels, tap
         first = taped
         for arc in range(np.uint64(arcs.offset[k]), np.uint64(arcs.offset[k + 1])):
             tail = np.uint32(arcs.tail[arc])
-            if at.live[tail] and (useful := lanes_below(steps, tail, steps, arcs.head[arc])):
+            if not at.live[tail]:
+                continue
+            useful = lanes_below(steps, tail, steps, arcs.head[arc])
+            if useful:
                 entry, arrival = np.uint64(taped), np.uint64(taped - first)
                 tape.arc[entry], tape.taken[entry] = arc, useful
                 store(tape.flow, entry, load(count, tail) * arcs.weight[arc])

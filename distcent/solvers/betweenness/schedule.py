@@ -118,7 +118,7 @@ class Planner:
     def schedule(self) -> Schedule:
         job, width, removed = self._job, self._width, self._split.removed
         usage = 0
-        if self._is_usage and not len(removed):
+        if self._is_usage and len(removed) < len(self._items.ids):
             usage = shard_count(job, self.seconds, width, 8 * len(self._items.ids))
         batches = []
         for count in batch_sizes(len(removed), self._batch):
