@@ -120,9 +120,8 @@ def ingest(
     if append and overwrite:
         raise InputError("--append adds to a store, and --overwrite replaces it. Give only one.")
     if append:
-        append_events(paths, store, options)
-    else:
-        _write_events(paths, store, options, overwrite)
+        return append_events(paths, store, options)
+    _write_events(paths, store, options, overwrite)
     return open_zarr(store)
 
 

@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 from datetime import date
 from numbers import Integral
 from pathlib import PurePath
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from distcent.errors import InputError
 from distcent.io.events.formats.files import File
+from distcent.io.newcomers import NodeOrder
 from distcent.lengths import DAY, parse_window
 from distcent.network import EvolvingNetwork
 from distcent.options.kinds import flag
@@ -37,7 +38,7 @@ class Provenance:
     """The manifest's ``provenance``. docs/store-format.md describes each field."""
 
     last_slice: int
-    node_order: Literal["natural", "listed", "arrival"] | None = None
+    node_order: NodeOrder | None = None
     options: dict[str, Any] | None = None
     columns: dict[str, Any] = field(default_factory=dict)
     files: list[tuple[int, str]] = field(default_factory=list)

@@ -89,7 +89,7 @@ def test_events_cut_anywhere_give_the_same_network(file, store, monkeypatch, tim
         repeated = options if seed or not low else {}
         grown = ingest(file(*rng.permutation(rows[low:high])), store, append=low > 0, **repeated)
     whole = read_events(file(*rows), **options)
-    assert contents(grown) == contents(whole)
+    assert contents(grown) == contents(open_zarr(store)) == contents(whole)
     assert grown.labels.dtype == whole.labels.dtype and grown.times.dtype == whole.times.dtype
     assert distcent.broadcast(grown, decay=0.1).equals(distcent.broadcast(whole, decay=0.1))
 
@@ -286,9 +286,10 @@ def test_two_appends_at_once_lose_nothing(file, store, monkeypatch):
     write_files = appending.write_files
 
     def overtaken(*arguments):
-        write_files(*arguments)
         monkeypatch.setattr(appending, "write_files", write_files)
+        manifest = write_files(*arguments)
         ingest(file("b,d,2"), store, append=True)
+        return manifest
 
     monkeypatch.setattr(appending, "write_files", overtaken)
     with pytest.raises(StoreError, match="Another process"):

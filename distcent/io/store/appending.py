@@ -24,7 +24,7 @@ def append_slices(
     *,
     first_slice: int,
     renumbering: np.ndarray,
-) -> None:
+) -> StoredArrays:
     """Add runs that begin no earlier than ``first_slice``, which makes the store ``network``.
 
     ``renumbering`` gives the new number of each of the store's nodes. Stored edges name nodes by
@@ -35,7 +35,7 @@ def append_slices(
     newcomers[nodes] = False
     nodes = np.concatenate([nodes, np.flatnonzero(newcomers)])
 
-    kept = slices_before(arrays, first_slice)
+    kept = _slices_before(arrays, first_slice)
     cuts = [kept]
     if not _rises(renumbering) or network.weighted != arrays.weighted:  # every slice changes
         offset = arrays.read("offset", 0, kept + 1)
@@ -50,7 +50,8 @@ def append_slices(
     store = Path(str(arrays.location))
     with scratch_beside(store, StoreError) as scratch:
         files = scratch / "files"
-        write_files(files, chain(rewritten, merged), network, Continued(arrays, cuts[0], nodes))
+        continued = Continued(arrays, cuts[0], nodes)
+        manifest = write_files(files, chain(rewritten, merged), network, continued)
         with _locked(store):
             if open_arrays(arrays.location).manifest["digest"] != arrays.manifest["digest"]:
                 raise _contended(store)
@@ -59,6 +60,7 @@ def append_slices(
             (store / STAGED / METADATA).replace(store / METADATA)
             with suppress(OSError):  # the append stands, and readers find the staged chunks
                 _settle(store)
+    return StoredArrays(arrays.location, manifest)
 
 
 def finish_killed_append(store: Path) -> None:
@@ -67,7 +69,7 @@ def finish_killed_append(store: Path) -> None:
             _settle(store)
 
 
-def slices_before(arrays: StoredArrays, number: int) -> int:
+def _slices_before(arrays: StoredArrays, number: int) -> int:
     """How many non-empty slices have a lower number. Only the end of the index is read."""
     low = max(0, arrays.length("number") - max(0, arrays.manifest["n_slices"] - number))
     return low + int(np.searchsorted(arrays.read("number", low), number))

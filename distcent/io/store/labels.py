@@ -12,12 +12,15 @@ from distcent.io.labels import label_index
 
 
 def encode_labels(labels: pd.Index) -> bytes:
-    values = [label if type(label) in (str, int) else _plain(label) for label in labels.tolist()]
+    values = labels.tolist()
+    if not set(map(type, values)) <= {str, int}:
+        values = list(map(_plain, values))
     return json.dumps(values, separators=(",", ":")).encode()
 
 
 def decode_labels(text: bytes) -> pd.Index:
-    return label_index(list(map(_tuples, json.loads(text))))
+    values = json.loads(text)
+    return label_index(list(map(_tuples, values)) if text.count(b"[") > 1 else values)
 
 
 def _plain(label: Any) -> Any:

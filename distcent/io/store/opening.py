@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+
 from distcent.errors import StoreError
 from distcent.io.store.layout import METADATA, StorePath, locate
 from distcent.io.store.reading import StoredArrays, StoredSlices, open_arrays
@@ -47,11 +49,14 @@ def open_zarr(
     return stored_network(open_arrays(locate(store, storage_options)))
 
 
-def stored_network(arrays: StoredArrays) -> EvolvingNetwork:
+def stored_network(
+    arrays: StoredArrays, *, labels: pd.Index | None = None, abridged: bool = False
+) -> EvolvingNetwork:
+    """``labels`` saves reading them, and ``abridged`` is as in `StoredArrays.axis`."""
     try:
         return EvolvingNetwork(
-            arrays.labels(),
-            arrays.axis(),
+            arrays.labels() if labels is None else labels,
+            arrays.axis(abridged=abridged),
             StoredSlices(arrays),
             directed=arrays.manifest["directed"],
             weighted=arrays.weighted,

@@ -89,11 +89,16 @@ class StoredArrays:
             raise self.damaged("there is not one label for each node")
         return labels if self.nodes is None else labels[np.argsort(self.nodes)]
 
-    def axis(self) -> TimeAxis:
-        count = self.manifest["n_slices"]
-        times = self.read("times") if "times" in self.manifest["arrays"] else None
-        if times is not None and len(times) != count:
-            raise self.damaged("there is not one time for each slice")
+    def axis(self, *, abridged: bool = False) -> TimeAxis:
+        """If ``abridged``, it has only the first and last of its instants, as an append needs."""
+        count, times = self.manifest["n_slices"], None
+        if "times" in self.manifest["arrays"]:
+            if self.length("times") != count:
+                raise self.damaged("there is not one time for each slice")
+            if abridged and self.manifest["time"]["window_text"] is None:
+                times = np.append(self.read("times", 0, 1), self.read("times", count - 1))
+            else:
+                times = self.read("times")
         time = self.manifest["time"]
         fields = {name: time[name] for name in ("origin", "window", "dated", "window_text")}
         return TimeAxis(count, times=times, timezone=time.get("timezone"), **fields)

@@ -37,7 +37,7 @@ class Description(NamedTuple):
     """All that a store holds besides its edges."""
 
     labels: pd.Index
-    axis: TimeAxis
+    axis: TimeAxis  # in an append, its times may leave out those that are stored
     directed: bool
     weighted: bool
     dropped: Mapping[str, int]
@@ -75,7 +75,7 @@ def write_store(
 
 def write_files(
     folder: Path, runs: Iterable[Slices], network: Description, old: Continued | None = None
-) -> None:
+) -> Manifest:
     """Fill a new folder with a store's files, or with those that differ from ``old``."""
     import zarr  # slow to import, and not needed for reading
 
@@ -92,7 +92,9 @@ def write_files(
         times = arrays["times"] = _ArrayWriter(folder, "times", dtype)
         if old and old.arrays.manifest["arrays"]["times"]["dtype"] == dtype:
             times.keep(old.arrays, old.arrays.length("times"))
-        times.append(axis.times[times.length :])
+        elif old:
+            times.append(old.arrays.read("times"))
+        times.append(axis.times[len(axis.times) - (axis.count - times.length) :])
     calendar = axis.times is not None and not axis.instants
     manifest: Manifest = {
         "version": 2 if old or calendar or axis.timezone else 1,  # for the oldest reader that can
@@ -113,6 +115,7 @@ def write_files(
     manifest["digest"] = layout.manifest_digest(manifest)
     zarr.create_group(folder, zarr_format=3, attributes={ATTRIBUTE: manifest})
     sync(folder / METADATA)
+    return manifest
 
 
 def _write_edges(
