@@ -1,10 +1,11 @@
-"""Peak memory and growth in time of `ingest`, on unsorted events."""
+"""Peak memory and growth in time of `ingest` on unsorted events, and the cost of an append."""
 
 import json
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -25,10 +26,22 @@ _CHILD = """
 import json, sys, time
 from benchmarks.harness import peak_memory
 from distcent import ingest
-began = time.perf_counter()
-network = ingest(sys.argv[1], sys.argv[2], window=sys.argv[3] or None, overwrite=True)
-print(json.dumps([time.perf_counter() - began, peak_memory(), network.n_slices, network.n_edges]))
+warm_up, events, store, window, how = sys.argv[1:]
+# Start-up includes the libraries and compiled code that are loaded on first use.
+ingest(warm_up, f"{warm_up}.zarr", window="1h", overwrite=True)
+wall, cpu = time.perf_counter(), time.process_time()
+network = ingest(events, store, window=window or None, **{how: True})
+times = time.perf_counter() - wall, time.process_time() - cpu
+print(json.dumps([*times, peak_memory(), network.n_slices, network.n_edges]))
 """
+
+
+class Ingested(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    peak: int  # bytes
+    slices: int
+    edges: int
 
 
 def write_events(path: Path, count: int, times: str) -> None:
@@ -51,37 +64,71 @@ def write_events(path: Path, count: int, times: str) -> None:
             )
 
 
-def ingest_in_child(folder: Path, count: int, times: str, window: str | None) -> tuple[float, int]:
-    """Seconds and peak bytes."""
-    events = folder / "events.csv"
-    write_events(events, count, times)
-    command = [sys.executable, "-c", _CHILD, str(events), str(folder / "store"), window or ""]
+def write_later_events(path: Path, count: int, last: int) -> None:
+    """From the time ``last`` on. Each has a new node as its source, and no two are alike."""
+    event = np.arange(count)
+    step, source = np.divmod(event, NODES // 100)
+    columns = [NODES + source, (source * 97 + step) % NODES, last + event]
+    pyarrow.csv.write_csv(pa.table(columns, names=["source", "target", "time"]), path)
+
+
+def ingest_in_child(folder: Path, edges: int, window: str | None, how: str) -> Ingested:
+    paths = [folder / name for name in ("warm-up.csv", "events.csv", "store")]
+    command = [sys.executable, "-W", "ignore", "-c", _CHILD, *paths, window or "", how]
     output = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
-    seconds, peak, slices, edges = json.loads(output)
-    if edges != count or (window is None and slices != count):
-        raise RuntimeError(f"{count:,} events gave {edges:,} edges in {slices:,} slices")
-    return seconds, peak
+    done = Ingested(*json.loads(output))
+    if done.edges != edges:
+        raise RuntimeError(f"{edges:,} events gave {done.edges:,} edges")
+    return done
+
+
+def ingest_anew(folder: Path, count: int, times: str, window: str | None) -> Ingested:
+    write_events(folder / "events.csv", count, times)
+    done = ingest_in_child(folder, count, window, "overwrite")
+    if window is None and done.slices != count:
+        raise RuntimeError(f"{count:,} distinct times gave {done.slices:,} slices")
+    return done
+
+
+def append_row(folder: Path, count: int, times: str, whole: Ingested) -> list[str]:
+    """Add 1% to the store of ``count`` events that is in the folder."""
+    last = EPOCH + (count if times == "distinct" else YEAR) - 1
+    write_later_events(folder / "events.csv", count // 100, last)
+    added = ingest_in_child(folder, count + count // 100, None, "append")
+    shares = added.seconds / whole.seconds, added.cpu_seconds / whole.cpu_seconds
+    return [f"{whole.seconds:.1f} s", f"{added.seconds:.2f} s", *(f"{x:.1%}" for x in shares)]
 
 
 def measure(quick: bool) -> list[Table]:
-    small = 30_000 if quick else 10**7
-    rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        ingest_in_child(Path(folder), 200_000, "even", "1h")  # fills the cache of compiled code
-        for name, case in list(CASES.items())[: 1 if quick else None]:
-            (base, base_peak), (seconds, peak) = (
-                ingest_in_child(Path(folder), count, *case) for count in (small, 10 * small)
-            )
-            times = [f"{base:.1f} s", f"{seconds:.1f} s", f"{seconds / base:.1f} ×"]
-            rows.append([name, *times, f"{base_peak / 1e9:.2f} GB", f"{peak / 1e9:.2f} GB"])
+    small = 10_000 if quick else 2 * 10**6
+    growth, appends = [], []
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write_events(folder / "warm-up.csv", 200_000, "even")
+        for title, (times, window) in list(CASES.items())[: 1 if quick else None]:
+            base, whole = (ingest_anew(folder, n, times, window) for n in (small, 10 * small))
+            ratio = f"{whole.seconds / base.seconds:.1f} ×"
+            peaks = (f"{each.peak / 1e9:.2f} GB" for each in (base, whole))
+            growth.append([title, f"{base.seconds:.1f} s", f"{whole.seconds:.1f} s", ratio, *peaks])
+            if times != "skewed":
+                appends.append([title, *append_row(folder, 10 * small, times, whole)])
     few, many = f"{small:,}", f"{10 * small:,}"
     return [
         Table(
             "Ingest of unsorted events",
             f"A CSV file of events in shuffled order on {NODES:,} nodes is streamed into a store "
-            "by a new process, once. The time leaves out importing distcent; the memory is that "
-            "process's peak resident size. Every event must come out as one edge.",
+            "by a new process, once. The time leaves out start-up; the memory is that process's "
+            "peak resident size. Every event must come out as one edge. The sizes are kept small "
+            "enough to run in two minutes. The smaller is sorted in memory, the larger on disk.",
             ["Times", f"{few} events", f"{many} events", "Ratio", f"Peak, {few}", f"Peak, {many}"],
-            rows,
-        )
+            growth,
+        ),
+        Table(
+            "Appending to a store",
+            f"A new process adds {small // 10:,} events to the store of {many} above, once. They "
+            f"begin in its last slice, and bring up to {NODES // 100:,} new nodes. Both times "
+            "leave out start-up, and include opening the finished store.",
+            ["Times", "Ingest", "Append of 1%", "Share of the time", "Share of the CPU time"],
+            appends,
+        ),
     ]
