@@ -34,6 +34,12 @@ def test_json_lines(tmp_path, wanted, form):
     )
 
 
+def test_a_json_record_with_no_time_is_a_bad_row(tmp_path):
+    rows = [{"from": "a", "to": "b"}, {"from": "a", "to": "b", "time": "1"}]
+    with pytest.raises(InputError, match="line 1: the time is empty"):
+        read(tmp_path, json_lines(rows))
+
+
 def test_json_fields_may_be_nested_mixed_or_missing(tmp_path, monkeypatch):
     monkeypatch.setattr(text, "BLOCK", 100)
     rows = [{"from": {"id": 7}, "to": "2024-01-01", "time": 1}] * 9

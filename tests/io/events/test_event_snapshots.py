@@ -200,3 +200,10 @@ def test_nothing_is_unpickled(tmp_path, monkeypatch, save):
 def test_the_totals_of_a_pivot_table_are_pointed_out(tmp_path, caplog):
     snapshots(write(tmp_path, "from,a,b,All\na,0,1,1\nb,2,0,2\nAll,2,1,3\n"))
     assert "Delete any totals" in caplog.text
+
+
+def test_a_sparse_matrix_whose_offsets_run_backwards_is_refused(tmp_path):
+    arrays = {"data": np.ones(2), "indices": [1, 0], "indptr": [0, 2, 0], "shape": [2, 2]}
+    np.savez(tmp_path / "a.npz", format="csr", **arrays)
+    with pytest.raises(InputError, match="damaged"):
+        snapshots(tmp_path)

@@ -121,7 +121,7 @@ def _never_replies(table: Table, columns: ColumnRoles) -> bool:
 
 def _are_scans(events: Events, *, dated: bool) -> bool:
     """Whether times fall on a grid, on which pairs last, and are listed one way round at a time."""
-    time, source, target = (values[:5000] for values in events[:3])
+    time, source, target = (values[:1000] for values in events[:3])
     if len(time) < 20 or time.dtype.kind == "f":
         return False
     step = int(np.gcd.reduce(np.diff(time)))

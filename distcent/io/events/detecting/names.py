@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Hashable, Sequence
+from functools import lru_cache
 
 _SOURCE = "source|src|from|sender|caller|origin|ego|tail|giver|rater|i|u|von|quelle"
 _TARGET = (
@@ -28,6 +29,7 @@ _THINGS = (
 _SEQUELS = {"1": ("2", "3"), "a": ("b", "c"), "i": ("j", "k")}
 
 
+@lru_cache(256, typed=True)
 def words(name: Hashable) -> list[str]:
     """``StartTime (UTC)`` gives ``start`` and ``time``."""
     text = re.sub(r"[(\[].*", "", unicodedata.normalize("NFKC", str(name))[:100])

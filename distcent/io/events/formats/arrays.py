@@ -149,6 +149,8 @@ def _matrices(value: Any) -> list[Any]:
     if sparse.issparse(value):
         if hasattr(value, "check_format"):  # converting follows the indices unchecked
             value.check_format(full_check=True)
+            if (value.indptr[1:] < value.indptr[:-1]).any():  # which that lets by if it ends in 0
+                raise ValueError("a sparse matrix is malformed")
         return [value]
     if value.dtype == object:
         cells = [_matrices(cell) for cell in value.ravel(order="F")]

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -74,12 +75,19 @@ def parse_iso(text: pa.Array) -> Parsed | None:
         with suppress(pa.ArrowInvalid):
             text[:1].cast(pa.timestamp("ns", zone))  # Arrow is slow to fail on a whole column
             parsed = parse_timestamps(text.cast(pa.timestamp("ns", zone)))
-            return Parsed(parsed.values, parsed.ok & _in_range(text))
+            return parsed._replace(ok=parsed.ok & _in_range(text)) if _wraps() else parsed
     return None
 
 
-def _in_range(iso: pa.Array) -> np.ndarray:
+@cache
+def _wraps() -> bool:
     """Older versions of Arrow wrap a year that nanoseconds cannot hold, and raise nothing."""
+    with suppress(pa.ArrowInvalid):
+        return pa.array(["9999-12-31"]).cast(pa.timestamp("ns"))[0].is_valid
+    return False
+
+
+def _in_range(iso: pa.Array) -> np.ndarray:
     early, late = pc.less(iso, str(FIRST_YEAR)), pc.greater_equal(iso, str(LAST_YEAR + 1))
     return ~to_numpy(pc.or_(early, late))
 

@@ -141,7 +141,7 @@ class TimeReader:
             return parse_clocks(column)
         if self.dated and self._format != "excel":
             return self._written(_unwrapped(trimmed(column)))
-        if column.type == pa.string() and len(column) and column[0].as_py()[:2] == "<[":
+        if column.type == pa.string() and len(column) and str(column[0])[:2] == "<[":
             column = _unwrapped(column)
         values, ok = parse_amounts(column, self._numbers)
         if self._format == "excel":  # days, good to about a millisecond
