@@ -71,6 +71,7 @@ class Removals:
 
     def __init__(self, matrices, alpha, strict=False):
         self.matrices, self.alpha, self.strict = np.array(matrices), alpha, strict
+        self._resolvents = {}
         self.n = self.matrices.shape[1]
         self.whole = self.walks(self.matrices)
         self.reachable = (self.whole[1] > 0) & ~np.eye(self.n, dtype=bool)
@@ -79,12 +80,17 @@ class Removals:
         """The fewest steps (only at α = 0), and the weight of the walks that count."""
         if not self.alpha:
             return shortest_walks(matrices, self.strict)
-        if not self.strict:
-            return 0, communicability(matrices, self.alpha)
         product = np.eye(self.n, dtype=matrices.dtype)
         for adjacency in matrices:
-            product = product + product @ (self.alpha * adjacency)
+            product = product @ self._factor(adjacency)
         return 0, product
+
+    def _factor(self, adjacency):
+        if self.strict:
+            return np.eye(self.n) + self.alpha * adjacency
+        if (key := adjacency.tobytes()) not in self._resolvents:
+            self._resolvents[key] = resolvent(adjacency, self.alpha)
+        return self._resolvents[key]
 
     def lost(self, kept):
         """Each pair's share of walks that is lost when the edges are multiplied by ``kept``."""

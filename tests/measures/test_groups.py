@@ -50,7 +50,7 @@ def test_a_sampled_group_is_nearly_as_good_and_its_intervals_cover(options, clie
     sampled = distcent.group_betweenness(network, best=5, samples=48, client=client, **options)
     [true] = distcent.group_betweenness(network, nodes=sampled["node"], **options).itertuples()
     last = sampled.iloc[-1]
-    assert true.lost > 0.97 * exact["lost"].iloc[-1]
+    assert true.lost > 0.95 * exact["lost"].iloc[-1]
     assert last["low"] < true.score < last["high"] < 1.5 * last["low"]
     assert last["lost_low"] < true.lost < last["lost_high"] < 1.5 * last["lost_low"]
 

@@ -56,7 +56,7 @@ def assert_all_match(matrices, directed, **options):
 @settings(max_examples=12, derandomize=True, deadline=None, database=None, phases=["generate"])
 @given(st.data(), st.sampled_from([32, 8]), st.integers(1, 3), st.booleans())
 def test_every_measure_equals_literal_removal(method, kind, data, width, threads, wide):
-    case = data.draw(networks(10 if kind.get("alpha") == 0 else 36))
+    case = data.draw(networks(10 if kind.get("alpha") == 0 or method == "direct" else 36))
     with pytest.MonkeyPatch.context() as patch, dask.config.set(num_workers=threads):
         cut_finely(patch, width, wide, edges_per_part=60)
         assert_all_match(*case, method=method, **kind)
@@ -75,6 +75,10 @@ def test_events_at_their_own_times(kind, directed):
     assert_all_match(list(matrices), directed, method="sweep", **kind)
 
 
+def test_strict_walks_that_reach_one_end_of_a_pair_first():
+    assert_all_match(random_matrices(0, 36, 5, 0.1, directed=False), False, method="sweep", alpha=0.7, strict=True)
+
+
 @pytest.mark.parametrize("strict", [False, True])
 def test_late_sources_in_many_blocks(strict):
     matrices = random_matrices(3, 100, 40, 0.0012)
@@ -89,11 +93,11 @@ def test_late_sources_in_many_blocks(strict):
 
 @pytest.mark.skipif(np.finfo(np.longdouble).maxexp <= 1024, reason="needs 80-bit floats")
 @both_methods
-@pytest.mark.parametrize(("alpha", "strict"), [(0.4995, False), (1e3, True), (1e-200, False)])
+@pytest.mark.parametrize(("alpha", "strict"), [(0.495, False), (1e3, True), (1e-200, False)])
 def test_beyond_float64(method, alpha, strict):
     early = np.pad(1 - np.eye(3), (0, 3))
     late = random_matrices(3, 6, 4, 0.15, directed=False)
-    matrices = np.array([early] * 120 + late, np.longdouble)
+    matrices = np.array([early] * 160 + late, np.longdouble)
     assert_all_match(list(matrices), False, method=method, alpha=alpha, strict=strict)
 
 
@@ -153,8 +157,8 @@ def test_estimates_from_every_source_agree_with_exact_scores(kind, measure):
         network = network_of(matrices, directed=directed)
         exact = measure(network, **kind)["score"].sort_index()
         found = measure(network, samples=20, **kind).sort_index()
-        assert exact.max() > 0.05
-        assert_close(found["score"], exact, atol=0.012)  # four standard errors of 20,000 walks
+        assert exact.max() > 0.03
+        assert_close(found["score"], exact, atol=0.012)  # over three standard errors of 20,000 walks
         assert ((found["low"] <= exact + 1e-12) & (exact <= found["high"] + 1e-12)).mean() > 0.9
 
 

@@ -136,7 +136,8 @@ def _save(sweep: Sweep, k: int, x: Any, live: Any, is_streaming: bool, ahead: An
         prefetch(sweep.row, coming)
         prefetch(sweep.item, coming)
         prefetch(sweep.slot, coming)
-    for entry in range(np.uint64(low), np.uint64(high)):
+    for done in range(high - low):
+        entry = np.uint64(low + done if sweep.forward else high - 1 - done)
         upcoming = np.uint32(sweep.row[min(entry + np.uint64(ahead), last)])  # wraps below zero
         prefetch(x, upcoming * live[upcoming])
         place, row = sweep.slot[entry], np.uint32(sweep.row[entry])
