@@ -21,6 +21,7 @@ _EXPORTS = {
     "temporal_betweenness": "measures.betweenness",
     "edge_betweenness": "measures.betweenness",
     "group_betweenness": "measures.groups",
+    "sensitivity": "measures.sensitivity",
     "broadcast": "measures.centrality",
     "receive": "measures.centrality",
     "trajectory": "measures.trajectory",

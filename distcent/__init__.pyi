@@ -21,6 +21,7 @@ from distcent.measures.centrality import broadcast as broadcast
 from distcent.measures.centrality import receive as receive
 from distcent.measures.communicability import communicability as communicability
 from distcent.measures.groups import group_betweenness as group_betweenness
+from distcent.measures.sensitivity import sensitivity as sensitivity
 from distcent.measures.supra import supra as supra
 from distcent.measures.trajectory import trajectory as trajectory
 from distcent.models import generate as generate

@@ -1,30 +1,180 @@
 """One entry for each measure, which the checks, the command, the output and the plots all read."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
-_REMOVALS = ("auto", "sweep", "direct")
-_SOLVERS = ("auto", "backsubstitution", "splitting", "direct", "lsqr", "quadrature", "recurrence")
+from distcent.options import measuring, showing, storing
+from distcent.options.kinds import Options
+
+# In a file these come first, in this order. The other columns follow as the result has them.
+KEY_COLUMNS = ("window", "alpha", "walk_length", "period", "slice", "start", "step", "rank")
+LABEL_COLUMNS = ("group", "source", "target", "node")  # the user's own text, or any hashable
+
+
+class Shape(NamedTuple):
+    """What the rows of a result stand for, and how it is shown."""
+
+    levels: tuple[str, ...]  # of its index
+    description: str
+    terminal: str  # a function of cli/tables.py
+    plot: str | None  # one of distcent.plot
+
+
+NODES = Shape(("node",), "a ranking of nodes", "first_rows", "ranking")
+EDGES = Shape(("source", "target"), "a ranking of edges", "first_rows", "ranking")
+GROUPS = Shape(("group",), "a table of groups", "highest_rows", "ranking")
+STEPS = Shape(("step",), "the result of group_betweenness with --best", "first_rows", "best_group")
+SLICES = Shape(("slice",), "the result of temporal_betweenness", "highest_rows", "timeline")
+HISTORY = Shape(("slice", "node"), "the result of trajectory", "history", "trajectories")
+PERIODS = Shape(
+    ("period", "node"), "the result of nodal_betweenness with --every", "leaders", "heat_map"
+)
+RUNS = Shape(("window", "alpha", "node"), "the result of sensitivity", "summary", "rank_changes")
+
+
+class Variant(NamedTuple):
+    """The shape of a result when an option has other than its default."""
+
+    option: str
+    shape: Shape
+    default: object = None
 
 
 class Measure(NamedTuple):
     name: str  # of its function
     title: str
-    methods: tuple[str, ...] = ("auto",)
+    # The rest is for those that are commands, whose name has hyphens.
+    summary: str = ""
+    options: Options = {}  # noqa: RUF012 (never changed)
+    examples: tuple[str, ...] = ()
+    outputs: Options = showing.OUTPUT | showing.HIGHLIGHT
+    shape: Shape = NODES
+    variant: Variant | None = None
     is_betweenness: bool = False
 
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return self.options["method"]["choices"] if "method" in self.options else ("auto",)
 
-MEASURES = {
-    measure.name: measure
-    for measure in (
-        Measure("nodal_betweenness", "nodal betweenness", _REMOVALS, is_betweenness=True),
-        Measure("temporal_betweenness", "temporal betweenness", _REMOVALS, is_betweenness=True),
-        Measure("edge_betweenness", "edge betweenness", _REMOVALS, is_betweenness=True),
-        Measure("group_betweenness", "group betweenness", _REMOVALS, is_betweenness=True),
-        Measure("broadcast", "broadcast", _SOLVERS),
-        Measure("receive", "receive", _SOLVERS),
-        Measure("trajectory", "trajectory"),
-        Measure("communicability", "communicability"),
-        Measure("supra", "supra-centrality"),
-        Measure("block_matrix", "the block matrix"),
-    )
-}
+    def shape_with(self, options: Mapping[str, Any]) -> Shape:
+        if (other := self.variant) and options.get(other.option, other.default) != other.default:
+            return other.shape
+        return self.shape
+
+
+_WALKS = measuring.ALPHA | measuring.STRICT | measuring.INTERVAL
+_BETWEENNESS = _WALKS | measuring.REMOVAL | measuring.SAMPLING
+_SUMS = _WALKS | measuring.DECAY | measuring.NORMALIZE | measuring.TOLERANCE | measuring.PARTITION
+_RANKED = showing.OUTPUT | showing.DEGREE_PLOT | showing.HIGHLIGHT
+_SUM_EXAMPLES = (
+    "calls.csv --window 1h --alpha auto",
+    "calls.zarr --alpha auto --half-life 6h --plot top.pdf",
+    "calls.zarr --slices 24:48 -o second-day.csv",
+)
+
+_ALL = (
+    Measure(
+        "nodal_betweenness",
+        "nodal betweenness",
+        "rank nodes by the share of walks lost without them",
+        _BETWEENNESS | measuring.NODES | measuring.EVERY,
+        (
+            "calls.csv --window 30min --undirected --alpha auto",
+            "calls.zarr --alpha auto --every 1d --plot leaders.png",
+            "calls.zarr --alpha 0 --strict --nodes Ada,Bo -o two.json",
+            "big.zarr --alpha auto --cluster slurm.yaml --checkpoint saved -o scores.parquet",
+            "huge.zarr --alpha auto --samples 256 --seed 1",
+        ),
+        _RANKED,
+        variant=Variant("every", PERIODS),
+        is_betweenness=True,
+    ),
+    Measure(
+        "temporal_betweenness",
+        "temporal betweenness",
+        "score each slice by the share of walks lost without it",
+        _BETWEENNESS,
+        ("calls.csv --window 1d --alpha auto --plot days.png",),
+        showing.OUTPUT,
+        SLICES,
+        is_betweenness=True,
+    ),
+    Measure(
+        "edge_betweenness",
+        "edge betweenness",
+        "rank pairs by the share of walks lost without their contacts",
+        _BETWEENNESS,
+        ("contacts.csv --undirected --alpha auto --plot pairs.png",),
+        shape=EDGES,
+        is_betweenness=True,
+    ),
+    Measure(
+        "group_betweenness",
+        "group betweenness",
+        "score nodes that are removed together, or find the best to remove",
+        measuring.GROUPS | _BETWEENNESS,
+        (
+            "calls.zarr --alpha auto --nodes Ada,Bo,Cy",
+            "calls.zarr --alpha auto --groups roles.csv",
+            "calls.zarr --alpha auto --best 10 --plot best.png",
+        ),
+        shape=GROUPS,
+        variant=Variant("best", STEPS),
+        is_betweenness=True,
+    ),
+    Measure(
+        "sensitivity",
+        "nodal betweenness",
+        "show how nodal betweenness ranks across alpha and windows",
+        measuring.WINDOWS | measuring.STRICT | measuring.INTERVAL | measuring.SAMPLING,
+        ("calls.csv --windows 10min,1h,1d --plot ranks.png", "calls.zarr --strict -o ranks.csv"),
+        shape=RUNS,
+        is_betweenness=True,
+    ),
+    Measure(
+        "broadcast",
+        "broadcast",
+        "rank nodes by the walks that start at them",
+        _SUMS | measuring.SOLVER,
+        _SUM_EXAMPLES,
+        _RANKED,
+    ),
+    Measure(
+        "receive",
+        "receive",
+        "rank nodes by the walks that end at them",
+        _SUMS | measuring.SOLVER,
+        _SUM_EXAMPLES,
+        _RANKED,
+    ),
+    Measure(
+        "trajectory",
+        "trajectory",
+        "follow running broadcast or receive through time",
+        measuring.TRAJECTORY | measuring.NODES | _SUMS,
+        (
+            "calls.csv --window 1h --alpha auto --half-life 6h --plot leaders.png -o scores.csv",
+            "calls.zarr --measure receive --decay 0.1 --at 23,47",
+            "big.zarr --measure receive --decay 0.1 -o scores.zarr",
+        ),
+        showing.OUTPUT | showing.HIGHLIGHT | showing.SCORE_STORE | storing.OVERWRITE,
+        HISTORY,
+    ),
+    Measure(
+        "supra",
+        "supra-centrality",
+        "rank nodes by marginal supra-centrality, blind to time's arrow",
+        measuring.ALPHA
+        | measuring.INTERVAL
+        | measuring.SUPRA
+        | measuring.DECAY
+        | measuring.TOLERANCE,
+        ("calls.csv --window 30min --undirected",),
+        _RANKED,
+        variant=Variant("scores", HISTORY._replace(plot=None), "marginal"),
+    ),
+    Measure("communicability", "communicability"),
+    Measure("block_matrix", "the block matrix"),
+)
+MEASURES = {measure.name: measure for measure in _ALL}
+COMMANDS = {measure.name.replace("_", "-"): measure for measure in _ALL if measure.summary}

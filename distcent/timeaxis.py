@@ -23,6 +23,7 @@ from distcent.lengths import (
     unix_unit,
     wall_clock,
 )
+from distcent.options.spelling import spelled
 
 log = logging.getLogger(__name__)
 
@@ -114,7 +115,8 @@ class TimeAxis:
                 return size / exact(self.window)
         # Only Unix times show their unit. Smaller numbers could count anything.
         if unit := self._unix_unit():
-            log.info(f"For {option}, times are read as Unix {'milli' * (unit == 'ms')}seconds.")
+            name = "milliseconds" if unit == "ms" else "seconds"
+            log.info(spelled(f"For {option}, times are read as Unix {name}."))
             return Fraction(NANOSECONDS, TICKS_PER_SECOND[unit])
         raise InputError(
             f"{option} {str(length)!r} has a unit, but this network's times have none, and are not "

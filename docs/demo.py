@@ -43,7 +43,7 @@ def main() -> int:
     if len(sys.argv) > 1:
         write_call_log(Path(sys.argv[1]))
         return 0
-    options = ["--window", "1h", "--workers", "2"]
+    options = ["--window", "1h", "--alpha", "auto", "--workers", "2"]
     print(f"Four teams of ten, and {GO_BETWEEN}, who quietly links them.", file=sys.stderr)
     print("$ distcent nodal-betweenness calls.csv", *options, file=sys.stderr)
     with tempfile.TemporaryDirectory() as folder:

@@ -4,6 +4,7 @@ A page's blocks run in order in one folder, which starts with the demo's calls.c
 `console` block, lines that start with `distcent` or `python docs/demo.py` are run. In a `console`
 block commands follow "$ ", and every other line but "..." must be among what they print on a
 terminal. `python` blocks share their variables. Blocks in any other language are left alone.
+No example may raise a warning.
 """
 
 import os
@@ -39,7 +40,7 @@ def printed_by(line):
     words = shlex.split(line, comments=True)
     if words[0] == "distcent" and not {"|", ">", "<", "&&"} & set(words):
         outcome = run(*words[1:], terminal=True)
-        assert outcome.status == 0, f"{line}\n{outcome.err}"
+        assert outcome.status == 0 and "warning:" not in outcome.err, f"{line}\n{outcome.err}"
         return outcome.err + outcome.out
     done = subprocess.run(
         ["bash", "-eo", "pipefail", "-c", line.replace("docs/demo.py", shlex.quote(str(DEMO)))],
@@ -62,6 +63,7 @@ def run_shell_block(language, block):
     return count
 
 
+@pytest.mark.filterwarnings("error::distcent.DistcentWarning")
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/commands.md"])
 def test_a_page_runs_as_written(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

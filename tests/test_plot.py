@@ -1,6 +1,7 @@
 """Plots show the right numbers, and labels as they were typed."""
 
 import io
+import itertools
 import sys
 from xml.etree import ElementTree
 
@@ -10,9 +11,11 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 import distcent
 from distcent import plot
+from tests import reference
 from tests.commands import run, write_events
 from tests.networks import network_of, random_matrices
 
@@ -128,11 +131,16 @@ def test_the_wrong_kind_of_result_is_refused(network, ax):
         ("temporal-betweenness", "--plot", "a.svg", b"<?xml"),
         ("trajectory", "--plot", "a.PDF", b"%PDF"),
         ("supra", "--plot-degree", "a.png", b"\x89PNG"),
+        ("nodal-betweenness --every 2 --highlight a", "--plot", "a.svg", b"<?xml"),
+        ("edge-betweenness --highlight a", "--plot", "a.svg", b"<?xml"),
+        ("group-betweenness --nodes a", "--plot", "a.svg", b"<?xml"),
+        ("group-betweenness --best 1", "--plot", "a.svg", b"<?xml"),
+        ("sensitivity --windows 1,2", "--plot", "a.svg", b"<?xml"),
     ],
 )
 def test_the_command_writes_a_picture_beside_its_table(tmp_path, command, option, name, magic):
     events = write_events(tmp_path / "e.csv", [("a", "b", 0), ("b", "c", 1), ("c", "a", 2)])
-    assert run(command, events, option, tmp_path / name).rows()
+    assert run(*command.split(), events, option, tmp_path / name).rows()
     assert (tmp_path / name).read_bytes().startswith(magic)
 
 
@@ -155,3 +163,107 @@ def test_a_ranking_of_scores_alone(network, ax):
     plot.ranking(result[["score"]].sort_index(), ax=ax)
     assert [bar.get_width() for bar in ax.patches] == result["score"].tolist()
     assert ax.get_title().startswith("Running broadcast")
+
+
+def texts_of(artists):
+    return [each.get_text() for each in artists]
+
+
+def test_a_title_is_in_the_terms_that_were_given(ax):
+    calls = pd.DataFrame({"source": [*"abca"], "target": [*"bcab"], "time": [0, 3600, 9e4, 3e5]})
+    network = distcent.from_dataframe(calls, window="1h")
+    result = distcent.receive(network, alpha="auto", half_life="9h", slices=(0, 30), strict=True)
+    assert plot.ranking(result, ax=ax).get_title() == (
+        f"Running receive\nwindow 1h, slices 0:30, α auto ({result.attrs['alpha']:.3g}), strict, "
+        "half-life 9h"
+    )
+    daily = distcent.nodal_betweenness(network, alpha=0, every="1d")
+    assert plot.heat_map(daily, ax=ax).get_title().endswith("1h, every 1d, α 0 (shortest walks)")
+    assert ax.get_xlabel().startswith("start of period (days)")
+    assert texts_of(ax.get_xticklabels()) == ["0", "1", "2", "3"]
+
+
+def test_dates_are_shown_in_their_own_zone(ax):
+    times = ["2024-07-01 09:00", "2024-07-01 15:00"]
+    calls = pd.DataFrame({"source": [*"ab"], "target": [*"bc"], "time": times})
+    network = distcent.from_dataframe(calls, window="1h", timezone="Asia/Tokyo")
+    plot.timeline(distcent.temporal_betweenness(network), ax=ax)
+    ticks = dict(zip(texts_of(ax.get_xticklabels()), ax.get_xticks(), strict=True))
+    assert ax.get_xlabel() == "time (Asia/Tokyo)" and "temporal betweenness" in ax.get_ylabel()
+    assert ticks["09:00"] == ax.lines[0].get_xydata()[0, 0]
+
+
+def test_a_highlighted_node_is_drawn_wherever_it_ranks(network, ax):
+    result = distcent.broadcast(network)
+    last = result.index[-1]
+    plot.ranking(result, top=2, highlight=[str(last)], ax=ax)
+    assert [bar.get_width() for bar in ax.patches] == result["score"].iloc[[0, 1, -1]].tolist()
+    first, second, marked = (bar.get_facecolor() for bar in ax.patches)
+    assert first == second != marked and "rank 6" in ax.texts[-1].get_text()
+    with pytest.raises(distcent.InputError, match="no 'nobody' to highlight"):
+        plot.ranking(result, highlight="nobody", ax=ax)
+
+
+def test_edges_and_groups_are_ranked_under_their_names(network):
+    left, right = Figure().subplots(1, 2)
+    edges = distcent.edge_betweenness(network)
+    plot.ranking(edges, top=2, ax=left)
+    assert texts_of(left.get_yticklabels()) == [f"{a} → {b}" for a, b in edges.index[:2]]
+    groups = distcent.group_betweenness(network, groups={"one": [0], "three": [0, 1, 2]})
+    plot.ranking(groups, ax=right)
+    widths = [bar.get_width() for bar in right.patches]
+    drawn = dict(zip(texts_of(right.get_yticklabels()), widths, strict=True))
+    assert drawn == {"one (1)": groups["score"]["one"], "three (3)": groups["score"]["three"]}
+
+
+@pytest.mark.parametrize("scale", ["linear", "log"])
+def test_the_labels_of_points_in_one_place_do_not_overlap(ax, scale):
+    network = network_of([np.roll(np.eye(12), 1, axis=1)])  # a ring, whose nodes are all alike
+    plot.against_degree(distcent.broadcast(network), network, top=12, ax=ax).set_yscale(scale)
+    ax.figure.savefig(io.BytesIO(), format="png")
+    boxes = [Text.get_window_extent(label) for label in ax.texts]
+    assert len(boxes) == 12 and all(ax.bbox.contains(*box.p0) for box in boxes)
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+
+
+def test_the_heat_map_has_a_row_for_each_leader(network, ax):
+    result = distcent.nodal_betweenness(network, every=2)
+    grid = result["score"].unstack("period")
+    quietest = grid.max(axis=1).idxmin()
+    plot.heat_map(result, top=2, highlight=quietest, ax=ax)
+    shown = list(map(int, texts_of(ax.get_yticklabels())))
+    assert set(shown) == {*grid.max(axis=1).nlargest(2).index, quietest}
+    np.testing.assert_array_equal(ax.images[0].get_array(), grid.loc[shown])
+
+
+def test_the_best_group_stands_beside_the_leaders_by_betweenness_and_by_degree(ax):
+    matrices = random_matrices(5, n=9, slices=4, density=0.2, weighted=True)
+    network, used = network_of(matrices), matrices[1:]
+    result = distcent.group_betweenness(network, best=3, alpha=0.1, slices=(1, 4))
+    plot.best_group(result, network, ax=ax)
+    whole = reference.communicability(used, 0.1)
+    reachable = (whole > 0) & ~np.eye(9, dtype=bool)
+
+    def lost(group):
+        kept = ~np.isin(np.arange(9), group)
+        left = reference.communicability([each * np.outer(kept, kept) for each in used], 0.1)
+        return 1 - (left[reachable] / whole[reachable]).mean()
+
+    orders = (
+        result["node"].tolist(),
+        np.argsort(-reference.nodal_betweenness(used, 0.1)),
+        np.argsort(-(sum(used) + sum(used).T).sum(0)),
+    )
+    for line, order in zip(ax.lines, orders, strict=True):
+        assert line.get_ydata() == pytest.approx([lost(order[:k]) for k in range(4)])
+    assert texts_of(ax.texts) == list(map(str, result["node"]))
+
+
+def test_rank_changes_follow_the_leaders_at_auto(network, ax):
+    result = distcent.sensitivity(network)
+    ranks = result["rank"].droplevel("window").unstack("alpha")
+    [auto] = [run["alpha"] for run in result.attrs["runs"] if run["alpha_auto"]]
+    leaders = ranks[auto].nsmallest(3).index
+    plot.rank_changes(result, top=3, ax=ax)
+    np.testing.assert_array_equal([line.get_ydata() for line in ax.lines], ranks.loc[leaders])
+    assert texts_of(ax.texts) == list(map(str, leaders))

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 import distcent
+from distcent.catalog import COMMANDS, GROUPS
 from distcent.cli.display import show_facts, standard_output
-from distcent.cli.outputs import check_outputs, deliver, writes_store
+from distcent.cli.outputs import check_outputs, deliver, draw, writes_store
 from distcent.errors import InputError
 from distcent.io.results import iso_times, to_json
 from distcent.io.store import is_store
@@ -31,18 +32,28 @@ def run(arguments: Namespace) -> None:
 
 
 def _measure(arguments: Namespace) -> None:
-    check_outputs(arguments)
-    network = _load(arguments)
-    measure = getattr(distcent, arguments.command.replace("-", "_"))
-    options = given(arguments, arguments.measure_options)
+    measure = COMMANDS[arguments.command]
+    options = given(arguments, measure.options)
+    shape, where = measure.shape_with(options), _where(arguments)
+    check_outputs(shape, arguments)
+    if "windows" in options and not any(map(_names_store, arguments.input)):
+        data = arguments.input  # to be read once for each window
+        options |= _reading(arguments)
+    else:
+        data = _load(arguments)
+        if "highlight" in arguments and shape != GROUPS:
+            from distcent.measures.labelling import node_positions
+
+            node_positions(data, arguments.highlight)  # refuses an unknown node before the run
     if writes_store(arguments):
         options |= {"store": arguments.output, **given(arguments, storing.OVERWRITE)}
     with suppress(DryRun):
-        result = measure(network, **options, **_where(arguments))
+        result = getattr(distcent, measure.name)(data, **options | where)
         if writes_store(arguments):
             log.info("Wrote %s.", arguments.output)
         else:
-            deliver(result, network, arguments)
+            deliver(result, shape, arguments)  # first, so that a picture cannot lose the numbers
+            draw(result, shape, data, arguments, where)
 
 
 def _info(arguments: Namespace) -> None:

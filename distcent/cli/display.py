@@ -7,15 +7,10 @@ import sys
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from distcent.errors import DistcentWarning, ResourceError
 from distcent.text import printable
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-_ROWS = 20
 
 
 def say(message: object) -> None:
@@ -64,40 +59,6 @@ def notes_shown(quiet: bool) -> Iterator[None]:
         log.removeHandler(handler)
         log.setLevel(level)
         log.propagate = propagate
-
-
-def show_table(result: "pd.DataFrame") -> None:
-    """The best rows, rounded for reading."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    from distcent.io.results import as_table, with_iso_times
-
-    whole = as_table(result)
-    rows, which = whole.head(_ROWS), "The first {}"
-    if "slice" in whole and "node" not in whole:
-        rows, which = whole.nlargest(_ROWS, "score").sort_index(), "The highest-scoring {}"
-    elif "slice" in whole and len(whole) > _ROWS:
-        latest = whole[whole["slice"] == whole["slice"].max()]
-        rows, which = latest.nlargest(_ROWS, "score"), "The last slice's highest {}"
-    rows = with_iso_times(rows)
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
-    for name in rows:
-        is_label = name == "node"
-        side: Any = "left" if is_label else "right"
-        table.add_column(name, justify=side, no_wrap=not is_label, overflow="fold")
-    for row in rows.to_dict("records"):
-        table.add_row(*(Text(_cell(name, value)) for name, value in row.items()))
-    Console().print(table)
-    if len(rows) < len(whole):
-        print(f"{which.format(len(rows))} of {len(whole):,} rows. For all, add -o FILE or a pipe.")
-
-
-def _cell(column: str, value: object) -> str:
-    is_score = isinstance(value, float) and column not in ("node", "start")
-    return f"{value:.6g}" if is_score else printable(value, 60)
 
 
 def show_facts(facts: Mapping[str, Any]) -> None:

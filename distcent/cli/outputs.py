@@ -5,19 +5,23 @@ import sys
 from argparse import Namespace
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from distcent.cli.display import show_table, standard_output
+from distcent.catalog import NODES, STEPS, Shape
+from distcent.cli.display import standard_output
 from distcent.errors import InputError
 from distcent.io.atomic import real_path, whole_file
 from distcent.io.paths import expand
 from distcent.io.results import FORMATS, check_destination, write_csv, write_result
-from distcent.network import EvolvingNetwork
+from distcent.options import showing
+from distcent.options.kinds import given
 
 log = logging.getLogger(__name__)
 
 _PICTURES = (".png", ".svg", ".pdf")
+_INPUT_FILES = ("node_list", "groups", "cluster", "scheduler_file")
 
 
 def writes_store(arguments: Namespace) -> bool:
@@ -29,10 +33,14 @@ def _pictures(arguments: Namespace) -> dict[str, Path]:
     return {name: getattr(arguments, name) for name in ("plot", "plot_degree") if name in arguments}
 
 
-def check_outputs(arguments: Namespace) -> None:
+def check_outputs(shape: Shape, arguments: Namespace) -> None:
     pictures = list(_pictures(arguments).values())
-    if pictures and getattr(arguments, "scores", "marginal") != "marginal":
+    if pictures and not shape.plot:
         raise InputError("Only marginal scores can be plotted. Leave out --scores or the plot.")
+    if "plot_degree" in arguments and shape != NODES:
+        raise InputError("--plot-degree needs one score for each node. Leave it out, or --every.")
+    if "highlight" in arguments and not pictures:
+        raise InputError("--highlight marks nodes in a plot. Add --plot FILE, or leave it out.")
     if writes_store(arguments):
         if pictures:
             raise InputError("--plot needs the scores as a table. Use it without -o FILE.zarr.")
@@ -45,7 +53,8 @@ def check_outputs(arguments: Namespace) -> None:
     if "output" in arguments:
         destinations.append((arguments.output, FORMATS))
     inputs = [file for name in arguments.input for file in expand(name)]
-    taken = {real_path(name) for name in [*inputs, getattr(arguments, "node_list", "-")]}
+    inputs += [getattr(arguments, name) for name in _INPUT_FILES if name in arguments]
+    taken = set(map(real_path, inputs))
     for path, formats in destinations:
         check_destination(path, formats)
         if real_path(path) in taken:
@@ -53,37 +62,37 @@ def check_outputs(arguments: Namespace) -> None:
         taken.add(real_path(path))
 
 
-def deliver(result: pd.DataFrame, network: EvolvingNetwork, arguments: Namespace) -> None:
-    """The numbers go first, so that a picture that fails cannot lose them."""
+def deliver(result: pd.DataFrame, shape: Shape, arguments: Namespace) -> None:
     exact = "exact_labels" in arguments
     if "output" in arguments:
         write_result(result, arguments.output, exact_labels=exact)
         log.info("Wrote %s.", arguments.output)
-    else:
-        with standard_output():
-            if sys.stdout.isatty():
-                show_table(result)
-            else:
-                write_csv(result, sys.stdout, exact_labels=exact)
+        return
+    with standard_output():
+        if sys.stdout.isatty():
+            from distcent.cli.tables import show_table
+
+            show_table(result, shape)
+        else:
+            write_csv(result, sys.stdout, exact_labels=exact)
+
+
+def draw(
+    result: pd.DataFrame, shape: Shape, network: Any, arguments: Namespace, where: dict[str, Any]
+) -> None:
     for option, path in _pictures(arguments).items():
-        _draw(result, network, option, path)
+        from matplotlib.figure import Figure  # not pyplot, which would look for a screen
+
+        from distcent import plot
+
+        figure = Figure(**plot.FIGURE)
+        style = {"ax": figure.add_subplot(), **given(arguments, showing.HIGHLIGHT)}
+        if option == "plot_degree":
+            plot.against_degree(result, network, **style)
+        elif shape == STEPS:
+            plot.best_group(result, network, **style, **where)
+        else:
+            getattr(plot, str(shape.plot))(result, **style)
+        with whole_file(path) as partial:
+            figure.savefig(partial, dpi=150, format=path.suffix[1:].lower())
         log.info("Wrote %s.", path)
-
-
-def _draw(result: pd.DataFrame, network: EvolvingNetwork, option: str, path: Path) -> None:
-    from matplotlib.figure import Figure  # not pyplot, which would look for a screen
-
-    from distcent import plot
-
-    figure = Figure(**plot.FIGURE)
-    ax = figure.add_subplot()
-    if option == "plot_degree":
-        plot.against_degree(result, network, ax=ax)
-    elif "rank" in result:
-        plot.ranking(result, ax=ax)
-    elif result.index.name == "slice":
-        plot.timeline(result, ax=ax)
-    else:
-        plot.trajectories(result, ax=ax)
-    with whole_file(path) as partial:
-        figure.savefig(partial, dpi=150, format=path.suffix[1:].lower())

@@ -1,11 +1,13 @@
 """The commands, their help and their examples. Imports nothing numerical, so help is instant."""
 
 import argparse
+from collections.abc import Iterable
 from typing import Any, NoReturn
 
 from distcent._version import __version__
+from distcent.catalog import COMMANDS
 from distcent.errors import InputError
-from distcent.options import measuring, reading, running, showing, storing
+from distcent.options import reading, running, showing, storing
 from distcent.options.kinds import Options, flag
 
 _INPUT = "a store (folder or URL), or one or more event files; - is standard input"
@@ -46,17 +48,27 @@ def parse(argv: list[str]) -> argparse.Namespace:
 
 
 def _unknown(word: str, name: str, commands: dict[str, _Parser]) -> str:
-    from difflib import get_close_matches
-
     word = word.partition("=")[0]
     if not word.startswith("-"):
         return f"there is one argument too many: {word}"
     if word == "--directed":  # the nearest option means the opposite
         return "there is no option --directed; edges are directed unless you give --undirected"
+    near = _near_spelling(word, commands[name]._option_string_actions)
+    nearest = f"; the nearest is {near}" if near else ""
     if users := [other for other, each in commands.items() if word in each._option_string_actions]:
-        return f"{word} does not apply to {name}, only to {', '.join(users)}"
-    close = get_close_matches(word, commands[name]._option_string_actions, n=1)
-    return f"there is no option {word}" + (f"; the nearest is {close[0]}" if close else "")
+        return f"{word} does not apply to {name}, only to {', '.join(users)}{nearest}"
+    return f"there is no option {word}{nearest}"
+
+
+def _near_spelling(word: str, flags: Iterable[str]) -> str | None:
+    """A flag that the word misspells by a letter or two, or is the start of."""
+    from difflib import get_close_matches
+
+    typed = word.lstrip("-").lower().replace("_", "-")
+    names = [flag[2:] for flag in flags if flag.startswith("--")]
+    longer = [name for name in names if name.startswith(typed) and len(typed) > 2]
+    near = get_close_matches(typed, names, n=1, cutoff=0.8) or longer
+    return f"--{near[0]}" if near else None
 
 
 def _examples(*lines: str) -> str:
@@ -69,7 +81,7 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
         description="Rank the nodes and moments of an evolving network by walks that respect time.",
         epilog=_examples(
             "info calls.csv --window 1h",
-            "nodal-betweenness calls.csv --window 1h --plot top.png",
+            "nodal-betweenness calls.csv --window 1h --alpha auto --plot top.png",
             "broadcast --help",
         ),
     )
@@ -97,66 +109,14 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
                 flags = filter(None, [showing.SHORT.get(keyword), flag(keyword)])
                 section.add_argument(*flags, **{k: v for k, v in settings.items() if k != "words"})
 
-    def add_measure(name: str, summary: str, own: Options, more: Options, *uses: str) -> None:
+    for name, measure in COMMANDS.items():
         groups = {
-            "measure": measuring.ALPHA | own,
-            "output": showing.OUTPUT | more,
+            "measure": measure.options,
+            "output": measure.outputs,
             **_READING,
             "where to run": running.WHERE | running.DRY_RUN,
         }
-        add(name, summary, {"INPUT": _INPUT}, groups, *uses)
-        commands.choices[name].set_defaults(measure_options=groups["measure"])
-
-    add_measure(
-        "nodal-betweenness",
-        "rank nodes by the share of walks lost without them",
-        measuring.NODES | measuring.BETWEENNESS,
-        showing.DEGREE_PLOT,
-        "calls.csv --window 30min --undirected",
-        "calls.zarr --nodes Ada,Bo -o two.json",
-        "big.zarr --cluster slurm.yaml --checkpoint saved -o scores.parquet",
-        "huge.zarr --samples 256 --seed 1",
-    )
-    add_measure(
-        "temporal-betweenness",
-        "score each slice by the share of walks lost without it",
-        measuring.BETWEENNESS,
-        {},
-        "calls.csv --window 1d --plot days.png",
-    )
-    walks = (
-        measuring.DECAY
-        | measuring.INTERVAL
-        | measuring.NORMALIZE
-        | measuring.TOLERANCE
-        | measuring.PARTITION
-    )
-    for name, role in (("broadcast", "start"), ("receive", "end")):
-        add_measure(
-            name,
-            f"rank nodes by the walks that {role} at them",
-            measuring.SOLVER | walks,
-            showing.DEGREE_PLOT,
-            "calls.csv --window 1h",
-            "calls.zarr --decay 0.1 --plot top.pdf",
-            "calls.zarr --slices 24:48 -o second-day.csv",
-        )
-    add_measure(
-        "trajectory",
-        "follow running broadcast or receive through time",
-        measuring.TRAJECTORY | measuring.NODES | walks,
-        showing.SCORE_STORE | storing.OVERWRITE,
-        "calls.csv --window 1h --decay 0.1 --plot leaders.png -o scores.parquet",
-        "calls.zarr --measure receive --decay 0.1 --at 23,47",
-        "big.zarr --measure receive --decay 0.1 -o scores.zarr",
-    )
-    add_measure(
-        "supra",
-        "rank nodes by marginal supra-centrality, blind to time's arrow",
-        measuring.SUPRA | measuring.DECAY | measuring.INTERVAL | measuring.TOLERANCE,
-        showing.DEGREE_PLOT,
-        "calls.csv --window 30min --undirected",
-    )
+        add(name, measure.summary, {"INPUT": _INPUT}, groups, *measure.examples)
     add(
         "info",
         "show size, time span, the limit on alpha, and rows dropped",

@@ -11,6 +11,7 @@ from typing import Any, TextIO
 import numpy as np
 import pandas as pd
 
+from distcent.catalog import KEY_COLUMNS, LABEL_COLUMNS
 from distcent.errors import InputError
 from distcent.io.atomic import real_path, scratch_beside, whole_file
 
@@ -34,9 +35,10 @@ def check_destination(path: Path, formats: Collection[str] = FORMATS) -> None:
 
 
 def as_table(result: pd.DataFrame) -> pd.DataFrame:
-    """A measure's result with its index as columns. Ranks and times come first."""
+    """A measure's result with its index as columns: keys, then labels, then scores."""
     table = result.reset_index()
-    return table[sorted(table.columns, key=lambda name: name not in ("rank", "slice", "start"))]
+    first = [name for name in (*KEY_COLUMNS, *LABEL_COLUMNS) if name in table]
+    return table[[*first, *(name for name in table if name not in first)]]
 
 
 def write_result(result: pd.DataFrame, path: Path, *, exact_labels: bool = False) -> None:
@@ -53,11 +55,14 @@ def write_result(result: pd.DataFrame, path: Path, *, exact_labels: bool = False
 
 def write_csv(result: pd.DataFrame, file: TextIO, *, exact_labels: bool = False) -> None:
     table = with_iso_times(as_table(result))
-    if "node" in table:
-        labels = [str(label) for label in table["node"].tolist()]
-        table["node"] = pd.Series(labels if exact_labels else _disarmed(labels), dtype=object)
+    texts = {name: list(map(str, table[name].tolist())) for name in LABEL_COLUMNS if name in table}
+    labels = set().union(*texts.values())
+    formulas = set() if exact_labels else _formulas(labels)
+    for name, column in texts.items():
+        shown = [f"'{label}" if label in formulas else label for label in column]
+        table[name] = pd.Series(shown, dtype=object)
     # The csv module quotes a carriage return only when it is part of the line ending.
-    has_returns = "node" in table and any("\r" in label for label in labels)
+    has_returns = any("\r" in label for label in labels)
     writer = csv.writer(file, lineterminator="\r\n" if has_returns else "\n")
     writer.writerow(table.columns)
     for first in range(0, len(table), _ROWS_PER_WRITE):
@@ -65,8 +70,8 @@ def write_csv(result: pd.DataFrame, file: TextIO, *, exact_labels: bool = False)
         writer.writerows(zip(*(rows[name].tolist() for name in rows), strict=True))
 
 
-def _disarmed(labels: list[str]) -> list[str]:
-    formulas = set(filter(_FORMULA.match, set(labels)))
+def _formulas(labels: set[str]) -> set[str]:
+    formulas = set(filter(_FORMULA.match, labels))
     if formulas:
         log.warning(
             "Labels that a spreadsheet would run as formulas (%d, such as %r) have a leading "
@@ -74,7 +79,7 @@ def _disarmed(labels: list[str]) -> list[str]:
             len(formulas),
             min(formulas),
         )
-    return [f"'{label}" if label in formulas else label for label in labels]
+    return formulas
 
 
 def with_iso_times(table: pd.DataFrame) -> pd.DataFrame:
@@ -109,16 +114,20 @@ def _write_parquet(result: pd.DataFrame, path: Path) -> None:
     import pyarrow.parquet as pq
 
     table, attrs = as_table(result), dict(result.attrs)
-    if "node" in table and table["node"].dtype == object:
-        labels = table["node"].tolist()
-        if not all(isinstance(label, str) for label in labels):  # a column has but one type
-            table["node"], attrs["labels"] = [to_json(label) for label in labels], "json"
+    labels = {name: table[name] for name in LABEL_COLUMNS if name in table}
+    if any(column.dtype == object and not _is_text(column) for column in labels.values()):
+        attrs["labels"] = "json"  # a column has but one type
+        table = table.assign(**{name: list(map(to_json, each)) for name, each in labels.items()})
     table.attrs = {}
     arrow = pa.Table.from_pandas(table, preserve_index=False)
     # pandas.read_parquet puts the second of these in .attrs.
     facts = dict.fromkeys((b"distcent", b"PANDAS_ATTRS"), to_json(attrs))
     with path.open("wb") as file:
         pq.write_table(arrow.replace_schema_metadata(arrow.schema.metadata | facts), file)
+
+
+def _is_text(labels: pd.Series) -> bool:
+    return all(isinstance(label, str) for label in labels.tolist())
 
 
 def to_json(value: Any, indent: int | None = None) -> str:

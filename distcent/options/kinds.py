@@ -24,6 +24,14 @@ def number(text: str) -> float:
         raise argparse.ArgumentTypeError(f"give a number, such as 0.5, not {text!r}") from None
 
 
+def number_or_auto(text: str) -> float | str:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        message = f"give a number, such as 0.5, or auto, not {text!r}"
+        raise argparse.ArgumentTypeError(message) from None
+
+
 def whole(text: str) -> int:
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"give a whole number, such as 8, not {text!r}")
@@ -54,6 +62,11 @@ def comma_list(text: str) -> list[str]:
 def valued(metavar: str, help: str, parse: Any = str, **more: Any) -> dict[str, Any]:
     """``more`` is for argparse, except ``words``: the values that a message may spell out."""
     return {"metavar": metavar, "help": help, "type": parse, **more}
+
+
+def listed(metavar: str, help: str) -> dict[str, Any]:
+    """Given twice, the lists add up."""
+    return valued(metavar, help, comma_list, action="extend")
 
 
 def switch(help: str) -> dict[str, Any]:

@@ -1,23 +1,46 @@
 """What a measure counts, and how it is computed."""
 
-from distcent.options.kinds import Options, choice, comma_list, interval, number, valued, whole
+from pathlib import Path
+
+from distcent.options.kinds import (
+    Options,
+    choice,
+    interval,
+    listed,
+    number,
+    number_or_auto,
+    switch,
+    valued,
+    whole,
+)
 
 ALPHA: Options = {
     "alpha": valued(
         "A",
-        "weight of each step of a walk; `distcent info` gives its limit",
-        number,
+        "weight of each step of a walk: auto chooses it from the data, and 0 gives betweenness by "
+        "shortest walks; `distcent info` gives its limit",
+        number_or_auto,
         words=("auto",),
     ),
     "alpha_factor": valued("F", "alpha as a fraction of its limit (default 0.9)", number),
 }
+STRICT: Options = {"strict": switch("at most one step a slice; alpha is then auto by default")}
 DECAY: Options = {
     "decay": valued("B", "old walks fade by exp(-B) a window: the running measure", number),
     "half_life": valued("H", "the same, as the time in which they fade by half"),
 }
-NODES: Options = {"nodes": valued("A,B,C", "only these nodes", comma_list, action="extend")}
-BETWEENNESS: Options = {
-    "method": choice("how to compute", "auto", "sweep", "direct"),
+NODES: Options = {"nodes": listed("A,B,C", "only these nodes")}
+EVERY: Options = {"every": valued("LENGTH", "score each period on its own, such as 1d or 1mo")}
+GROUPS: Options = {
+    "nodes": listed("A,B,C", "the group to remove"),
+    "groups": valued("FILE", "several groups: a node and its group on each row", Path),
+    "best": valued("K", "choose K nodes, each the one that adds most to the walks lost", whole),
+}
+WINDOWS: Options = {
+    "windows": listed("A,B,C", "windows to compare, such as 20s,1h,1d; none is no window")
+}
+REMOVAL: Options = {"method": choice("how to compute", "auto", "sweep", "direct")}
+SAMPLING: Options = {
     "samples": valued("N", "estimate from N sources, with a 95%% interval (low, high)", whole),
     "seed": valued("S", "seed of the estimate", whole),
 }
@@ -33,12 +56,7 @@ SOLVER: Options = {
 }
 TRAJECTORY: Options = {
     "measure": choice("what to follow", "broadcast", "receive"),
-    "at": valued(
-        "I,J",
-        "only at these slice numbers, or times: 2024-03-05T12:00, 3600.0",
-        comma_list,
-        action="extend",
-    ),
+    "at": listed("I,J", "only at these slice numbers, or times: 2024-03-05T12:00, 3600.0"),
 }
 SUPRA: Options = {
     "blocks": choice("each slice's centrality matrix", "katz", "adjacency"),

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from distcent.options.kinds import Options, switch, valued
+from distcent.options.kinds import Options, listed, switch, valued
 
 OUTPUT: Options = {
     "output": valued("FILE", ".csv, .parquet or .json (default: standard output)", Path),
@@ -13,6 +13,7 @@ SCORE_STORE: Options = {
     "output": valued("FILE", ".csv, .parquet, .json, or .zarr when too large to hold", Path)
 }
 DEGREE_PLOT: Options = {"plot_degree": valued("FILE", "draw scores against degree", Path)}
+HIGHLIGHT: Options = {"highlight": listed("A,B,C", "mark these nodes in the plots")}
 JSON: Options = {"json": switch("print JSON")}
 QUIET: Options = {"quiet": switch("no notes or progress; warnings and errors still show")}
 SHORT = {"output": "-o", "quiet": "-q"}

@@ -1,5 +1,6 @@
 """Messages name options by their flags. For a caller in Python, this respells them as keywords."""
 
+import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,6 +8,7 @@ from functools import cache
 from typing import Any
 
 from distcent.options import measuring, reading, running, showing, storing
+from distcent.options.kinds import comma_list, interval
 
 # The options whose keyword is not their flag's name.
 _KEYWORDS = {
@@ -16,11 +18,13 @@ _KEYWORDS = {
     "-o FILE.zarr": "store=",
 }
 _QUOTED = r"""(?<!\w)(?:'[^'\n]*'|"[^"\n]*")"""
-_NUMBER = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"
+_NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
+_WORD = r"[\w/-]+(?:[.:,][\w/-]+)*"  # without the punctuation that follows it
+_PLACEHOLDER = r"[A-Z]+(?:[:,][A-Z]+)*(?:\.yaml)?"  # as in --groups FILE
 # Quotations are the user's text, or another program's flags, and are matched only to be skipped.
 _FLAG = re.compile(
     rf"`[^`\n]*`|{_QUOTED}|(?<![\w-])(?P<flag>--[a-z][a-z-]*[a-z]|-o FILE\.zarr)"
-    rf"(?=(?: (?P<value>{_QUOTED}|[\w/-]+(?:\.\d\w*(?:-\d+)?)?))?)"
+    rf"(?=(?: (?P<value>{_QUOTED}|{_WORD}))?)"
 )
 
 _as_flags = False
@@ -69,16 +73,26 @@ def spelled(message: str) -> str:
 
 def _as_keyword(flag: str, following: str | None) -> tuple[str, bool] | None:
     """The keyword, and whether it took in the following word as its value."""
+    is_placeholder = bool(following and re.fullmatch(_PLACEHOLDER, following))
     if flag in _KEYWORDS:
-        return _KEYWORDS[flag], False
+        return _KEYWORDS[flag], is_placeholder and _KEYWORDS[flag].endswith("=")
     keyword = flag[2:].replace("-", "_")
     if not (declarations := declared().get(keyword)):
         return None
     if "type" not in declarations[0]:
         return f"{keyword}=True", False
-    words = {word for each in declarations for word in each.get("words", ())}
-    if following and (following[0] in "'\"" or re.fullmatch(f"-?{_NUMBER}", following)):
-        return f"{keyword}={following}", True
-    if following and (following[0].isdigit() or following in words):
-        return f'{keyword}="{following}"', True
-    return f"{keyword}=", False
+    value = _as_value(following, declarations) if following and not is_placeholder else None
+    return f"{keyword}={value or ''}", is_placeholder or value is not None
+
+
+def _as_value(word: str, declarations: list[dict[str, Any]]) -> str | None:
+    """The word in Python, if it is the option's value and not the next word of the sentence."""
+    kinds = {each.get("type") for each in declarations}
+    if word[0] in "'\"" or re.fullmatch(_NUMBER, word):
+        return word
+    if interval in kinds and re.fullmatch(r"\d+:\d+", word):
+        return str(interval(word))
+    if comma_list in kinds and "," in word:
+        return json.dumps(comma_list(word), ensure_ascii=False)
+    is_known = any(word in each.get("words", ()) for each in declarations)
+    return f'"{word}"' if is_known or word[0].isdigit() else None

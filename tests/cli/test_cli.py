@@ -10,6 +10,7 @@ import sys
 from dataclasses import fields
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import zarr
 
@@ -21,6 +22,7 @@ from tests.stores import contents, files_of
 
 EVENTS = [("a", "b", 0), ("b", "a", 1), ("b", "c", 12), ("c", "d", 31), ("d", "a", 35)]
 MEASURES = ["nodal-betweenness", "temporal-betweenness", "broadcast", "receive", "supra"]
+MEASURES += ["edge-betweenness", "sensitivity"]
 
 
 @pytest.fixture(autouse=True)
@@ -42,7 +44,7 @@ for command in [[], *([name] for name in sys.argv[1:])]:
         assert ending.code == 0
 print({"numpy", "pandas", "scipy", "numba", "dask", "zarr", "pyarrow"} & set(sys.modules))
 """
-    commands = [*MEASURES, "trajectory", "info", "ingest", "generate"]
+    commands = [*MEASURES, "group-betweenness", "trajectory", "info", "ingest", "generate"]
     shown = subprocess.check_output([sys.executable, "-c", script, *commands], text=True)
     assert shown.count("examples:\n  distcent ") == 1 + len(commands)
     assert shown.endswith("set()\n")
@@ -75,7 +77,11 @@ def test_a_store_and_its_event_file_give_the_same_table(command, header):
     "typed, keywords",
     [
         ("nodal-betweenness --nodes b,c --alpha .2", {"nodes": ["b", "c"], "alpha": 0.2}),
+        ("nodal-betweenness --alpha 0 --slices 1:", {"alpha": 0, "slices": (1, 4)}),
         ("temporal-betweenness --alpha-factor .5", {"alpha_factor": 0.5}),
+        ("temporal-betweenness --strict --alpha 3", {"strict": True, "alpha": 3}),
+        ("group-betweenness --nodes b,c --alpha auto", {"nodes": ["b", "c"], "alpha": "auto"}),
+        ("broadcast --alpha auto --strict", {"alpha": "auto", "strict": True}),
         ("broadcast --slices 1: --normalize max", {"slices": (1, 4), "normalize": "max"}),
         ("broadcast --half-life 2 --slices :2", {"half_life": 2, "slices": (0, 2)}),
         ("receive --decay .3 --slices-per-partition 1", {"decay": 0.3}),
@@ -110,7 +116,32 @@ def test_joint_supra_scores_have_a_row_for_each_node_and_slice():
     assert total == pytest.approx(run(*job).column("score")["b"])
 
 
-@pytest.mark.parametrize("command", MEASURES)
+@pytest.mark.parametrize(
+    "command, header, rows",
+    [
+        ("nodal-betweenness --every 2", "period,start,rank,node,score", 8),
+        ("edge-betweenness --alpha 0", "rank,source,target,score", 5),
+        ("group-betweenness --nodes a,b", "group,size,score,lost", 1),
+        ("group-betweenness --groups roles.csv", "group,size,score,lost", 2),
+        ("group-betweenness --best 2 --strict", "step,node,score,lost", 2),
+        ("sensitivity --strict", "window,alpha,walk_length,rank,node,score", 12),
+    ],
+)
+def test_each_shape_has_its_columns_in_every_format(command, header, rows):
+    Path("roles.csv").write_text("a,nurse\nb,nurse\nc,patient\n")
+    job = [*command.split(), "calls.zarr"]
+    printed = run(*job).rows()
+    assert (",".join(printed[0]), len(printed)) == (header, rows)
+    assert run(*job, "-o", "out.json").status == run(*job, "-o", "out.parquet").status == 0
+    for table in (
+        pd.DataFrame(json.loads(Path("out.json").read_text())["rows"]),
+        pd.read_parquet("out.parquet"),
+    ):
+        assert ",".join(table) == header
+        assert table["score"].tolist() == [float(row["score"]) for row in printed]
+
+
+@pytest.mark.parametrize("command", MEASURES[:-1])
 def test_a_result_names_its_measure_as_python_does(command):
     run(command, "calls.zarr", "-o", "out.json")
     facts = json.loads(Path("out.json").read_text())
@@ -196,6 +227,21 @@ MISTAKES = {
     "nodal-betweenness calls.zarr --method lsqr": r"invalid choice.*sweep",
     "nodal-betweenness calls.zarr --seed 3": r"--samples",
     "broadcast calls.csv --windows 5": r"nearest is --window",
+    "broadcast calls.csv --half_life 5": r"nearest is --half-life",
+    "broadcast calls.csv --undir": r"nearest is --undirected",
+    "broadcast calls.csv --exclude a": r"no option --exclude\. See",
+    "broadcast calls.csv --top 5": r"no option --top\. See",
+    "broadcast calls.zarr --alpha 0": r"positive, finite",
+    "broadcast calls.zarr --strict --method lsqr": r"cannot count strict",
+    "broadcast calls.zarr --highlight a": r"Add --plot",
+    "broadcast calls.zarr --highlight zed --plot a.png": r"no node 'zed'",
+    "nodal-betweenness calls.zarr --every 2 --plot-degree a.png": r"one score for each node",
+    "group-betweenness calls.zarr": r"--nodes.*--groups.*--best",
+    "group-betweenness calls.zarr --groups out.csv -o out.csv": r"also an input",
+    "sensitivity calls.zarr --windows 10,20": r"already cut",
+    "sensitivity calls.csv --windows 10,soon": r"--windows 'soon' cannot be used",
+    "sensitivity calls.csv --windows 10,20 --window 5": r"only one",
+    "sensitivity calls.csv --windows 10,20 --slices 0:2": r"--start and --end",
     "broadcast calls.zarr --slices 3": r"as in 10:20",
     "broadcast calls.zarr --slices 2:9": r"not an interval",
     "broadcast calls.zarr --workers 0": r"workers must be",

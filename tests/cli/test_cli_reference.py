@@ -46,6 +46,26 @@ def test_centrality(expected, reading, case):
     assert {node: logs[node] for node in values} == pytest.approx(values, abs=1e-7, rel=0)
 
 
+@pytest.mark.parametrize("name", ["manufacturing", "vast", "workplace"])
+def test_every_listed_command(shared, tmp_path, name):
+    case = json.loads((shared / "expected" / "runs" / f"{name}.json").read_text())
+    assert (
+        run("ingest", shared / "data" / case["file"], tmp_path / "s", *case["options"]).status == 0
+    )
+    found, wanted = {}, {}
+    for listed in case["runs"]:
+        rows = run(listed["command"], tmp_path / "s", *listed["options"]).rows()
+        keys = [key for key in ("node", "slice", "source", "target") if key in rows[0]]
+        values = {" ".join(row[key] for key in keys): float(row[listed["column"]]) for row in rows}
+        if "--undirected" in case["options"]:  # a pair comes once, either way round
+            values |= {" ".join(key.split()[::-1]): value for key, value in values.items()}
+        for key, value in listed["values"].items():
+            entry = listed["command"], *listed["options"], listed["column"], key
+            found[entry], wanted[entry] = values[key], value
+    assert len(wanted) > len(case["runs"])
+    assert found == pytest.approx(wanted, abs=1e-9, rel=0)
+
+
 @pytest.mark.parametrize(
     "name, source, target, time",
     [

@@ -49,6 +49,30 @@ def test_parquet_and_json_keep_labels_exact(tmp_path, labels):
     assert sorted(map(as_json, table["node"].tolist())) == wanted
 
 
+@pytest.mark.parametrize(
+    "job, columns",
+    [
+        ("edge-betweenness", ["source", "target"]),
+        ("group-betweenness --nodes==1+1", ["group"]),
+        ("group-betweenness --best 2", ["node"]),
+        ("sensitivity", ["node"]),
+    ],
+)
+def test_every_column_of_labels_is_disarmed(tmp_path, job, columns):
+    outcome = run(*job.split(), store_with(FORMULAS, tmp_path))
+    cells = {row[column] for row in outcome.rows() for column in columns}
+    assert cells <= {f"'{label}" for label in FORMULAS}
+    assert outcome.err.count("apostrophe") == 1
+
+
+def test_parquet_gives_both_ends_of_an_edge_one_type(tmp_path):
+    ends = pd.MultiIndex.from_tuples([("a", 1), ("b", "1")], names=["source", "target"])
+    write_result(pd.DataFrame({"rank": [1, 2], "score": 0.5}, ends), tmp_path / "out.parquet")
+    table = pd.read_parquet(tmp_path / "out.parquet")
+    assert table.attrs["labels"] == "json"
+    assert table[["source", "target"]].to_numpy().tolist() == [['"a"', "1"], ['"b"', '"1"']]
+
+
 def test_parquet_and_json_record_the_run_at_full_precision(tmp_path):
     events = write_events(tmp_path / "e.csv", [("a", "b", 0), ("b", "c", 61), ("b", "a", 70)])
     for name in ("out.json", "out.parquet"):
@@ -106,6 +130,26 @@ def test_a_terminal_gets_the_highest_slices_in_time_order(tmp_path, monkeypatch)
     events = write_events(tmp_path / "e.csv", [("a", "b", 0), ("b", "c", 99)])
     lines = run("temporal-betweenness", events, "--window", 1, terminal=True).out.splitlines()
     assert lines[-2].split()[0] == "99" and "highest-scoring 20 of 100" in lines[-1]
+
+
+def test_a_terminal_follows_a_few_nodes_through_time(tmp_path, monkeypatch):
+    monkeypatch.setenv("TERM", "dumb")
+    events = write_events(tmp_path / "e.csv", [("a", "b", 0), ("b", "[c]", 33), ("a", "b", 99)])
+    job = ["trajectory", events, "--window", 1, "--decay", 0.1, "--normalize", "none", "--alpha", 2]
+    head, _, *rows, remark = run(*job, "--nodes", "b,[c]", terminal=True).out.splitlines()
+    assert head.split() == ["slice", "start", "node", "b", "node", "[c]"]
+    peak_of_b = {row.split()[0]: row.split()[2] for row in rows}
+    assert len(rows) == 21 and peak_of_b["33"] == "2" and {"0", "99"} <= peak_of_b.keys()
+    assert "200 rows" in remark
+
+
+def test_a_terminal_gets_the_leaders_of_each_period(tmp_path, monkeypatch):
+    monkeypatch.setenv("TERM", "dumb")
+    rows = [("a", "b", 0), ("b", "c", 1), ("b", "c", 4), ("c", "a", 5)]
+    job = ["nodal-betweenness", write_events(tmp_path / "e.csv", rows), "--window", 1, "--every", 2]
+    lines = run(*job, terminal=True).out.splitlines()
+    shown = [line.split() for line in lines[2:-1]]
+    assert shown == [["0", "0", "0.5", "b"], ["1", "2", "0"], ["2", "4", "0.5", "c"]]
 
 
 def test_control_characters_in_notes_and_errors_are_spelled_out(tmp_path):

@@ -71,7 +71,7 @@ def test_values_beyond_float64(measure):
 def test_a_result_records_strict_and_that_alpha_was_chosen():
     network = network_of(random_matrices(0))
     attrs = distcent.broadcast(network, strict=True).attrs
-    assert attrs["strict"] is True
+    assert attrs["strict"] is attrs["alpha_auto"] is True
     assert not {"strict", "alpha_auto"} & distcent.broadcast(network).attrs.keys()
 
 

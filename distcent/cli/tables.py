@@ -1,0 +1,125 @@
+"""A result on a terminal: a screenful of it, rounded for reading.
+
+Each view takes a result, and gives the rows to show and a remark on what they leave out.
+"""
+
+import numpy as np
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from distcent.catalog import LABEL_COLUMNS, Shape
+from distcent.io.results import as_table, with_iso_times
+from distcent.text import printable
+
+View = tuple[pd.DataFrame, str]
+
+_ROWS = 20
+_LABEL_LENGTH = 60
+_NODES_SIDE_BY_SIDE = 5
+_FOLDED = (*LABEL_COLUMNS, "leaders")
+_UNROUNDED = (*LABEL_COLUMNS, "start")
+
+
+def show_table(result: pd.DataFrame, shape: Shape) -> None:
+    rows, remark = globals()[shape.terminal](result)
+    rows = with_iso_times(rows)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    for name in rows:
+        folds = name in _FOLDED
+        table.add_column(
+            Text(name), justify="left" if folds else "right", no_wrap=not folds, overflow="fold"
+        )
+    for row in rows.to_dict("records"):
+        table.add_row(*(Text(_cell(name, value)) for name, value in row.items()))
+    Console().print(table)
+    if remark:
+        print(remark)
+
+
+def _cell(column: str, value: object) -> str:
+    if isinstance(value, float) and column not in _UNROUNDED:
+        return f"{value:.6g}"
+    return printable(value, None if column == "leaders" else _LABEL_LENGTH)
+
+
+def _part(which: str, result: pd.DataFrame) -> str:
+    return f"{which} of {len(result):,} rows. For all, add -o FILE or a pipe."
+
+
+def _listed(labels: list) -> str:
+    return ", ".join(printable(label, _LABEL_LENGTH) for label in labels)
+
+
+def _spread(count: int) -> np.ndarray:
+    """A screenful of positions, from the first to the last."""
+    return np.unique(np.linspace(0, count - 1, _ROWS).round().astype(int))
+
+
+def first_rows(result: pd.DataFrame) -> View:
+    remark = _part(f"The first {_ROWS}", result) * (len(result) > _ROWS)
+    return as_table(result.head(_ROWS)), remark
+
+
+def highest_rows(result: pd.DataFrame) -> View:
+    remark = _part(f"The highest-scoring {_ROWS}", result) * (len(result) > _ROWS)
+    return as_table(result).nlargest(_ROWS, "score").sort_index(), remark
+
+
+def history(result: pd.DataFrame) -> View:
+    """A few nodes side by side through time; of many, the leaders at the end."""
+    whole = as_table(result)
+    if len(whole) <= _ROWS:
+        return whole, ""
+    latest = whole[whole["slice"] == whole["slice"].max()]
+    if len(latest) > _NODES_SIDE_BY_SIDE:
+        rows = latest.nlargest(_ROWS, "score")
+        return rows, _part(f"The last slice's highest {len(rows)}", result)
+    scores = whole["score"].to_numpy().reshape(-1, len(latest))
+    times = np.union1d(_spread(len(scores)), scores.argmax(axis=0))
+    rows = whole.iloc[times * len(latest)][["slice", "start"]]
+    for label, column in zip(latest["node"].tolist(), scores[times].T, strict=True):
+        rows.insert(rows.shape[1], _free_name(f"node {printable(label, 12)}", rows), column)
+    return rows, _part(
+        f"The scores at {len(times)} slices, each node's peak among them, out", result
+    )
+
+
+def _free_name(name: str, table: pd.DataFrame) -> str:
+    """Labels that differ may look alike, above all when cut short."""
+    return _free_name(f"{name} ", table) if name in table else name
+
+
+def leaders(result: pd.DataFrame) -> View:
+    whole = as_table(result)
+    first = whole.drop_duplicates("period")
+    rows = first.iloc[_spread(len(first))][["period", "start", "score"]]
+    top = whole[(whole["rank"] <= _NODES_SIDE_BY_SIDE) & (whole["score"] > 0)]
+    rows["leaders"] = [_listed(top["node"][top["period"] == k].tolist()) for k in rows["period"]]
+    which = f"The leaders in {len(rows)} of {len(first):,} periods, out"
+    return rows.rename(columns={"score": "top score"}), _part(which, result)
+
+
+def summary(result: pd.DataFrame) -> View:
+    runs, steady = result.attrs["runs"], result.attrs["leaders"]
+    nodes = result.index.get_level_values("node")
+    rows = pd.DataFrame(
+        {
+            "window": run["window"],
+            "alpha": f"{'auto ' * run['alpha_auto']}{run['alpha']:.3g}",
+            "walk length": f"{run['walk_length']:,.2f}",
+            "top ten kept": run["top_ten_kept"],
+            "with degree": "" if (tie := run["degree_correlation"]) is None else f"{tie:.2f}",
+            "leaders": _listed(nodes[first : first + 3].tolist()),
+        }
+        for first, run in zip(range(0, len(result), len(result) // len(runs)), runs, strict=True)
+    )
+    lines = (
+        f"In the top ten of every run: {_listed(steady) or 'nobody'}.",
+        "Top ten kept: how many of those of the first run at auto are still in it.",
+        "With degree: the rank correlation of score and degree.",
+        _part("A summary", result),
+    )
+    return rows, "\n".join(lines)

@@ -1,0 +1,117 @@
+"""What every plot has: a result of the right shape, a title, named axes, and nodes to mark."""
+
+import re
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from distcent.catalog import MEASURES, Shape
+from distcent.errors import InputError
+from distcent.lengths import DECIMAL
+from distcent.plot.labels import AS_TYPED
+
+Highlight = Iterable[Hashable] | None
+
+FIGURE: dict[str, Any] = {"figsize": (8, 5), "layout": "constrained"}
+PLAIN, MARKED, MUTED = "#0072b2", "#d55e00", "#999999"  # apart also to the colour-blind
+
+_SCALES = {"l2": "scaled to unit 2-norm", "max": "share of the largest", "none": "weighted walks"}
+
+
+def require(result: pd.DataFrame, *shapes: Shape, top: int = 1) -> Shape:
+    """Which of the shapes the result has."""
+    if top < 1:
+        raise InputError(f"top must be at least 1, not {top}.")
+    if isinstance(result, pd.DataFrame) and "score" in result:
+        for shape in shapes:
+            if tuple(result.index.names) == shape.levels:
+                return shape
+    wanted = (
+        f"{shape.description}, with scores by {' and '.join(shape.levels)}" for shape in shapes
+    )
+    raise InputError(f"This plot needs {'; or '.join(wanted)}.")
+
+
+def titled_axes(ax: Axes | None, result: pd.DataFrame) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(**FIGURE).add_subplot()
+    lines = measure_name(result.attrs).capitalize(), ", ".join(_settings(result.attrs))
+    ax.set_title("\n".join(filter(None, lines)), size="medium", **AS_TYPED)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def measure_name(facts: Mapping[Any, Any]) -> str:
+    if (measure := MEASURES.get(facts.get("measure", ""))) is None:
+        return ""
+    return f"{facts.get('scores', 'running' * ('decay' in facts))} {measure.title}".lstrip()
+
+
+def _settings(facts: Mapping[Any, Any]) -> Iterable[str]:
+    """The options, in the terms that they were given in."""
+    if facts.get("window"):
+        yield f"window {facts['window']}"
+    if "n_slices" in facts and facts.get("slices") not in (None, [0, facts["n_slices"]]):
+        yield "slices {}:{}".format(*facts["slices"])
+    if "every" in facts:
+        yield f"every {facts['every']}"
+    if (alpha := facts.get("alpha")) is not None:
+        if facts.get("alpha_auto"):
+            yield f"α auto ({alpha:.3g})"
+        elif "alpha_factor" in facts:
+            yield f"α {facts['alpha_factor']:g} of its limit ({alpha:.3g})"
+        else:
+            yield f"α {alpha:.4g}" + " (shortest walks)" * (alpha == 0)
+    if facts.get("strict"):
+        yield "strict"
+    if "half_life" in facts:
+        in_windows = facts.get("window") and re.fullmatch(DECIMAL, facts["half_life"])
+        yield f"half-life {facts['half_life']}" + " windows" * bool(in_windows)
+    elif "decay" in facts:
+        yield f"decay {facts['decay']:.4g}"
+    if facts.get("samples"):
+        yield f"{facts['samples']:,} samples"
+
+
+def drawn_scores(result: pd.DataFrame) -> tuple[np.ndarray, str]:
+    """The scores, or their logarithms when they are too large to draw, and the axis's label."""
+    scores, facts = result["score"].to_numpy(), result.attrs
+    name = measure_name(facts) or "score"
+    if "log10_raw" in result and not (scores < 1e300).all():
+        logs = result["log10_raw"].to_numpy()
+        return np.where(np.isfinite(logs), logs, np.nan), f"log10 of {name}"
+    if (measure := MEASURES.get(facts.get("measure", ""))) and measure.is_betweenness:
+        return scores, f"{name} (share of walks lost)"
+    return scores, f"{name} ({_SCALES[facts['normalize']]})" if "normalize" in facts else name
+
+
+def best_first(result: pd.DataFrame) -> pd.DataFrame:
+    if "rank" in result:  # ranks hold where scores underflow
+        return result.sort_values("rank")
+    return result.sort_values("score", ascending=False, kind="stable")
+
+
+def highlighted(highlight: Highlight, *columns: pd.Index) -> np.ndarray:
+    """Whether each row has a label to highlight in any of the columns. Labels match by text."""
+    marked = np.zeros(len(columns[0]), bool)
+    if highlight is None:
+        return marked
+    several = isinstance(highlight, Iterable) and not isinstance(highlight, str)
+    wanted = set(map(str, highlight if several else [highlight]))
+    texts = [pd.Index(list(map(str, column.tolist()))) for column in columns]
+    if missing := wanted.difference(*texts):
+        raise InputError(
+            f"The result has no {min(missing)!r} to highlight. Give --highlight labels exactly as "
+            f"the result has them, such as {texts[0][0]!r}."
+        )
+    return np.any([each.isin(wanted) for each in texts], axis=0)
+
+
+def leading(order: np.ndarray, top: int, marked: np.ndarray) -> np.ndarray:
+    """The first ``top`` of some positions, and those of the rest that are marked."""
+    return order[(np.arange(len(order)) < top) | marked[order]]
