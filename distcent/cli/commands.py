@@ -94,7 +94,7 @@ def _ingest(arguments: Namespace) -> None:
     network = distcent.ingest(
         arguments.events,
         arguments.store,
-        **given(arguments, storing.OVERWRITE),
+        **given(arguments, storing.OVERWRITE, storing.APPEND),
         **_reading(arguments),
     )
     _report_store(arguments.store, network)
@@ -131,12 +131,13 @@ def _load(arguments: Namespace) -> EvolvingNetwork:
 
 
 def _names_store(name: str) -> bool:
-    return name.rstrip("/").endswith(".zarr") or is_store(name)
+    return name.partition("?")[0].rstrip("/").endswith(".zarr") or is_store(name)
 
 
 def _reading(arguments: Namespace) -> dict[str, Any]:
     options = given(arguments, reading.COLUMNS, reading.SLICING, reading.LAYOUT)
-    options["directed"] = not options.pop("undirected", False)
+    if options.pop("undirected", False):  # otherwise a store that grows keeps its own
+        options["directed"] = False
     if "node_list" in options:
         options["nodes"] = _read_node_list(options.pop("node_list"))
     return options | {"progress": "quiet" not in arguments and sys.stderr.isatty()}

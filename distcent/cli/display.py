@@ -10,12 +10,13 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from distcent.errors import DistcentWarning, ResourceError
+from distcent.io.paths import without_credentials
 from distcent.text import printable
 
 
 def say(message: object) -> None:
     """Messages quote the user's data, which must not be able to drive the terminal."""
-    lines = str(message).replace("\t", "  ").split("\n")
+    lines = without_credentials(str(message)).replace("\t", "  ").split("\n")
     with suppress(OSError):  # a job should not die because nobody reads its notes
         print(*map(printable, lines), sep="\n", file=sys.stderr, flush=True)
 

@@ -129,8 +129,9 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
         "ingest",
         "slice event files of any size into a store",
         {"EVENTS": "one or more event files; - is standard input", "STORE": "the folder to write"},
-        {"output": storing.OVERWRITE, **_READING},
+        {"output": storing.OVERWRITE | storing.APPEND, **_READING},
         "calls.csv calls.zarr --window 30min --undirected",
+        "tuesday.csv calls.zarr --append",
         "logs/*.csv.gz year.zarr --source from --target to --time sent --window 1d",
     )
     add(

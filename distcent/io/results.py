@@ -13,7 +13,7 @@ import pandas as pd
 
 from distcent.catalog import KEY_COLUMNS, LABEL_COLUMNS
 from distcent.errors import InputError
-from distcent.io.atomic import real_path, scratch_beside, whole_file
+from distcent.io.atomic import real_path, scratch_beside, whole_file, writable_path
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +25,7 @@ _ROWS_PER_WRITE = 100_000
 
 def check_destination(path: Path, formats: Collection[str] = FORMATS) -> None:
     """Raise now whatever would stop a file being written after a long run."""
+    writable_path(path)
     if path.suffix.lower() not in formats:
         raise InputError(
             f"Cannot tell a format from the name {path}. End it with one of {', '.join(formats)}."

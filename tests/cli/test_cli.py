@@ -182,6 +182,22 @@ def test_several_files_a_node_list_and_a_layout():
     assert contents(stored)[-1] == contents(distcent.open_zarr("calls.zarr"))[-1]
 
 
+def test_appending_takes_the_options_of_the_store():
+    write_events(Path("1.csv"), EVENTS[:3])
+    write_events(Path("2.csv"), EVENTS[3:])
+    assert run("ingest", "1.csv", "s", "--window", 10, "--undirected").status == 0
+    assert "4 nodes, 4 slices" in run("ingest", "2.csv", "s", "--append").err
+    whole = distcent.read_events("calls.csv", window=10, directed=False)
+    assert contents(distcent.open_zarr("s")) == contents(whole)
+
+
+@pytest.mark.parametrize("option", [[], ["-o"], ["--plot"]])
+def test_an_error_does_not_repeat_a_password_or_a_token(option):
+    """Each of these is refused before anything is opened."""
+    outcome = run("broadcast", "calls.csv", *option, "memory://me:secret@host/x.zarr?sig=secret")
+    assert outcome.status == 2 and "x.zarr" in outcome.err and "secret" not in outcome.err
+
+
 def test_generate():
     model = ["skewed", "--nodes", 30, "--slices", 3, "--events", 5, "--seed", 4]
     assert run("generate", *model, "calls.zarr", "--overwrite").status == 0

@@ -204,4 +204,5 @@ def _factor(
         directed=settings.directed,
         activity=activity,
         updates_per_edge=settings.updates_per_edge,
-    ).widened()
+        wide=True,
+    )
