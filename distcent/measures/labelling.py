@@ -83,6 +83,7 @@ def describe(result: pd.DataFrame, network: EvolvingNetwork, **attrs: Any) -> pd
     given = {name: value for name, value in attrs.items() if value is not None}
     result.attrs = given | {
         "window": network.window,
+        "n_slices": network.n_slices,
         "directed": network.directed,
         "weighted": network.weighted,
         "version": __version__,
