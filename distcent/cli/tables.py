@@ -19,8 +19,8 @@ View = tuple[pd.DataFrame, str]
 _ROWS = 20
 _LABEL_LENGTH = 60
 _NODES_SIDE_BY_SIDE = 5
-_FOLDED = (*LABEL_COLUMNS, "leaders")
-_UNROUNDED = (*LABEL_COLUMNS, "start")
+_FOLDED = (*LABEL_COLUMNS, "leaders", "leader")
+_UNROUNDED = (*_FOLDED, "start")
 
 
 def show_table(result: pd.DataFrame, shape: Shape) -> None:
@@ -98,8 +98,8 @@ def leaders(result: pd.DataFrame) -> View:
     rows = first.iloc[_spread(len(first))][["period", "start", "score"]]
     top = whole[(whole["rank"] <= _NODES_SIDE_BY_SIDE) & (whole["score"] > 0)]
     rows["leaders"] = [_listed(top["node"][top["period"] == k].tolist()) for k in rows["period"]]
-    which = f"The leaders in {len(rows)} of {len(first):,} periods, out"
-    return rows.rename(columns={"score": "top score"}), _part(which, result)
+    some = f" in {len(rows)} of {len(first):,} periods" * (len(rows) < len(first))
+    return rows.rename(columns={"score": "top score"}), _part(f"The leaders{some}, out", result)
 
 
 def summary(result: pd.DataFrame) -> View:
@@ -112,13 +112,13 @@ def summary(result: pd.DataFrame) -> View:
             "walk length": f"{run['walk_length']:,.2f}",
             "top ten kept": run["top_ten_kept"],
             "with degree": "" if (tie := run["degree_correlation"]) is None else f"{tie:.2f}",
-            "leaders": _listed(nodes[first : first + 3].tolist()),
+            "leader": nodes[first],
         }
         for first, run in zip(range(0, len(result), len(result) // len(runs)), runs, strict=True)
     )
     lines = (
         f"In the top ten of every run: {_listed(steady) or 'nobody'}.",
-        "Top ten kept: how many of those of the first run at auto are still in it.",
+        "Top ten kept: how many of the first window's top ten at auto are in this run's.",
         "With degree: the rank correlation of score and degree.",
         _part("A summary", result),
     )

@@ -279,6 +279,7 @@ def _rank_axis(ax: Axes, top: int, worst: int) -> None:
     beyond = (top * step * 10**power for power in range(7) for step in (2, 5, 10))
     ticks = [*range(1, top + 1, -(-top // 10)), *beyond]
     ticks = [tick for tick in ticks if tick <= worst]
+    ticks += [worst] * (worst > 1.3 * ticks[-1])
     ax.set_yticks(ticks, [f"{tick:,}" for tick in ticks])
     ax.minorticks_off()
     ax.set(ylabel="rank by nodal betweenness", ylim=(max(worst + 0.6, 1.15 * worst), 0.4))

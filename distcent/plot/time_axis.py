@@ -53,5 +53,5 @@ def time_names(times: pd.Index) -> list[str]:
     if not isinstance(times, pd.DatetimeIndex):
         return [f"{time:.10g}" for time in times]
     clock = times.tz_localize(None)
-    pattern = " %H:%M" * (clock != clock.normalize()).any() + ":%S" * clock.second.any()
-    return clock.strftime(f"%Y-%m-%d{pattern}").tolist()
+    of_day = " %H:%M:%S" if clock.second.any() else " %H:%M"
+    return clock.strftime("%Y-%m-%d" + ("" if clock.is_normalized else of_day)).tolist()
