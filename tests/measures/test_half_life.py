@@ -63,4 +63,4 @@ def test_the_ten_days_of_calls_warn_at_the_default_alpha_even_when_quiet(shared)
     job = ["broadcast", shared / "data" / "vast_calls.csv", "--window", "30min", "--undirected"]
     job += ["--half-life", "3h", "--quiet"]
     assert "half-lives old" in (warning := run(*job).err) and "--alpha auto" in warning
-    assert run(*job, "--alpha-factor", 0.5).err == ""
+    assert run(*job, "--alpha", "auto").err == run(*job, "--alpha-factor", 0.5).err == ""
