@@ -1,5 +1,6 @@
-"""The long computations, with real workers killed or retired and the command killed."""
+"""The long computations, with real workers killed or retired and the caller killed."""
 
+import json
 import multiprocessing
 import os
 import re
@@ -9,7 +10,9 @@ import subprocess
 import sys
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import dask
 import numpy as np
@@ -20,30 +23,54 @@ from distributed.utils import get_mp_context
 import distcent
 from distcent.cluster.settings import cluster_config
 from tests.commands import COMMAND, Outcome, run
-from tests.toys import loopback_cluster, wait_until
+from tests.paths import ROOT
+from tests.toys import Recorder, loopback_cluster, wait_until
+from tests.tuning import cut_finely
 
-NEAR_LIMIT = ["--alpha-factor", "0.97"]
-# Each is a command and its options. It must print scores, and have at least two kinds of task.
+# A function, the nodes of its network, and its options. It needs two kinds of planned task.
 COMPUTATIONS = {
-    "betweenness": ["nodal-betweenness", "--method", "sweep"],
-    "backsubstitution": ["broadcast", "--slices-per-partition", "4"],
+    "betweenness": ("nodal_betweenness", 200, {"method": "sweep"}),
+    "edges": ("edge_betweenness", 100, {"method": "sweep"}),
+    "group": ("group_betweenness", 100, {"method": "sweep", "best": 3}),
+    "backsubstitution": ("broadcast", 2000, {"slices_per_partition": 4}),
     # Near its limit, α makes the partitions settle, and so be saved, at different times.
-    "splitting": ["broadcast", "--method=splitting", "--slices-per-partition=10", *NEAR_LIMIT],
+    "splitting": (
+        "broadcast",
+        2000,
+        {"method": "splitting", "slices_per_partition": 10, "alpha_factor": 0.97},
+    ),
 }
-ROW_NAMES = "period", "node", "source", "target", "slice", "group"
+
+
+class Job(NamedTuple):
+    function: str
+    store: str
+    options: dict
+
+    def scores(self, **where):
+        with pytest.MonkeyPatch.context() as patch:
+            cut_finely(patch, edges_per_part=10**6)
+            measure = getattr(distcent, self.function)
+            result = measure(distcent.open_zarr(self.store), **self.options, **where)
+        assert result.index.is_unique
+        return result["score"].to_dict()
 
 
 @pytest.fixture(scope="module")
-def store(tmp_path_factory):
-    path = tmp_path_factory.mktemp("faults") / "skewed.zarr"
-    distcent.generate("skewed", nodes=2000, slices=40, seed=1, store=path)
-    return path
+def store_of(tmp_path_factory):
+    @cache
+    def store(nodes):
+        path = tmp_path_factory.mktemp("faults") / "skewed.zarr"
+        distcent.generate("skewed", nodes=nodes, slices=40, seed=1, store=path)
+        return str(path)
+
+    return store
 
 
 @pytest.fixture(params=COMPUTATIONS)
-def job(request, store):
-    command, *options = COMPUTATIONS[request.param]
-    return [command, store, *options]
+def job(request, store_of):
+    function, nodes, options = COMPUTATIONS[request.param]
+    return Job(function, store_of(nodes), options)
 
 
 @pytest.fixture(scope="module")
@@ -118,17 +145,10 @@ class Saboteur(WorkerPlugin):
         return Counter(map(phase_of, self.started()))
 
 
-def scores_of(outcome):
-    rows = outcome.rows()
-    scores = {tuple(map(row.get, ROW_NAMES)): float(row["score"]) for row in rows}
-    assert len(scores) == len(rows)
-    return scores
-
-
-def scores_on(client, job, saboteur):
+def scores_on(client, job, saboteur, **where):
     client.wait_for_workers(2, timeout=60)
     client.register_plugin(saboteur)
-    return scores_of(run(*job, "--scheduler", client.scheduler.address, "--workers", 2))
+    return job.scores(scheduler=client.scheduler.address, workers=2, **where)
 
 
 def assert_same(scores, expected):
@@ -138,9 +158,13 @@ def assert_same(scores, expected):
 
 def test_a_worker_may_die_in_the_middle_of_every_phase(client, job, tmp_path):
     calm = Saboteur(tmp_path / "calm")
-    expected = scores_on(client, job, calm)
+    # Every new worker costs a second, so what comes before the plan is struck in one job only.
+    spared, news = set(), Recorder()
+    if job.function != "nodal_betweenness":
+        news.planned = lambda _: spared.update(calm.starts())
+    expected = scores_on(client, job, calm, progress=news)
     starts = calm.starts()
-    middles = {phase: (starts[phase] + 1) // 2 for phase in starts}
+    middles = {phase: (starts[phase] + 1) // 2 for phase in starts.keys() - spared}
     killer = Saboteur(tmp_path / "killer", middles)
     assert_same(scores_on(client, job, killer), expected)
 
@@ -151,6 +175,7 @@ def test_a_worker_may_die_in_the_middle_of_every_phase(client, job, tmp_path):
         assert task not in killer.events("finished")
 
 
+@pytest.mark.parametrize("job", ["betweenness", "backsubstitution", "splitting"], indirect=True)
 def test_a_worker_may_retire_and_another_join(client, job, tmp_path):
     calm = Saboteur(tmp_path / "calm")
     expected = scores_on(client, job, calm)
@@ -170,11 +195,11 @@ def test_a_worker_may_retire_and_another_join(client, job, tmp_path):
     wait_until(lambda: len(now := set(client.nthreads())) == 2 and now != before)
 
 
-# The command, killed as soon as half of the pieces of a whole run are in its checkpoint.
+# A job, killed as soon as half of the pieces of a whole run are in its checkpoint.
 KILLED_HALFWAY = """
-import os, signal, sys
-from distcent.cli import main
+import json, os, signal, sys
 from distcent.runtime.checkpoint import Checkpoint
+from tests.runtime.test_faults import Job
 
 save, left = Checkpoint.save, int(sys.argv[1])
 def save_and_count(self, name, value):
@@ -184,28 +209,28 @@ def save_and_count(self, name, value):
     if not (left := left - 1):
         os.kill(os.getpid(), signal.SIGKILL)
 Checkpoint.save = save_and_count
-main(sys.argv[2:])
+Job(*json.loads(sys.argv[2])).scores(checkpoint=sys.argv[3])
 """
 
 
 def test_a_killed_command_resumes_on_other_workers(client, job, tmp_path):
-    expected = scores_of(run(*job, "--checkpoint", tmp_path / "whole"))
+    expected = job.scores(checkpoint=tmp_path / "whole")
     half = len(list((tmp_path / "whole/pieces").iterdir())) // 2
-    job = [*job, "--checkpoint", tmp_path / "saved"]
+    arguments = str(half), json.dumps(job), tmp_path / "saved"
     killed = subprocess.run(
-        [sys.executable, "-c", KILLED_HALFWAY, str(half), *job], capture_output=True, text=True
+        [sys.executable, "-c", KILLED_HALFWAY, *arguments], cwd=ROOT, capture_output=True, text=True
     )
     saved = set(killed.stdout.splitlines())
     assert killed.returncode == -signal.SIGKILL
     assert len(saved) == half > 0
 
     witness = Saboteur(tmp_path / "witness")
-    assert_same(scores_on(client, job, witness), expected)
+    assert_same(scores_on(client, job, witness, checkpoint=tmp_path / "saved"), expected)
     assert not saved & {name for _, name in witness.events("started")}
     assert len(list((tmp_path / "saved/pieces").iterdir())) > half
 
 
-def test_a_read_only_installation_and_home_will_do(store, tmp_path):
+def test_a_read_only_installation_and_home_will_do(store_of, tmp_path):
     frozen = tmp_path / "frozen"
     source = Path(distcent.__file__).parent
     shutil.copytree(source, frozen / "distcent", ignore=shutil.ignore_patterns("__pycache__"))
@@ -213,7 +238,7 @@ def test_a_read_only_installation_and_home_will_do(store, tmp_path):
     environment = {"PATH": os.environ["PATH"], "HOME": str(frozen), "TMPDIR": str(tmp_path)}
     # Root may write anywhere, unless it gives that up.
     humbled = ["setpriv", "--bounding-set=-dac_override"] * (os.geteuid() == 0)
-    job = ["broadcast", str(store)]
+    job = ["broadcast", store_of(2000)]
     subprocess.run(["chmod", "-R", "a-w", frozen], check=True)
     try:
         done = subprocess.run(  # `python -m` takes the package from the working directory
