@@ -61,8 +61,7 @@ def block_matrix(
 
     References
     ----------
-    .. [1] C. Fenu and D. J. Higham, "Block matrix formulations for evolving networks", SIAM J.
-       Matrix Anal. Appl. 38(2), 2017, equation (3.1).
+    C. Fenu and D. J. Higham, SIAM J. Matrix Anal. Appl. 38(2), 2017, equation (3.1).
 
     Examples
     --------

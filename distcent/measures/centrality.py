@@ -96,8 +96,8 @@ def broadcast(
 
     References
     ----------
-    .. [1] C. Fenu and D. J. Higham, "Block matrix formulations for evolving networks", SIAM J.
-       Matrix Anal. Appl. 38(2), 2017, equations (2.1), (2.2), (2.7) and (2.8).
+    C. Fenu and D. J. Higham, SIAM J. Matrix Anal. Appl. 38(2), 2017,
+    equations (2.1), (2.2), (2.7) and (2.8).
 
     Examples
     --------
@@ -168,8 +168,7 @@ def receive(
 
     References
     ----------
-    .. [1] C. Fenu and D. J. Higham, "Block matrix formulations for evolving networks", SIAM J.
-       Matrix Anal. Appl. 38(2), 2017, equations (2.2) and (2.8).
+    C. Fenu and D. J. Higham, SIAM J. Matrix Anal. Appl. 38(2), 2017, equations (2.2) and (2.8).
 
     Examples
     --------

@@ -71,8 +71,8 @@ def communicability(
 
     References
     ----------
-    .. [1] C. Fenu and D. J. Higham, "Block matrix formulations for evolving networks", SIAM J.
-       Matrix Anal. Appl. 38(2), 2017, equations (2.1), (2.5) and (2.7).
+    C. Fenu and D. J. Higham, SIAM J. Matrix Anal. Appl. 38(2), 2017,
+    equations (2.1), (2.5) and (2.7).
 
     Examples
     --------

@@ -96,8 +96,7 @@ def supra(
 
     References
     ----------
-    .. [1] C. Fenu and D. J. Higham, "Block matrix formulations for evolving networks", SIAM J.
-       Matrix Anal. Appl. 38(2), 2017, section 3.
+    C. Fenu and D. J. Higham, SIAM J. Matrix Anal. Appl. 38(2), 2017, section 3.
 
     Examples
     --------

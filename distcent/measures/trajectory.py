@@ -113,8 +113,7 @@ def trajectory(
 
     References
     ----------
-    .. [1] C. Fenu and D. J. Higham, "Block matrix formulations for evolving networks", SIAM J.
-       Matrix Anal. Appl. 38(2), 2017, equations (2.7) and (2.8).
+    C. Fenu and D. J. Higham, SIAM J. Matrix Anal. Appl. 38(2), 2017, equations (2.7) and (2.8).
 
     Examples
     --------

@@ -76,7 +76,13 @@ def test_events_at_their_own_times(kind, directed):
 
 
 def test_strict_walks_that_reach_one_end_of_a_pair_first():
-    assert_all_match(random_matrices(0, 36, 5, 0.1, directed=False), False, method="sweep", alpha=0.7, strict=True)
+    assert_all_match(
+        random_matrices(0, 36, 5, 0.1, directed=False),
+        False,
+        method="sweep",
+        alpha=0.7,
+        strict=True,
+    )
 
 
 @pytest.mark.parametrize("strict", [False, True])
@@ -158,7 +164,9 @@ def test_estimates_from_every_source_agree_with_exact_scores(kind, measure):
         exact = measure(network, **kind)["score"].sort_index()
         found = measure(network, samples=20, **kind).sort_index()
         assert exact.max() > 0.03
-        assert_close(found["score"], exact, atol=0.012)  # over three standard errors of 20,000 walks
+        assert_close(
+            found["score"], exact, atol=0.012
+        )  # over three standard errors of 20,000 walks
         assert ((found["low"] <= exact + 1e-12) & (exact <= found["high"] + 1e-12)).mean() > 0.9
 
 

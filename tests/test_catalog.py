@@ -1,0 +1,29 @@
+"""The table of measures agrees with the functions that it describes."""
+
+import inspect
+
+import pytest
+
+import distcent
+from distcent.catalog import COMMANDS
+from distcent.cli import tables
+from tests.networks import network_of, random_matrices
+
+VARIANTS = {"every": 2, "best": 2, "scores": "joint"}
+
+
+@pytest.mark.parametrize("measure", COMMANDS.values(), ids=COMMANDS)
+def test_options_are_keywords_and_results_have_the_shape_listed(measure):
+    function = getattr(distcent, measure.name)
+    assert measure.options.keys() <= inspect.signature(function).parameters.keys()
+    cases = [{"nodes": [0]} if "groups" in measure.options else {}]
+    cases += [{name: VARIANTS[name]} for name in VARIANTS if name in measure.options]
+    assert len(cases) == 1 + bool(measure.variant)
+    for options in cases:
+        result, shape = (
+            function(network_of(random_matrices(0)), **options),
+            measure.shape_with(options),
+        )
+        assert tuple(result.index.names) == shape.levels
+        rows, _ = getattr(tables, shape.terminal)(result)
+        assert 0 < len(rows) <= 25 and shape.plot in (*distcent.plot.__all__, None)
