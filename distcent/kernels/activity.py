@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distcent.kernels.jit import kernel
+from distcent.kernels.jit import inner
 from distcent.kernels.slices import Slices
 
 
@@ -19,18 +19,25 @@ class Activity(NamedTuple):
 
 def find_activity(slices: Slices) -> Activity:
     nodes = 1 + max(slices.source.max(initial=0), slices.target.max(initial=0))
-    offset, node, ends = _number_copies(slices.offset, slices.source, slices.target, int(nodes))
+    offset, node = (
+        np.zeros(len(slices.offset), np.int64),
+        np.empty(2 * len(slices.source), np.int32),
+    )
+    ends = np.empty((2, len(slices.source)), np.int32)
+    _number_copies(*slices[1:4], np.full(nodes, -1), offset, node, ends)
     return Activity(offset, node[: offset[-1]].copy(), *ends)
 
 
-@kernel
+@inner
 def _number_copies(
-    edge_offset: np.ndarray, source: np.ndarray, target: np.ndarray, nodes: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    offset = np.zeros(len(edge_offset), np.int64)
-    node = np.empty(2 * len(source), np.int32)
-    ends = np.empty((2, len(source)), np.int32)
-    latest = np.full(nodes, -1, np.int64)
+    edge_offset: np.ndarray,
+    source: np.ndarray,
+    target: np.ndarray,
+    latest: np.ndarray,
+    offset: np.ndarray,
+    node: np.ndarray,
+    ends: np.ndarray,
+) -> None:
     copies = np.int64(0)
     for k in range(len(edge_offset) - 1):
         first = copies
@@ -44,4 +51,3 @@ def _number_copies(
                 copies += is_new
                 ends[side, edge] = latest[end] - first
         offset[k + 1] = copies
-    return offset, node, ends

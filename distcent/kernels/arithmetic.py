@@ -182,20 +182,17 @@ def masked(_: Any, value: Any, bits: Any) -> Any:
 
 
 @primitive
-def lanes_below(_: Any, left: Any, row: Any, right: Any, other: Any) -> Any:
-    """A bit for each lane where ``left[row] < right[other]``, in tables of 32 int16 columns."""
+def add_totals(_: Any, table: Any, index: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Add the `total` of each of four values to consecutive entries, for the cost of about two."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes = ir.VectorType(ir.IntType(16), 32).as_pointer()
-        vectors = []
-        for kind, table, index in ((left, *args[:2]), (right, *args[2:])):
-            rows = builder.bitcast(context.make_array(kind)(context, builder, table).data, lanes)
-            address = builder.gep(rows, [index], source_etype=lanes.pointee)
-            vectors.append(builder.load(address, align=2, typ=lanes.pointee))
-        return builder.bitcast(builder.icmp_signed("<", *vectors), ir.IntType(32))
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        emit, wide = Emitter(builder), shape_of(table)[1]
+        totals = emit.totals([emit.unpack(a, arg) for arg in args[2:]])
+        element = _element(context, builder, signature, args, False)
+        emit.write_run(element, emit.add(emit.read_run(element, 4, wide), totals))
 
-    is_usable = left == right == types.Array(types.int16, 2, "C")
-    return (types.uint32(left, types.int64, right, types.int64), generate) if is_usable else None
+    is_usable = a == b == c == d and shape_of(table) == (1, shape_of(a)[1])
+    return (types.none(table, index, a, b, c, d), generate) if is_usable else None
 
 
 def _define(operators: list[Any], work: Callable[..., Value]) -> None:

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from distcent.kernels.arithmetic import load, store, total
+from distcent.kernels.arithmetic import add_totals, load, store, total
 from distcent.kernels.callback import Callback, call_back
 from distcent.kernels.jit import inner
 from distcent.kernels.numbers import is_wide
@@ -54,10 +54,18 @@ def add_products(
         first, lead, rows, growth = patch.row, patch.lead, patch.rows, patch.growth
         for column in range(patch.column, patch.column + patch.columns):
             later = load(saved, column)
-            for row in range(first, first + min(lead, rows)):
+            row, stop = first, first + min(lead, rows)
+            while row + 4 <= stop:
+                for line in range(4):
+                    prefetch_byte(saved, fetched + line * pace)
+                a, b = load(saved, row) * later, load(saved, row + 1) * later
+                c, d = load(saved, row + 2) * later, load(saved, row + 3) * later
+                add_totals(table, top + row, a, b, c, d)
+                row, fetched = row + 4, fetched + 4 * pace
+            while row < stop:
                 prefetch_byte(saved, fetched)
-                fetched += pace
                 store(table, top + row, load(table, top + row) + total(load(saved, row) * later))
+                row, fetched = row + 1, fetched + pace
             top, step, lead = top + step, step + growth, lead + 1
 
 

@@ -18,7 +18,7 @@ from distcent.solvers.betweenness.losses import Losses, trace_sweeps
 from distcent.solvers.betweenness.schedule import Items
 from distcent.solvers.problem import Problem
 
-_FIRST_CANDIDATES = 48
+_FIRST_CANDIDATES = 128
 _LATER_ROUND = 0.6  # of the first one's time
 _TIE = 2.0**-42  # of the largest gain
 _SAMPLED_BATCH = 4
