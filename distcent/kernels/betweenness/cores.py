@@ -1,5 +1,6 @@
 """The resolvent of a core that is too large for row operations: by its inverse, or by iteration."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -103,23 +104,28 @@ class InvertedCore:
         node, matrix = self.node, self.inverse
         if len(reached := np.flatnonzero(live[node])) < len(node) / 2:
             node, matrix = node[reached], matrix.take(reached, axis=0 if forward else 1)
-        right, matrix = x.take(node), matrix.T if forward else matrix
-        if is_wide(x):
-            return self._in_bands(matrix, right)
-        return (matrix @ right.view(np.float64).reshape(len(node), -1)).ravel().view(x.dtype)
 
-    def _in_bands(self, matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+        def times(right: np.ndarray) -> np.ndarray:
+            # BLAS is far slower at ``matrix.T @ right``.
+            return np.ascontiguousarray((right.T @ matrix).T) if forward else matrix @ right
+
+        right = x.take(node)
+        if is_wide(x):
+            return self._in_bands(times, right)
+        return times(right.view(np.float64).reshape(len(node), -1)).ravel().view(x.dtype)
+
+    def _in_bands(self, times: Callable[[np.ndarray], np.ndarray], right: np.ndarray) -> np.ndarray:
         """Scale the largest entries of each lane into plain numbers, then the next, and so on."""
         mantissa, exponent = (
             right[name].reshape(len(right), -1) for name in right.dtype.fields or ()
         )
-        total = numbers.zeros(len(matrix), right.dtype)
+        total = numbers.zeros(len(self.node), right.dtype)
         while (is_left := is_positive(right).reshape(exponent.shape)).any():
             top = exponent.max(axis=0)
             is_taken = is_left & (exponent > top - _BAND)
             shift = (exponent - top).clip(-_BAND).astype(np.int32)
-            product = numbers.from_floats(matrix @ (np.ldexp(mantissa, shift) * is_taken))
-            scaled = product["exponent"].reshape(len(matrix), -1)
+            product = numbers.from_floats(times(np.ldexp(mantissa, shift) * is_taken))
+            scaled = product["exponent"].reshape(len(total), -1)
             scaled += top * is_positive(product).reshape(scaled.shape)
             add_at(total, np.arange(len(total)), product)
             exponent[is_left if self.is_dominated else is_taken] = ZERO_EXPONENT
