@@ -7,6 +7,8 @@ import numpy as np
 from distcent.kernels.jit import inner
 from distcent.kernels.slices import Slices
 
+ENTERED, LEFT = 1, 2  # a copy's roles: it has an edge in, an edge out, or both
+
 
 class Activity(NamedTuple):
     """The *copies* of a run of slices: one for each node in each slice where it has an edge."""
@@ -26,6 +28,16 @@ def find_activity(slices: Slices) -> Activity:
     ends = np.empty((2, len(slices.source)), np.int32)
     _number_copies(*slices[1:4], np.full(nodes, -1), offset, node, ends)
     return Activity(offset, node[: offset[-1]].copy(), *ends)
+
+
+def copy_roles(edge_offset: np.ndarray, activity: Activity, directed: bool) -> np.ndarray:
+    if not directed:
+        return np.full(len(activity.node), ENTERED | LEFT, np.uint8)
+    roles = np.zeros(len(activity.node), np.uint8)
+    first = np.repeat(activity.offset[:-1], np.diff(edge_offset))
+    roles[first + activity.target] = ENTERED
+    roles[first + activity.source] |= LEFT
+    return roles
 
 
 @inner

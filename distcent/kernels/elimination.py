@@ -31,6 +31,7 @@ class Limits(NamedTuple):
     updates_per_edge: float = math.inf  # each takes some ten nanoseconds
     edges: float = math.inf  # a slice with more is not begun
     may_fill: bool = True  # or must no pivot add more arcs than it removes?
+    sparsity: float = 6.0  # a core has filled in once each node meets one in this many others
     dense_from: int = 48  # a smaller core is finished as a graph
 
 
@@ -169,7 +170,7 @@ def _eliminate(
         outs, ins = np.int64(degree[pivot, _OUT]), np.int64(degree[pivot, _IN])
         loop, outcome = load(graph.loop, pivot), DONE
         budget -= outs * ins if outs * ins > 1 else 0
-        if remaining >= limits.dense_from and DENSE_SPEEDUP * cost * cost >= remaining * remaining:
+        if remaining >= limits.dense_from and limits.sparsity * cost >= remaining:
             outcome = FILLED_IN
         elif budget < 0 or (outs * ins > outs + ins and not limits.may_fill):
             outcome = TOO_COSTLY

@@ -131,7 +131,7 @@ def _eliminate(
     first, outcome, graph, buffer = 0, -1, None, None
     while outcome != elimination.DONE:
         graph = graph or elimination.allocate_workspace(nodes, arcs)
-        buffer = buffer or Operations(*np.empty((2, room), np.int32), np.empty(room, WIDE))
+        buffer = buffer or Operations._make(np.empty(room, kind) for kind in ("i4", "i4", WIDE))
         k, outcome, ahead, behind, arc_count = elimination.eliminate_slices(
             first, edge_offset, activity, weight, directed, limits, graph,
             ResolventFactors(offset, *buffer),
@@ -186,9 +186,9 @@ def _core(graph: Workspace, name: np.ndarray, arcs: int) -> Digraph:
     tail, head = graph.ends[:arcs].T
     kept = np.flatnonzero(is_left[tail] & is_left[head])
     looped = np.flatnonzero(is_left & is_positive(graph.loop[: len(name)]))
-    ends = (place[np.concatenate([end[kept], looped])] for end in (tail, head))
+    tail, head = (place[np.concatenate([end[kept], looped])] for end in (tail, head))
     weight = np.concatenate([graph.weight.take(kept), graph.loop.take(looped)])
-    return Digraph(name[is_left], *ends, weight)
+    return Digraph(name[is_left], tail, head, weight)
 
 
 def dense_matrix(core: Digraph, weight: np.ndarray) -> np.ndarray:

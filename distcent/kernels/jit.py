@@ -53,7 +53,11 @@ def inline(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """An `inline` kernel that only kernels may call, which makes it compile sooner."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, **NO_REFERENCE_COUNTING}
+    options: dict[str, Any] = {
+        "forceinline": True,
+        "no_cpython_wrapper": True,
+        **NO_REFERENCE_COUNTING,
+    }
     return cast(Function, numba.njit(**_OPTIONS, **options)(function))
 
 

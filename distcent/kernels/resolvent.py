@@ -42,7 +42,7 @@ def wide_alpha(alpha: float) -> np.ndarray:
 def step_weights(weight: np.ndarray, alpha: float) -> np.ndarray:
     """α times each weight, as wide numbers."""
     products = np.empty(len(weight), WIDE)
-    _multiply(wide_alpha(alpha), np.require(weight, requirements="CW"), products)
+    _multiply(wide_alpha(alpha), np.require(weight, requirements=["C", "W"]), products)
     return products
 
 

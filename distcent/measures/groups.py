@@ -3,7 +3,7 @@
 import os
 from collections.abc import Hashable, Iterable, Mapping
 from numbers import Integral
-from typing import Any, Unpack
+from typing import Any, TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from distcent.solvers.betweenness.groups import greedy_group, group_losses
 from distcent.solvers.betweenness.losses import Losses
 from distcent.solvers.problem import Problem
 
-Groups = str | os.PathLike[str] | Mapping[Any, Any] | pd.Series
+Groups: TypeAlias = str | os.PathLike[str] | Mapping[Any, Any] | pd.Series
 
 
 def group_betweenness(

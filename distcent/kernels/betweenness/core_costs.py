@@ -15,13 +15,14 @@ from distcent.kernels.factor import Digraph, Remainder, eliminate_further
 from distcent.kernels.numbers import is_wide, narrowed, to_floats
 
 LARGE_SLICE_EDGES = 2000  # a smaller one is always eliminated
-OPERATION = 5e-9  # for 32 plain lanes, as is the next
-ITERATED_ARC = 7e-9
-FLOP, MATRIX_READ = 2.1e-11, 9e-10  # in a matrix product; for an entry, whatever the lanes
+OPERATION = 1e-8  # for 32 plain lanes, as is the next
+ITERATED_ARC = 2.5e-8
+FLOP, MATRIX_READ = 3.5e-11, 1.5e-9  # in a matrix product; for an entry, whatever the lanes
 WIDE_SLOWDOWN = 4.0
 
 _UPDATE, _DENSE_UPDATE, _THINNED_ARC = 5e-8, 6e-10, 4e-7
 _LEAST_INVERTED = 192  # nodes; for fewer, the call to BLAS costs more than it saves
+_ENTRIES_PER_OPERATION = 16.0  # of an inverse, that cost as much as one row operation
 _FILLING_SHARE = 0.05  # of what a core costs as it is, that may be spent on shrinking it
 _BYTES_PER_UPDATE, _BYTES_PER_OPERATION = 50, 64
 _POWER_STEPS = 20
@@ -58,8 +59,9 @@ def plan_core(rest: Remainder, edges: int, workload: Workload) -> CorePlan:
     iterating = _iterating(rest, workload)
     if not _is_dense(rest):
         as_it_is = min(iterating.seconds, _solving(rest, workload, math.inf).seconds)
+        sparsity = 6.0 if _needs_wide(rest) else _ENTRIES_PER_OPERATION
         updates = min(_FILLING_SHARE * as_it_is / _UPDATE, memory / _BYTES_PER_UPDATE)
-        rest = eliminate_further(rest, Limits(updates / len(rest.core.tail)))
+        rest = eliminate_further(rest, Limits(updates / len(rest.core.tail), sparsity=sparsity))
     return min(iterating, _solving(rest, workload, memory), key=lambda plan: plan.seconds)
 
 
@@ -68,13 +70,17 @@ def _is_dense(rest: Remainder) -> bool:
     return rest.has_filled_in or np.bincount(rest.core.tail, minlength=size).min() > size / 16
 
 
+def _needs_wide(rest: Remainder) -> bool:
+    return is_wide(narrowed(rest.core.weight, INVERSE_EXPONENT))
+
+
 def inverting_seconds(size: int) -> float:
     return 2.4 * size**3 * FLOP
 
 
 def _solving(rest: Remainder, workload: Workload, memory: float) -> CorePlan:
     size, blocks = len(rest.core.node), workload.vectors / 32
-    needs_wide = is_wide(narrowed(rest.core.weight, INVERSE_EXPONENT))
+    needs_wide = _needs_wide(rest)
     if needs_wide or size < _LEAST_INVERTED:
         seconds = size**3 / 3 * _DENSE_UPDATE + blocks * size**2 * OPERATION
         plan = CorePlan("eliminate", rest, seconds * (WIDE_SLOWDOWN if needs_wide else 1))

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from distcent.kernels.activity import Activity
+from distcent.kernels.activity import Activity, copy_roles
 from distcent.kernels.arithmetic import load, store
 from distcent.kernels.betweenness import core_costs
 from distcent.kernels.betweenness.core_costs import CorePlan, Workload
@@ -28,7 +28,7 @@ from distcent.kernels.slices import Slices
 PLAIN_GROWTH = 270
 
 # An operation on row −1 stands for the core of its stage.
-_CORE = Operations(*np.full((2, 1), -1, np.int32), from_floats(np.ones(1)))
+_CORE = Operations(np.full(1, -1, np.int32), np.full(1, -1, np.int32), from_floats(np.ones(1)))
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,12 @@ class FactoredSlices:
             np.minimum.at(first_edge, end, np.arange(count))
         nodes = np.argsort(first_edge, kind="stable")[: np.count_nonzero(first_edge < count)]
         return nodes, np.searchsorted(edges.offset, first_edge[nodes], side="right") - 1
+
+    @cached_property
+    def roles(self) -> np.ndarray:
+        """Of each copy. Unpacked stages are for release 0.1's checkpoints, where all had both."""
+        edges, activity = self.stages[:2]
+        return copy_roles(edges.offset, activity, self.rule.directed and edges.offset[1] == 0)
 
     @cached_property
     def pairs(self) -> tuple[np.ndarray, np.ndarray]:

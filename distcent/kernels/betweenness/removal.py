@@ -74,7 +74,8 @@ def _by_source(
             results.append(np.empty((len(items), 3, len(reach))))
             for result, (remains, is_member) in zip(results[-1], reduced, strict=True):
                 sweeper.use(remains)
-                sweeper.forward(block)
+                # What underflows now is under a rounding error of what did not, before the removal.
+                sweeper.forward(block, sweeper.unsaved(forward=True, guarded=False))
                 _compare(q, w, sweeper.x, reached, is_member, by_lane)
                 lost, own = numbers.to_floats(by_lane).reshape(2, -1)[:, : len(reach)]
                 is_inside = is_member[block.sources]

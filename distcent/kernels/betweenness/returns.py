@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distcent.kernels import numbers
-from distcent.kernels.activity import Activity
+from distcent.kernels.activity import ENTERED, LEFT, Activity
 from distcent.kernels.arithmetic import lane_count, load, load_lane, store
 from distcent.kernels.betweenness.factored import FactoredSlices
 from distcent.kernels.betweenness.products import (
@@ -21,12 +21,9 @@ from distcent.kernels.betweenness.products import (
     least_hub_patch,
 )
 from distcent.kernels.betweenness.steps import (
-    ENTERED,
-    LEFT,
     Kind,
     RemovedSteps,
     removed_steps,
-    stage_roles,
 )
 from distcent.kernels.betweenness.sweeper import Shard, Sweeper, finite, in_range
 from distcent.kernels.betweenness.sweeps import Rows, Sweep, clear, run_sweep, seed
@@ -56,15 +53,15 @@ def shard_of_returns(
 ) -> np.ndarray:
     """One shard of the sums that make T, for the chosen items."""
     steps, diagonal = removed_steps(factored, kind, chosen)
-    rule, activity, roles = factored.rule, factored.stages.activity, stage_roles(factored)
+    rule, activity, roles = factored.rule, factored.stages.activity, factored.roles
 
     def work(sweeper: Sweeper) -> np.ndarray:
         table = numbers.zeros(steps.start[-1], sweeper.kind)
         shared = steps.item, np.empty(len(steps.item), np.int64), sweeper.room(len(steps.item))
         kept = np.zeros((2, len(chosen)), np.int32)
         early = rule.strict and kind == "pair"
-        before = Sweep(False, False, rule.strict, steps.offset, steps.head, *shared, kept[0])
-        after = Sweep(True, False, early, steps.offset, steps.tail, *shared, kept[1])
+        before = Sweep(False, True, False, rule.strict, steps.offset, steps.head, *shared, kept[0])
+        after = Sweep(True, True, False, early, steps.offset, steps.tail, *shared, kept[1])
         cut = _Cut(
             roles,
             mark=np.full(rule.nodes, -1),

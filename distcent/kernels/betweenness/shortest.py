@@ -1,8 +1,8 @@
 """`usage` for the shortest strict walks, with the steps kept apart from the counts.
 
 A node's *label* is the fewest steps to it so far. An arc matters only to the sources for which it
-ties or beats its head's label, and one comparison of 32 small integers says which. The arcs that matter go
-on a tape, and the backward pass reads only that.
+ties or beats its head's label, and one comparison of 32 small integers says which. The arcs that
+matter go on a tape, and the backward pass reads only that.
 """
 
 from collections.abc import Iterable
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distcent.kernels import numbers
+from distcent.kernels.activity import ENTERED, LEFT
 from distcent.kernels.arithmetic import (
     least_lane,
     least_positive,
@@ -23,7 +24,6 @@ from distcent.kernels.arithmetic import (
     total,
 )
 from distcent.kernels.betweenness.factored import FactoredSlices
-from distcent.kernels.betweenness.steps import ENTERED, LEFT, copy_roles
 from distcent.kernels.betweenness.sweeper import Block, OutOfRange, finite
 from distcent.kernels.factor import both_ways
 from distcent.kernels.jit import inner
@@ -59,7 +59,7 @@ class _Tape(NamedTuple):
     row: np.ndarray  # [node]: 0 until it is reached; the sources' are 1, 2, ...
     node: np.ndarray  # [row]
     steps: np.ndarray  # [row, lane]
-    count: np.ndarray  # [row]: the weight of the walks with its label; later, the adjoint of that
+    walks: np.ndarray  # [row]: the weight of the walks with its label; later, the adjoint of that
     entries: np.ndarray
     flow: np.ndarray  # [entry]: the weight of the walks along its arc
 
@@ -78,7 +78,8 @@ def strict_usage(
         raise OutOfRange
     lanes = numbers.lanes(numbers.PLAIN, WIDTH)
     tape = _Tape(
-        *np.zeros((2, rows), np.uint32),
+        np.zeros(rows, np.uint32),
+        np.empty(rows, np.uint32),
         step_table(rows),
         numbers.empty(rows, lanes),
         np.empty(size, _ENTRY),
@@ -102,7 +103,7 @@ def _arcs_with_shadows(
     factored: FactoredSlices, onward: np.ndarray, back: np.ndarray, spare_bin: int
 ) -> tuple[np.ndarray, _Arcs]:
     rule, (edges, activity, *_) = factored.rule, factored.stages
-    is_shadowed = copy_roles(edges.offset, activity, rule.directed) == ENTERED | LEFT
+    is_shadowed = factored.roles == ENTERED | LEFT
     first = np.repeat(activity.offset[:-1], np.diff(edges.offset))
     tail, head, weight = both_ways(
         first + activity.source, first + activity.target, edges.weight, rule.directed
@@ -125,7 +126,7 @@ def _scan_forward(
     arcs: _Arcs, sources: np.ndarray, begin: int, may_underflow: bool, tape: _Tape
 ) -> tuple[int, int]:
     """Returns the rows and the entries in use; −1 entries if steps or counts left their range."""
-    steps, count, row, arrival = tape.steps, tape.count, tape.row, len(tape.row) - 1
+    steps, count, row, arrival = tape.steps, tape.walks, tape.row, len(tape.row) - 1
     for lane in range(len(sources)):
         row[sources[lane]], tape.node[lane + 1] = lane + 1, sources[lane]
         put_fewer(steps, lane + 1, 0, 0, False)
@@ -166,7 +167,7 @@ def _scan_backward(
     arcs: _Arcs, tape: _Tape, sources: int, used: int, taped: int, own: np.ndarray, sums: np.ndarray
 ) -> None:
     """Add each arc's usage to its bin, and free the rows. An overflow leaves NaN in the sums."""
-    z, entries = tape.count, tape.entries
+    z, entries = tape.walks, tape.entries
     for lane in range(sources):
         store_lane(z, lane + 1, lane, 0.0)
     for row in range(1, used):

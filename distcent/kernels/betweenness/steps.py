@@ -9,15 +9,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from distcent.kernels import numbers
-from distcent.kernels.activity import Activity
+from distcent.kernels.activity import ENTERED, LEFT
 from distcent.kernels.betweenness.factored import FactoredSlices
 from distcent.kernels.factor import both_ways
 from distcent.kernels.jit import inner
 from distcent.kernels.resolvent import step_weights
 
 Kind = Literal["node", "pair", "slice", "group"]
-
-ENTERED, LEFT = 1, 2  # a copy's roles: it has an edge in, an edge out, or both
 
 
 class RemovedSteps(NamedTuple):
@@ -50,16 +48,6 @@ def _count(member: np.ndarray, size: np.ndarray, rank: np.ndarray) -> None:
         size[member[position]] += 1
 
 
-def copy_roles(edge_offset: np.ndarray, activity: Activity, directed: bool) -> np.ndarray:
-    if not directed:
-        return np.full(len(activity.node), ENTERED | LEFT, np.uint8)
-    roles = np.zeros(len(activity.node), np.uint8)
-    first = np.repeat(activity.offset[:-1], np.diff(edge_offset))
-    roles[first + activity.target] = ENTERED
-    roles[first + activity.source] |= LEFT
-    return roles
-
-
 def needed_copies(node: np.ndarray, roles: np.ndarray, strict: bool) -> tuple[np.ndarray, ...]:
     """The copies at which, and those just before which, to catch every walk that meets a node.
 
@@ -81,13 +69,6 @@ def needed_copies(node: np.ndarray, roles: np.ndarray, strict: bool) -> tuple[np
     return np.flatnonzero(turns | ends | (roles == ENTERED | LEFT)), np.arange(0)
 
 
-def stage_roles(factored: FactoredSlices) -> np.ndarray:
-    """Unpacked stages are those of release 0.1's checkpoints, where every copy had both roles."""
-    edges, activity = factored.stages[:2]
-    is_packed = edges.offset[1] == 0
-    return copy_roles(edges.offset, activity, factored.rule.directed and is_packed)
-
-
 def removed_steps(
     factored: FactoredSlices, kind: Kind, chosen: np.ndarray
 ) -> tuple[RemovedSteps, np.ndarray]:
@@ -99,7 +80,7 @@ def removed_steps(
         position[chosen] = np.arange(len(chosen))
         at, before = (
             copies[position[activity.node[copies]] >= 0]
-            for copies in needed_copies(activity.node, stage_roles(factored), rule.strict)
+            for copies in needed_copies(activity.node, factored.roles, rule.strict)
         )
         offset, tail = np.searchsorted(at, activity.offset), activity.node[at]
         if len(before):  # at the end of the stage before, which is why the first stage is empty

@@ -92,15 +92,15 @@ class Sweeper:
         """Plain zeros, as many lanes wide as ``x``."""
         return numbers.zeros(count, lanes(PLAIN, self.width))
 
-    def unsaved(self, *, forward: bool, confined: bool = False) -> Sweep:
+    def unsaved(self, *, forward: bool, guarded: bool = True, confined: bool = False) -> Sweep:
         nothing = _NO_SLOTS, _NO_INDICES, _NO_INDICES, _NO_SLOTS, self.x[:0], _NO_INDICES
-        return Sweep(forward, confined, False, *nothing)
+        return Sweep(forward, guarded, confined, False, *nothing)
 
     def saving_copies(self, slot: np.ndarray, *, early: bool = False) -> Sweep:
         """A forward sweep that saves the row of every copy."""
         offset, node = self.factored.stages.activity[:2]
         kept = np.zeros(len(self.x), np.int32)
-        return Sweep(True, False, early, offset, node, node, slot, self.room(len(slot)), kept)
+        return Sweep(True, True, False, early, offset, node, node, slot, self.room(len(slot)), kept)
 
     def check(self, least: float = 1.0) -> None:
         """After a kernel that sweeps, with the least value that it reported."""

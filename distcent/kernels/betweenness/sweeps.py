@@ -25,6 +25,7 @@ from distcent.kernels.resolvent import ResolventFactors
 
 _CACHE_BYTES = 2**20
 _LOOK_AHEAD = STAGE_COPIES * 3 // 2
+_OPERATIONS_AHEAD = 10
 _LIVE, _WAS_LIVE = 1, 2  # the second only within a stage of strict walks
 
 
@@ -42,7 +43,8 @@ class Sweep(NamedTuple):
     """
 
     forward: bool  # ``xᵀ ← xᵀ Q[first..stop − 1]``; otherwise ``x ← Q[first..stop − 1] x``
-    confined: bool  # to the rows that are live already, and with no guard against underflow
+    guarded: bool  # whether to look for the least value, lest something underflow
+    confined: bool  # to the rows that are live already
     early: bool  # save before each stage is applied
     offset: np.ndarray  # stage k owns the entries offset[k]:offset[k + 1] of the next three
     row: np.ndarray
@@ -84,7 +86,7 @@ def put_rows(rows: Rows, nodes: np.ndarray, values: np.ndarray) -> float:
 
 @inner
 def run_sweep(factors: ResolventFactors, sweep: Sweep, first: int, stop: int, rows: Rows) -> float:
-    """For plain numbers, returns the least positive value written, or 1 if that is less."""
+    """If guarded and in plain numbers, returns the least positive value written, up to 1."""
     x, live, forward = rows.x, rows.live, sweep.forward
     written = factors.source if forward else factors.target
     read = factors.target if forward else factors.source
@@ -93,6 +95,7 @@ def run_sweep(factors: ResolventFactors, sweep: Sweep, first: int, stop: int, ro
     sign = np.int64(1 if forward else -1)
     saves = sweep.offset[stop] - sweep.offset[first] if is_saving else 0
     is_streaming = saves * x.itemsize > _CACHE_BYTES
+    large = 8 * STAGE_COPIES if len(x) * x.itemsize > _CACHE_BYTES // 2 else len(read)
     least: Any = like(x, 1.0)
     for count in range(stop - first):
         k = first + count if forward else stop - 1 - count
@@ -112,8 +115,15 @@ def run_sweep(factors: ResolventFactors, sweep: Sweep, first: int, stop: int, ro
                     store(origin, read[step], load(x, read[step]))
                     live[read[step]] = _LIVE | _WAS_LIVE
             start = high - 1 if forward else low
+            # The rows of a small stage were fetched while the last was saved.
+            fetching = high - low - _OPERATIONS_AHEAD if high - low > large else 0
             for done in range(high - low):
                 at = np.uint64(start - sign * done)
+                if done < fetching:
+                    coming = np.uint64(start - sign * (done + _OPERATIONS_AHEAD))
+                    is_live = live[read[coming]] > 0
+                    prefetch(x, read[coming] * is_live)
+                    prefetch(x, written[coming] * is_live)
                 if read[at] < 0:
                     call_back(rows.solve_core, 2 * k + forward)
                     continue
@@ -121,8 +131,8 @@ def run_sweep(factors: ResolventFactors, sweep: Sweep, first: int, stop: int, ro
                 if live[source] & usable and (not sweep.confined or live[row]):
                     value = load(x, row) + load(factors.weight, at) * load(origin, source)
                     store(x, row, value)
-                    if not sweep.confined:
-                        live[row] |= _LIVE
+                    live[row] |= _LIVE
+                    if sweep.guarded:
                         least = least_positive(least, value)
             for step in range(low, high if is_strict else low):
                 live[read[step]] &= _LIVE

@@ -35,7 +35,8 @@ def _add(first: np.ndarray, second: np.ndarray, result: np.ndarray) -> None:
 
 def traces(returns: np.ndarray, visits: np.ndarray, size: np.ndarray, paired: int) -> np.ndarray:
     """``trace(T⁻¹ H)`` for each of a run of items."""
-    kind, width = np.dtype(numbers.PLAIN), _WIDTH
+    kind: np.dtype = numbers.PLAIN
+    width = _WIDTH
     if numbers.is_wide(returns) or numbers.is_wide(visits):
         returns, visits = numbers.to_wide(returns), numbers.to_wide(visits)
         kind, width = numbers.WIDE, width // 2

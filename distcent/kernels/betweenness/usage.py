@@ -88,7 +88,7 @@ class _Usage:
         sums = sweeper.sums(self.count)
         table = to_floats(sums).reshape(self.count, sweeper.width)
         network = *sweeper.factored.stages[:2], wide_alpha(rule.alpha), rule.directed
-        backward = sweeper.unsaved(forward=False, confined=True)
+        backward = sweeper.unsaved(forward=False, guarded=False, confined=True)
         may_go_on = self._kind != "slice" and not rule.strict
         for block in blocks:
             sweeper.forward(block, self._u)

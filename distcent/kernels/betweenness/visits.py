@@ -41,8 +41,12 @@ def shard_of_visits(
         table, pairs = numbers.zeros(steps.start[-1], sweeper.kind), np.zeros(nodes)
         saved, kept = sweeper.room(2 * len(u_slot)), np.zeros((2, len(chosen)), np.int32)
         early = strict and kind == "pair"
-        u = Sweep(True, False, early, steps.offset, steps.tail, steps.item, u_slot, saved, kept[0])
-        z = Sweep(False, True, strict, steps.offset, steps.head, steps.item, z_slot, saved, kept[1])
+        u = Sweep(
+            True, True, False, early, steps.offset, steps.tail, steps.item, u_slot, saved, kept[0]
+        )
+        z = Sweep(
+            False, False, True, strict, steps.offset, steps.head, steps.item, z_slot, saved, kept[1]
+        )
         patches = np.empty(len(chosen), PATCH)
         hubs = hub_products(table, saved, patches)
         for block in shard_blocks(factored, shard, sweeper.width):

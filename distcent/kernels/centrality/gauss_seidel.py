@@ -14,8 +14,11 @@ from scipy import sparse
 from distcent.kernels.arithmetic import any_above, like, load, store
 from distcent.kernels.jit import inner
 from distcent.kernels.numbers import WIDE
+from distcent.kernels.prefetch import prefetch
 
 MOST_STEPS = 10**6  # of an iteration, beyond the longest path that it may have to follow
+
+_ARCS_AHEAD = 12
 
 
 class Links(NamedTuple):
@@ -71,11 +74,13 @@ def relax(links: Links, v: np.ndarray, x: np.ndarray, y: np.ndarray) -> None:
 @inner
 def relax_until_settled(links: Links, v: np.ndarray, x: np.ndarray, tol: float, most: int) -> bool:
     """Gauss–Seidel from ``x = v``, for at most ``most`` steps, with the test of `has_settled`."""
+    last = np.uint64(len(links.column) - 1)
     for steps in range(2, most):
         is_settled, allowed = True, 1 + tol / steps
         for row in range(len(x)):
             value = load(v, row)
             for arc in range(np.uint64(links.offset[row]), np.uint64(links.offset[row + 1])):
+                prefetch(x, links.column[min(arc + np.uint64(_ARCS_AHEAD), last)])
                 value += load(links.weight, arc) * load(x, links.column[arc])
             if is_settled and any_above(value, load(x, row) * allowed):
                 is_settled = False

@@ -23,11 +23,13 @@ RESULT_BYTE = 2e-9
 FACTORED_EDGE = 4e-7
 WALK_STEP = 3e-7
 
-_OPERATION, _SAVED_ROW, _PRODUCT, _ROW = 5e-9, 30e-9, 5e-9, 20e-9
-_HUB_ENTRY = 2e-9  # to add a product from BLAS to its table
+_OPERATION, _SAVED_ROW, _PRODUCT, _ROW = core_costs.OPERATION, 50e-9, 8e-9, 40e-9
+_STAGE = 8e-8
+_CACHE_BYTES, _UNCACHED_SLOWDOWN = 2**21, 2.0  # of operations, when the rows outgrow the cache
+_HUB_ENTRY = 4e-9  # to add a product from BLAS to its table
 _TRACE_ENTRY, _TRACE_PRODUCT = 15e-9, 3e-9
-_TAPED_ARC = 15e-9
-_REMOVAL, _SPLICED_OPERATION = 1e-3, 6e-8
+_TAPED_ARC = 60e-9
+_REMOVAL, _SPLICED_OPERATION = 1e-3, 1e-7
 _SURVEYED_EDGE = 1.5e-7
 _TABLES_HELD = 4  # a task's own, and the two terms and the result of a sum
 _WORTH_COMPILING = 0.3  # seconds that the widest lanes must save, and a tenth of the time
@@ -37,6 +39,7 @@ class FactorSizes(NamedTuple):
     """Of one part, or scaled up to all."""
 
     operations: float
+    stages: float
     inverted_entries: float
     iterated_arcs: float
     iterated_steps: float  # arcs × steps
@@ -48,7 +51,7 @@ class FactorSizes(NamedTuple):
     max_return_weight: float  # the most times that a walk can expect to come back within a slice
 
     def scaled(self, factor: float) -> "FactorSizes":
-        return FactorSizes._make([*(size * factor for size in self[:6]), *self[6:]])
+        return FactorSizes._make([*(size * factor for size in self[:7]), *self[7:]])
 
 
 def measure_factors(part: FactoredSlices) -> FactorSizes:
@@ -59,6 +62,7 @@ def measure_factors(part: FactoredSlices) -> FactorSizes:
     ]
     return FactorSizes(
         operations=len(target),
+        stages=part.stages.length,
         inverted_entries=sum(size**2 for size in inverted),
         iterated_arcs=sum(arcs for arcs, _ in iterated),
         iterated_steps=sum(arcs * steps for arcs, steps in iterated),
@@ -125,10 +129,13 @@ class Costs:
     def seconds(self, width: int, vectors: float, sweeps: float, saved: float = 0) -> float:
         """For each of some vectors to take these sweeps, and to save these rows."""
         sizes = self.factors
-        listed = sweeps * sizes.operations * _OPERATION + saved * _SAVED_ROW
+        is_cached = 8 * width * self.nodes <= _CACHE_BYTES
+        operation = _OPERATION * (1.0 if is_cached else _UNCACHED_SLOWDOWN)
+        listed = sweeps * sizes.operations * operation + saved * _SAVED_ROW
         listed = listed * self.span + sweeps * sizes.iterated_steps * core_costs.ITERATED_ARC
         inverted = sweeps * sizes.inverted_entries * (2 * width * FLOP + MATRIX_READ)
         block = listed * self._lanes(width) + inverted * (1 + self.is_wide)
+        block += sweeps * sizes.stages * _STAGE * self.span
         return math.ceil(vectors / width) * block
 
     def _lanes(self, width: int) -> float:
@@ -205,7 +212,7 @@ class Costs:
     def usage_seconds(self, width: int, sources: int, is_taped: bool = False) -> float:
         if is_taped:
             arcs = self.factors.operations * self.span * _TAPED_ARC
-            return math.ceil(sources / width) * (arcs + self.nodes * _ROW * self.span)
+            return math.ceil(sources / width) * arcs
         arcs = math.ceil(sources / width) * self.edges * self.span * 2 * _OPERATION
         return self.source_seconds(width, sources, 2, self.copies) + arcs * self._lanes(width)
 

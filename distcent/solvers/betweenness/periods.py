@@ -55,7 +55,7 @@ def period_losses(problem: Problem, run: Run, firsts: np.ndarray, wanted: np.nda
     options = {
         name: getattr(problem, name) for name in ("alpha", "strict", "method", "samples", "seed")
     }
-    given = 0.0 if not problem.alpha else "auto" if problem.walks else None
+    given: Any = 0.0 if not problem.alpha else "auto" if problem.walks else None
     pose = partial(Problem, measure=problem.measure, given_alpha=given, **options)
 
     def task(period: int, dry: bool = False, seconds: float = 0.0) -> Task:

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distcent.kernels.activity import find_activity
+from distcent.kernels.activity import ENTERED, LEFT, copy_roles, find_activity
 from distcent.kernels.betweenness.factored import pair_keys
-from distcent.kernels.betweenness.steps import ENTERED, LEFT, copy_roles, needed_copies
+from distcent.kernels.betweenness.steps import needed_copies
 from distcent.network import SliceReader, partition
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Task
