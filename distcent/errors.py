@@ -9,6 +9,7 @@ import warnings
 from pathlib import Path
 from types import FrameType
 
+from distcent.io.paths import without_credentials
 from distcent.options.spelling import spelled
 
 _PACKAGE = str(Path(__file__).parent / "_")[:-1]
@@ -18,7 +19,7 @@ class DistcentError(Exception):
     """Base of every error that distcent raises on purpose."""
 
     def __str__(self) -> str:
-        return spelled(super().__str__())
+        return without_credentials(spelled(super().__str__()))
 
 
 class InputError(DistcentError, ValueError):

@@ -55,3 +55,11 @@ def networks(draw, most=40):
         matrices *= side[:, None] == side
     empty_slices = draw(st.lists(st.integers(0, count), max_size=2))
     return list(np.insert(matrices, empty_slices, 0.0, axis=0)), shape != "undirected"
+
+
+def switchboard_events():
+    """Node 0 takes a call and passes it on in every slice; the frozen checkpoints are of these."""
+    time = np.arange(300)
+    caller, other = 1 + time * 7 % 39, 1 + time**2 % 37
+    ends = {"source": [caller, 0 * time, other], "target": [0 * time, other, 1 + time * 5 % 39]}
+    return pd.DataFrame({**{k: np.concatenate(v) for k, v in ends.items()}, "time": [*time] * 3})

@@ -71,11 +71,25 @@ def spliced(old: ResolventFactors, new: ResolventFactors, is_new: np.ndarray) ->
     if is_wide(old.weight) or is_wide(new.weight):
         old, new = old.widened(), new.widened()
     counts = np.where(is_new, np.diff(new.offset), np.diff(old.offset))
-    first = np.where(is_new, len(old.target) + new.offset[:-1], old.offset[:-1])
     offset = np.append(0, np.cumsum(counts))
-    chosen = np.repeat(first - offset[:-1], counts) + np.arange(offset[-1])
-    columns = (np.concatenate(both).take(chosen) for both in zip(old[1:], new[1:], strict=True))
+    columns = [np.empty(offset[-1], column.dtype) for column in old[1:]]
+    _splice(old, new, is_new, ResolventFactors(offset, *columns))
     return ResolventFactors(offset, *columns)
+
+
+@inner
+def _splice(
+    old: ResolventFactors, new: ResolventFactors, is_new: np.ndarray, both: ResolventFactors
+) -> None:
+    for k in range(len(is_new)):
+        part = new if is_new[k] else old
+        shift = part.offset[k] - both.offset[k]
+        for step in range(both.offset[k], both.offset[k + 1]):
+            both.target[step], both.source[step] = (
+                part.target[step + shift],
+                part.source[step + shift],
+            )
+            store(both.weight, step, load(part.weight, step + shift))
 
 
 @inline

@@ -10,7 +10,8 @@ from distcent.kernels.spectral import RADIUS_ROUNDING, largest_radius
 from distcent.network import EvolvingNetwork, SliceReader, partition
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Task
-from distcent.solvers.problem import METHODS, Problem
+from distcent.solvers.methods import METHODS
+from distcent.solvers.problem import Problem
 
 DEFAULT_ALPHA_FACTOR = 0.9
 

@@ -14,7 +14,8 @@ from distcent.measures.scaling import check_normalize, normalized, sort_key, war
 from distcent.measures.validation import Alpha, Duration, Interval, build_problem
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
-from distcent.solvers.problem import METHODS, Problem
+from distcent.solvers.methods import METHODS
+from distcent.solvers.problem import Problem
 
 
 def broadcast(

@@ -13,7 +13,8 @@ from distcent.kernels.spectral import RADIUS_ROUNDING
 from distcent.lengths import parse_window
 from distcent.network import EvolvingNetwork
 from distcent.runtime.resources import local_memory
-from distcent.solvers.problem import DEFAULT_TOL, METHODS, Problem
+from distcent.solvers.methods import METHODS
+from distcent.solvers.problem import DEFAULT_TOL, Problem
 
 Alpha = float | Literal["auto"] | None
 Duration = float | str | timedelta

@@ -1,10 +1,8 @@
-"""The problem that every measure poses, and the solvers of broadcast and receive."""
+"""The problem that every measure poses."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from importlib import import_module
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -13,7 +11,6 @@ from distcent.errors import InputError
 from distcent.kernels.centrality.decay import LARGEST_HALVINGS, cumulated_halvings
 from distcent.kernels.numbers import WIDE
 from distcent.network import EvolvingNetwork
-from distcent.runtime.run import Run
 
 DEFAULT_TOL = 1e-9
 
@@ -84,28 +81,3 @@ class Problem:
 class Solution(NamedTuple):
     scores: np.ndarray  # of each node, plain or wide
     steps: int | None = None  # taken by an iterative method
-
-
-# A solver calls `Run.begin`, and meets the tolerance or raises a named error.
-Solver = Callable[[Problem, Run], Solution]
-
-
-class Method(NamedTuple):
-    module: str  # imported on first use
-    function: str = "solve"
-    tol: float = DEFAULT_TOL
-    checks_alpha: bool = False  # can honour `Problem.check_alpha`
-
-    def solver(self) -> Solver:
-        return getattr(import_module(f"distcent.solvers.{self.module}"), self.function)
-
-
-METHODS = {
-    "backsubstitution": Method("partitioned.backsubstitution", checks_alpha=True),
-    # Tight enough that losing a worker, which changes the steps taken, leaves twelve digits alone.
-    "splitting": Method("partitioned.splitting", tol=1e-12),
-    "direct": Method("assembled.direct"),
-    "lsqr": Method("assembled.lsqr"),
-    "quadrature": Method("assembled.quadrature"),
-    "recurrence": Method("assembled.recurrence"),
-}

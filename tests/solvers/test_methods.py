@@ -12,7 +12,7 @@ from distcent import ConvergenceError, ResourceError
 from distcent.kernels.centrality.assembled import factor_columns
 from distcent.solvers.assembled.assembly import System
 from distcent.solvers.assembled.error_bounds import proven_scores
-from distcent.solvers.problem import METHODS
+from distcent.solvers.methods import METHODS
 from tests import reference, spectra
 from tests.networks import network_of, random_matrices
 

@@ -107,7 +107,7 @@ class FactoredSlices:
 
     def _in_one_range(self) -> "FactoredSlices":
         is_plain = not self.is_wide and all(core.least for core in self.cores.values())
-        return self if is_plain else replace(self.widened)
+        return self if is_plain else self.widened
 
     def without(self, is_removed: np.ndarray) -> "FactoredSlices":
         """The same stages, with factors that leave out some edges. Only theirs are made again."""
@@ -120,7 +120,7 @@ class FactoredSlices:
             edges=Slices(edges.number, offset, *(column[kept] for column in edges[2:])),
             activity=Activity(*activity[:2], activity.source[kept], activity.target[kept]),
         )
-        new = factor_stages(fewer, self.rule, self.workload).completed()
+        new = factor_stages(fewer, self.rule, self.workload, self.is_wide).completed()
         cores = {stage: core for stage, core in self.cores.items() if not is_changed[stage]}
         factors = spliced(self.factors, new.factors, is_changed)
         return replace(self, factors=factors, cores=cores | new.cores)._in_one_range()
@@ -131,13 +131,15 @@ def pair_keys(edges: Slices, nodes: int) -> np.ndarray:
 
 
 def factor_slices(
-    slices: Slices, rule: WalkRule, workload: Workload, packed: bool = True
+    slices: Slices, rule: WalkRule, workload: Workload, packed: bool = True, wide: bool = False
 ) -> FactoredSlices:
     """Everything but `FactoredSlices.completed`."""
-    return factor_stages(build_stages(slices, packed), rule, workload)
+    return factor_stages(build_stages(slices, packed), rule, workload, wide)
 
 
-def factor_stages(stages: Stages, rule: WalkRule, workload: Workload) -> FactoredSlices:
+def factor_stages(
+    stages: Stages, rule: WalkRule, workload: Workload, wide: bool = False
+) -> FactoredSlices:
     edges, planned = stages.edges, {}
 
     def finish(stage: int, rest: Remainder) -> list[Operations]:
@@ -156,7 +158,9 @@ def factor_stages(stages: Stages, rule: WalkRule, workload: Workload) -> Factore
     else:
         limits = Limits(edges=float(core_costs.LARGE_SLICE_EDGES))
         factors = factor_within(edges, rule.alpha, rule.directed, stages.activity, limits, finish)
-    return FactoredSlices(rule, stages, workload, factors.narrowed(), planned=planned)
+    return FactoredSlices(
+        rule, stages, workload, factors if wide else factors.narrowed(), planned=planned
+    )
 
 
 def join_factored(runs: list[FactoredSlices]) -> FactoredSlices:

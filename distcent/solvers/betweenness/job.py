@@ -179,11 +179,15 @@ class Job:
         # While the parts are joined, which is before any sweep, the factors are held twice.
         joining = self.costs.shared_bytes * (len(self.spans) > 1) // self.run.threads_per_worker
         memory = max(memory, joining, survey.memory)
+        held = self.costs.shared_bytes
+        if self.scheme == 1:  # what its first run was allowed, so that the same command resumes
+            held = min(held, self.costs.factor_bytes + 24 * problem.edges + 8 * self.costs.copies)
+            memory = min(memory, self.task_memory)
         count = sum(task.seconds > 0 for task in tasks)
         advice = (
             "Or use a longer --window" + ", or --method auto" * (problem.method != "auto") + "."
         )
-        plan = Plan(method, count, seconds, memory, self.costs.shared_bytes + shared, advice=advice)
+        plan = Plan(method, count, seconds, memory, held + shared, advice=advice)
         if (hours := seconds / self.run.threads / 3600) > 1 and method != "sample":
             log.warning(
                 spelled(

@@ -113,7 +113,9 @@ class Planner:
         seconds = sum(model.pass_seconds(width, size[members]) for members in passes)
         seconds += np.count_nonzero(~is_swept) * self._each
         split = _Split(float(seconds), passes, np.flatnonzero(~is_swept))
-        return direct if self._method == "auto" and direct.seconds < seconds else split
+        # Where some are removed anyway, a small gain does not repay compiling the other kernels.
+        margin = min(0.4 * seconds, 0.5) if len(split.removed) else 0.0
+        return direct if self._method == "auto" and direct.seconds < seconds + margin else split
 
     def schedule(self) -> Schedule:
         job, width, removed = self._job, self._width, self._split.removed

@@ -6,7 +6,7 @@ import numpy as np
 
 from distcent.kernels.betweenness import lengths
 from distcent.kernels.betweenness.core_costs import Workload
-from distcent.kernels.betweenness.factored import FactoredSlices, WalkRule, factor_slices
+from distcent.kernels.betweenness.factored import WalkRule, factor_slices
 from distcent.network import SliceReader
 from distcent.runtime.tasks import Task
 from distcent.solvers.betweenness import costs
@@ -82,5 +82,5 @@ def _factor_and_advance(
     width: int,
     fronts: list[lengths.Front] | None,
 ) -> list[lengths.Front]:
-    factored: FactoredSlices = factor_slices(reader.read(), rule, workload).completed()
+    factored = factor_slices(reader.read(), rule, workload, wide=True).completed()
     return lengths.advance(factored, sources, width, fronts)

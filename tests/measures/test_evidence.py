@@ -1,0 +1,127 @@
+"""Choosing α from the data, and what a result says of its walks."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+import distcent
+from distcent import DistcentWarning
+from distcent.solvers.betweenness import walk_length
+from tests.commands import run
+from tests.networks import network_of, random_matrices
+from tests.reference import Removals, spectral_radius
+from tests.tuning import cut_finely
+
+
+@pytest.mark.parametrize("strict", [False, True])
+@pytest.mark.parametrize("scale", [1.0, 1e-120, 1e120])
+def test_auto_makes_walks_half_as_long_again_as_the_shortest(strict, scale):
+    matrices = np.array(random_matrices(2, 12, 30, 0.1, weighted=True))
+    alpha = distcent.nodal_betweenness(
+        network_of(matrices * scale), alpha="auto", strict=strict
+    ).attrs["alpha"]
+    length, shortest = Removals(matrices, alpha * scale, strict).lengths()
+    assert length / shortest == pytest.approx(1.5, abs=0.021)
+
+
+def test_auto_finds_an_alpha_far_below_its_cap():
+    """No slice has a cycle, so the cap knows nothing of how many walks there are."""
+    matrices = np.zeros((400, 4, 4))
+    for k, (source, target) in enumerate([(0, 1), (1, 2), (2, 3), (3, 0)] * 100):
+        matrices[k, source, target] = 1
+    found = distcent.temporal_betweenness(network_of(matrices), alpha="auto").attrs
+    assert found["alpha"] < 0.05
+    assert np.divide(*Removals(matrices, found["alpha"]).lengths()) == pytest.approx(1.5, abs=0.021)
+
+
+def test_auto_is_capped_where_walks_stay_short():
+    path = network_of([4 * np.eye(5, k=1)])
+    assert distcent.nodal_betweenness(path, alpha="auto").attrs["alpha"] == 0.9 / 4
+    found = distcent.nodal_betweenness(path, strict=True).attrs
+    assert (found["alpha"], found["alpha_auto"]) == (1 / 4, True)
+
+
+def test_auto_is_the_same_everywhere(client, tmp_path, monkeypatch):
+    matrices = random_matrices(5, 60, 12, 0.03)
+    network = network_of(matrices)
+    alpha = distcent.nodal_betweenness(network, alpha="auto").attrs["alpha"]
+    assert alpha < 0.9 / spectral_radius(matrices)
+    network.to_zarr(tmp_path / "store")
+    stored = distcent.open_zarr(tmp_path / "store")
+    cut_finely(monkeypatch, edges_per_part=300)
+    others = [
+        distcent.temporal_betweenness(stored, alpha="auto", samples=8, seed=3, client=client),
+        distcent.broadcast(stored, alpha="auto"),
+        distcent.supra(network, alpha="auto"),
+    ]
+    assert [other.attrs["alpha"] for other in others] == [alpha] * 3
+
+
+def test_auto_holds_for_all_the_pairs_of_a_real_file(expected, tmp_path, monkeypatch):
+    assert run("ingest", expected["path"], tmp_path / "store", *expected["options"]).status == 0
+    network = distcent.open_zarr(tmp_path / "store")
+    alpha = distcent.broadcast(network, alpha="auto").attrs["alpha"]
+    monkeypatch.setattr(walk_length, "SOURCES", network.n_nodes)
+    found = distcent.temporal_betweenness(network, alpha=alpha).attrs
+    assert not found["walks_estimated"]
+    assert 1.3 < found["walk_length"] / found["shortest_length"] < 1.7
+
+
+def test_auto_finds_the_five_known_members_in_the_calls(vast):
+    assert {"1", "2", "3", "5", "200"} <= set(
+        map(str, distcent.nodal_betweenness(vast, alpha="auto").index[:8])
+    )
+
+
+def test_the_ringleader_changes_phones_overnight(shared):
+    options = "--window", "30min", "--undirected", "--alpha", "auto", "--every", "1d"
+    rows = run("nodal-betweenness", shared / "data" / "vast_calls.csv", *options).rows()
+    assert list(rows[0]) == ["period", "start", "rank", "node", "score"]
+    leaders = {(row["start"][:10], row["node"]) for row in rows if int(row["rank"]) <= 10}
+    assert leaders >= {("2006-06-07", "200"), ("2006-06-08", "300")}
+    assert not leaders & {("2006-06-07", "300"), ("2006-06-08", "200")}
+
+
+def test_long_walks_warn_and_auto_does_not():
+    ring = np.roll(np.eye(4), 1, axis=1)
+    ring[0, 2] = 1
+    network = network_of([ring] * 40)
+    with pytest.warns(DistcentWarning, match=r"steps where 1\.\d would do.*--alpha auto"):
+        distcent.nodal_betweenness(network)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        distcent.edge_betweenness(network, alpha="auto")
+
+
+@pytest.mark.parametrize(
+    ("matrices", "message"),
+    [
+        ([np.roll(np.eye(5), 1, axis=1)], "5 highest scores differ only by rounding.*--alpha auto"),
+        ([np.eye(3, k=2), np.eye(3, k=2)], "Every score is 0.*--undirected"),
+    ],
+)
+def test_a_ranking_that_says_nothing_warns(matrices, message):
+    with pytest.warns(DistcentWarning, match=message):
+        distcent.nodal_betweenness(network_of(matrices), alpha=0.1)
+
+
+def test_real_files_warn_at_the_default_alpha_even_when_quiet(shared):
+    hospital = shared / "data" / "hospital_lyon_contacts.dat.gz", "--window", "20s", "--undirected"
+    for reading in (hospital, [shared / "cases" / "saturated.csv"]):
+        assert "--alpha auto" in run("nodal-betweenness", *reading, "--quiet").err
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"alpha": "best"}, "takes a number"),
+        ({"alpha": "auto", "alpha_factor": 0.5}, "only one"),
+        ({"strict": True, "alpha_factor": 0.5}, "no limit"),
+        ({"slices": (0, 1)}, "Slices 0 to 0 have no edges"),
+        ({"every": 1.5}, "whole number"),
+    ],
+)
+def test_bad_options_are_named(options, message):
+    with pytest.raises(distcent.InputError, match=message):
+        distcent.nodal_betweenness(network_of([np.zeros((3, 3)), 1 - np.eye(3)]), **options)
