@@ -3,6 +3,7 @@
 import asyncio
 from queue import SimpleQueue
 
+import dask
 import pytest
 from distributed import Client, Status
 
@@ -14,7 +15,12 @@ from tests.toys import loopback_cluster, wait_until
 def client():
     """More workers than the five that Dask describes by default."""
     options = {"processes": False, "protocol": "tcp", "memory_limit": 10**9}
+    # These workers are threads, so the whole test process would count against their limit.
+    unwatched = {
+        f"distributed.worker.memory.{name}": False for name in ("target", "spill", "pause")
+    }
     with (
+        dask.config.set(unwatched),
         loopback_cluster(n_workers=6, **options) as cluster,
         Client(cluster, set_as_default=False) as connected,
     ):
@@ -60,7 +66,8 @@ def test_results_can_be_gathered_on_the_clients_loop(client):
 
 @pytest.mark.parametrize("spread", [False, True])
 def test_the_scheduler_spreads_the_tasks_that_are_marked(client, spread):
-    shared, key = client.submit(abs, -3), f"user-{spread}"
+    shared, key = client.submit(abs, -3, pure=False), f"user-{spread}"
+    shared.result()  # the scheduler knows the key by now
     node = dask_internals.graph_node(key, float, [shared.key], spread)
     future = client.get({key: node}, key, sync=False)
     assert future.result() == 3

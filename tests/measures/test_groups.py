@@ -109,3 +109,22 @@ def test_an_unknown_first_node_is_not_taken_for_a_header(tmp_path):
     (tmp_path / "roles.txt").write_text("9 alone\n2 middle\n")
     with pytest.raises(distcent.InputError, match="no node '9'"):
         distcent.group_betweenness(CALLS, groups=tmp_path / "roles.txt")
+
+
+def test_rounds_that_differ_only_in_who_is_gone_keep_their_own_pieces(tmp_path):
+    star = pd.DataFrame({"source": [*"abcd"], "target": "z", "time": 1})
+    network = distcent.from_dataframe(star, directed=False)
+    found = distcent.group_betweenness(network, best=2, method="sweep", checkpoint=tmp_path)
+    assert found["node"].tolist() == ["z", "a"]
+
+
+def test_long_walks_are_drawn_in_smaller_numbers(monkeypatch):
+    monkeypatch.setattr(groups, "_LISTED_NODES", 50_000)
+    draw, listed = groups.sample_walks, []
+    monkeypatch.setattr(
+        groups, "sample_walks", lambda *a: listed.append(len((w := draw(*a))[0])) or w
+    )
+    chain = pd.DataFrame({"source": range(400), "target": range(1, 401), "time": range(400)})
+    found = distcent.group_betweenness(distcent.from_dataframe(chain), best=1, samples=32)
+    assert 25_000 < sum(listed) < 100_000
+    assert found["lost"].iloc[0] > 0.45  # the middle node meets half of the walks

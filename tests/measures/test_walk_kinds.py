@@ -221,3 +221,11 @@ def test_a_resumed_job_keeps_its_pieces_and_its_result(kind, options, tmp_path, 
     assert json.loads((tmp_path / "distcent-checkpoint.json").read_text())["format_version"] == 1
     with pytest.raises(distcent.InputError, match="other parameters"):
         score(network, checkpoint=tmp_path, **options | {"slices": (1, 5)})
+
+
+def test_an_alpha_below_the_normal_range_still_weighs_walks():
+    matrices = np.zeros((2, 3, 3))
+    matrices[0, 0, 1] = matrices[1, 1, 2] = 1e308
+    network = network_of(matrices)
+    assert_close(distcent.temporal_betweenness(network, method="sweep")["score"], [1, 1])
+    assert_close(distcent.nodal_betweenness(network, samples=2)["score"], [0.5, 0, 0])

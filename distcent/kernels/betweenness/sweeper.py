@@ -72,6 +72,7 @@ class Sweeper:
         self.x = numbers.zeros(nodes, lanes(self.kind, self.width))
         self.live = np.zeros(nodes, np.uint8)
         self._before = self.room(nodes * factored.rule.strict)
+        self._least = np.ones(1)  # of the positive values so far
         self.use(factored)
 
     def use(self, factored: FactoredSlices) -> None:
@@ -81,7 +82,7 @@ class Sweeper:
         self.factored = factored.widened if self.kind == WIDE and not factored.is_wide else factored
         self.factors = self.factored.factors
         bare = Rows(self.x, self.live, self._before, _NO_SLOTS)
-        self._callback = Callback(partial(_solve_core, self.factored, bare))
+        self._callback = Callback(partial(_solve_core, self.factored, bare, self._least))
         self.rows = bare._replace(solve_core=self._callback.handle)
 
     def room(self, count: int) -> np.ndarray:
@@ -105,7 +106,8 @@ class Sweeper:
     def check(self, least: float = 1.0) -> None:
         """After a kernel that sweeps, with the least value that it reported."""
         self._callback.check()
-        if least < self.factored.underflow_floor:
+        self._least[0] = min(self._least[0], least)
+        if self._least[0] < self.factored.underflow_floor:
             raise OutOfRange
 
     def run(self, sweep: Sweep, begin: int = 0) -> None:
@@ -128,18 +130,18 @@ class Sweeper:
         """
         reach, arrivals = self.sums(1), np.empty(0) if arrivals is None else arrivals
         growth = _invert(self.x, self.live, block.sources, reach, arrivals)
-        if self.kind == PLAIN and not growth < 10.0**PLAIN_GROWTH:
+        # Their ratio bounds T, by which an underflow in H would be multiplied.
+        if self.kind == PLAIN and not growth < min(10.0**PLAIN_GROWTH, self._least[0] * 2.0**1000):
             raise OutOfRange
         return to_floats(reach).ravel()[: len(block.sources)]
 
 
-def _solve_core(factored: FactoredSlices, rows: Rows, request: int) -> None:
+def _solve_core(factored: FactoredSlices, rows: Rows, least: np.ndarray, request: int) -> None:
     core = factored.cores[request // 2]
     if rows.live[core.node].any():
         with np.errstate(all="ignore"):
             solution = core.solve(rows.x, rows.live, bool(request % 2))
-        if put_rows(rows, core.node, solution) < factored.underflow_floor:
-            raise OutOfRange
+        least[0] = min(least[0], put_rows(rows, core.node, solution))
 
 
 def finite(sums: np.ndarray) -> np.ndarray:

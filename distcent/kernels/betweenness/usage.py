@@ -8,7 +8,6 @@ That is the loss from removing them whenever a walk can be counted only once:
 
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
@@ -122,7 +121,6 @@ def _add_usage(
     sums: np.ndarray,
 ) -> None:
     """If ``may_go_on``, count the walks that take more steps in the same slice, too."""
-    scale: Any = like(factors.weight, load(alpha, 0))
     for k in range(len(edges.number) - 1, begin - 1, -1):
         for turn in range(2):
             if turn != may_go_on:
@@ -130,7 +128,8 @@ def _add_usage(
                 continue
             first = activity.offset[k]
             for edge in range(edges.offset[k], edges.offset[k + 1]):
-                weight, place = scale * edges.weight[edge], onward[edge]
+                weight = like(factors.weight, load(alpha, 0) * edges.weight[edge])
+                place = onward[edge]
                 tail, head, copy = edges.source[edge], edges.target[edge], activity.source[edge]
                 for _ in range(1 if directed else 2):
                     if u.kept[tail]:

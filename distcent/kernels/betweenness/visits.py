@@ -40,6 +40,8 @@ def shard_of_visits(
     def work(sweeper: Sweeper) -> tuple[np.ndarray, np.ndarray]:
         table, pairs = numbers.zeros(steps.start[-1], sweeper.kind), np.zeros(nodes)
         saved, kept = sweeper.room(2 * len(u_slot)), np.zeros((2, len(chosen)), np.int32)
+        if whole:  # it may pass over rows that a removal has put in a core
+            saved = numbers.zeros(len(saved), saved.dtype)
         early = strict and kind == "pair"
         u = Sweep(
             True, True, False, early, steps.offset, steps.tail, steps.item, u_slot, saved, kept[0]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distcent.kernels.activity import Activity
-from distcent.kernels.arithmetic import indicator, like, load, load_lane, narrow, reciprocal
+from distcent.kernels.arithmetic import indicator, load, load_lane, narrow, reciprocal
 from distcent.kernels.betweenness.factored import FactoredSlices
 from distcent.kernels.betweenness.steps import Kind, ranks
 from distcent.kernels.betweenness.sweeper import Sweeper, finite, in_range, sample_blocks
@@ -131,7 +131,7 @@ def _draw(
         sweeper.start(block)
         sweeper.live.fill(1)  # so that zeros are saved too
         sweeper.run(u)
-        rows = sweeper.factors.weight, finite(sweeper.x), u.saved
+        rows = finite(sweeper.x), u.saved
         for lane, source in enumerate(block.sources.tolist()):
             rng = np.random.default_rng([seed, source])
             yield _draw_walks(steps, *rows, lane, source, rng, walks, len(keys), kind == "group")
@@ -140,7 +140,6 @@ def _draw(
 @kernel
 def _draw_walks(
     steps: _Steps,
-    in_range: np.ndarray,
     x: np.ndarray,
     saved: np.ndarray,
     lane: int,
@@ -151,7 +150,7 @@ def _draw_walks(
     is_listing: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """Each item's loss; if ``is_listing``, the walks' nodes and sizes; and a walk's weight."""
-    arrivals, alpha = steps.arrivals, like(in_range, load(steps.alpha, 0))
+    arrivals, alpha = steps.arrivals, load(steps.alpha, 0)
     reached, count = np.empty(len(x), np.int64), 0
     for node in range(len(x)):
         if node != source and indicator(load_lane(x, node, lane)):

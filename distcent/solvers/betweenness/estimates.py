@@ -106,14 +106,16 @@ def estimate_losses(job: Job, items: Items) -> Estimate:
         job.task(job.name(name, sources, *identity), function, *arguments(sources), seconds=seconds)
         for sources in batches
     ]
-    _say_if_exact_is_sooner(job, items, seconds * len(tasks))
+    say_if_exact_is_sooner(job, items, seconds * len(tasks))
     [sums] = job.execute("sample", [job.summed(tasks, operator.add, _WAVE)], memory, shared=shared)
     estimate = estimate_total(job, sums, sum(map(len, batches)), grain)
     return Estimate(*(column[items.ids] for column in estimate)) if kind == "node" else estimate
 
 
-def _say_if_exact_is_sooner(job: Job, items: Items, seconds: float) -> None:
-    if seconds > _NOTICEABLE_SECONDS and (exact := Planner(job, items, "auto").seconds) < seconds:
+def say_if_exact_is_sooner(job: Job, items: Items, seconds: float, rounds: float = 1) -> None:
+    if seconds < _NOTICEABLE_SECONDS:
+        return
+    if (exact := rounds * Planner(job, items, "auto").seconds) < seconds:
         log.warning(
             spelled(
                 f"The exact scores would be sooner: about {exact:,.1f} s of work, against "

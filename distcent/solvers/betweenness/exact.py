@@ -51,7 +51,11 @@ class ExactLosses:
 
             return scheme1.Planner(job).schedule(items, job.problem.method)
         planned = Planner(job, items, job.problem.method, by_traces=gone is not None).schedule()
-        which = [] if items.kind == "group" else [items.ids, *([] if gone is None else [gone])]
+        which = (
+            []
+            if items.kind == "group"
+            else [items.ids, *([] if gone is None else [len(gone), gone])]
+        )
         return Schedule(*job.run.remember(job.name("schedule", items.kind, *which), planned))
 
     def _usage(self, width: int, count: int) -> Task:

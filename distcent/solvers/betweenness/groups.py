@@ -124,12 +124,28 @@ def _rivals(gain: np.ndarray, is_stale: np.ndarray, tie: float, most: int | None
     return np.sort(rivals[np.argsort(-gain[rivals], kind="stable")[:most]])
 
 
+def _walks_each(sources: int, length: float) -> int:
+    return int(np.clip(_LISTED_NODES / (sources * length), 4, WALKS_PER_SOURCE))
+
+
 def _cover_walks(job: Job, size: int) -> tuple[np.ndarray, str]:
     """Maximum coverage of drawn walks."""
     nodes, seed, batches = job.costs.nodes, job.problem.seed, estimates.source_batches(job)
     drawing, sources = estimates.Drawing(job, nodes), sum(map(len, batches))
-    longest = min(nodes, 4 * job.profile.copies.max())
-    walks = int(np.clip(_LISTED_NODES / (sources * longest), 64, WALKS_PER_SOURCE))
+    later, memory = _scoring(job, size, sources)
+    later += len(batches) * drawing.seconds(
+        len(batches[0]), _walks_each(sources, min(nodes, drawing.steps))
+    )
+    active = np.flatnonzero(job.profile.copies)
+    everyone = Items("node", active, job.profile.steps[active])
+    estimates.say_if_exact_is_sooner(job, everyone, later, 1 + _LATER_ROUND * (size - 1))
+    memory = max(drawing.memory, memory)
+    job.execute(
+        "sample", [], memory, shared=drawing.shared_bytes, later=later, later_tasks=len(batches)
+    )
+    assert job.walks
+    length = min(nodes, 1 + round(job.walks.steps / job.walks.pairs))
+    walks = job.run.remember("walks", _walks_each(sources, length))
     tasks = [
         job.task(
             job.name("sample_walks", batch, seed, walks),
@@ -138,11 +154,7 @@ def _cover_walks(job: Job, size: int) -> tuple[np.ndarray, str]:
         )
         for batch in batches
     ]
-    later, memory = _scoring(job, size, sources)
-    results = job.execute(
-        "sample", tasks, max(drawing.memory, memory), shared=drawing.shared_bytes, later=later
-    )
-    members, sizes, weight = map(np.concatenate, zip(*results, strict=True))
+    members, sizes, weight = map(np.concatenate, zip(*job.run.compute(tasks), strict=True))
     arrays = np.ones(len(members), np.int8), members, np.append(0, np.cumsum(sizes))
     by_walk = sparse.csr_array(arrays, shape=(len(sizes), nodes))
     by_node, chosen = by_walk.T.tocsr(), []

@@ -166,7 +166,14 @@ class Job:
         return total
 
     def execute(
-        self, method: str, outputs: list[Task], memory: int, *, shared: int = 0, later: float = 0.0
+        self,
+        method: str,
+        outputs: list[Task],
+        memory: int,
+        *,
+        shared: int = 0,
+        later: float = 0.0,
+        later_tasks: int = 0,
     ) -> list[Any]:
         """Begin the run, and measure the walks beside the outputs. ``later`` seconds follow."""
         problem, survey, surveys = self.problem, self._survey, []
@@ -183,7 +190,7 @@ class Job:
         if self.scheme == 1:  # what its first run was allowed, so that the same command resumes
             held = min(held, self.costs.factor_bytes + 24 * problem.edges + 8 * self.costs.copies)
             memory = min(memory, self.task_memory)
-        count = sum(task.seconds > 0 for task in tasks)
+        count = later_tasks + sum(task.seconds > 0 for task in tasks)
         advice = (
             "Or use a longer --window" + ", or --method auto" * (problem.method != "auto") + "."
         )

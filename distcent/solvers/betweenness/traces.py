@@ -43,7 +43,7 @@ def trace_tasks(
     """
     kind, ids, size = items
     _, t_shards, h_shards, runs = cut
-    after = [] if gone is None else [gone]
+    after = [] if gone is None else [len(gone), gone]
     rest = job.without(gone) if gone is not None and len(gone) else None
 
     def summed(name: str, function: Any, add: Any, count: int, seconds: float) -> Task:
