@@ -1,6 +1,7 @@
 """What a betweenness result rests on: its settings, the walks that it counted, and warnings."""
 
 import logging
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,7 @@ def reported(
 ) -> pd.DataFrame:
     """Log a `described` result's walks, and warn. ``leaders`` are nodes' scores, best first."""
     length, shortest = result.attrs["walk_length"], result.attrs["shortest_length"]
+    problem = replace(problem, alpha=result.attrs["alpha"])
     log.info(
         "Walks take %.3g steps on average, and the shortest %.3g; %.3g%% of pairs are reachable%s.",
         *(length, shortest, 100 * result.attrs["reachable"]),

@@ -345,13 +345,7 @@ def test_ctrl_c_exits_with_130_and_leaves_nothing(folder):
     before = sorted(folder.iterdir())
     os.mkfifo("pipe")
     with (
-        subprocess.Popen(
-            [*COMMAND, "ingest", "pipe", "new"],
-            stderr=subprocess.PIPE,
-            preexec_fn=lambda: signal.signal(
-                signal.SIGINT, signal.SIG_DFL
-            ),  # a background job ignores it
-        ) as process,
+        subprocess.Popen([*COMMAND, "ingest", "pipe", "new"], stderr=subprocess.PIPE) as process,
         Path("pipe").open("w"),  # opens once the command is reading
     ):
         process.send_signal(signal.SIGINT)
