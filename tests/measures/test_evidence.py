@@ -87,7 +87,9 @@ def test_long_walks_warn_and_auto_does_not():
     ring = np.roll(np.eye(4), 1, axis=1)
     ring[0, 2] = 1
     network = network_of([ring] * 40)
-    with pytest.warns(DistcentWarning, match=r"α = 0\.7\d* .* steps where 1\.\d would do.*--alpha auto"):
+    with pytest.warns(
+        DistcentWarning, match=r"α = 0\.7\d* .* steps where 1\.\d would do.*--alpha auto"
+    ):
         distcent.nodal_betweenness(network)
     with warnings.catch_warnings():
         warnings.simplefilter("error")

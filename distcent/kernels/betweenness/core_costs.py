@@ -20,11 +20,11 @@ ITERATED_ARC = 2.5e-8
 FLOP, MATRIX_READ = 3.5e-11, 1.5e-9  # in a matrix product; for an entry, whatever the lanes
 WIDE_SLOWDOWN = 4.0
 
-_UPDATE, _DENSE_UPDATE, _THINNED_ARC = 5e-8, 6e-10, 4e-7
+_UPDATE, _DENSE_UPDATE, _THINNED_ARC = 2.5e-7, 6e-10, 6e-7
 _LEAST_INVERTED = 192  # nodes; for fewer, the call to BLAS costs more than it saves
 _ENTRIES_PER_OPERATION = 16.0  # of an inverse, that cost as much as one row operation
 _FILLING_SHARE = 0.05  # of what a core costs as it is, that may be spent on shrinking it
-_BYTES_PER_UPDATE, _BYTES_PER_OPERATION = 50, 64
+_BYTES_PER_UPDATE, _BYTES_PER_OPERATION = 400, 64
 _POWER_STEPS = 20
 
 

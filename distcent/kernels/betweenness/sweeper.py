@@ -83,7 +83,7 @@ class Sweeper:
         self.factors = self.factored.factors
         bare = Rows(self.x, self.live, self._before, _NO_SLOTS)
         self._callback = Callback(partial(_solve_core, self.factored, bare, self._least))
-        self.rows = bare._replace(solve_core=self._callback.handle)
+        self.rows = bare._replace(solve_core=self._callback.handle) if factored.cores else bare
 
     def room(self, count: int) -> np.ndarray:
         """Uninitialised room for rows like those of ``x``."""

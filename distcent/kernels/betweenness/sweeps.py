@@ -33,7 +33,7 @@ class Rows(NamedTuple):
     x: np.ndarray  # [node]
     live: np.ndarray  # [node]: 0 only if its row is zero in every lane
     before: np.ndarray  # [node]: room for the row from before a stage; empty unless strict
-    solve_core: np.ndarray  # a `Callback`, of twice the stage plus one if forward
+    solve_core: np.ndarray  # a `Callback` of 2 × stage + forward; empty if there are no cores
 
 
 class Sweep(NamedTuple):
@@ -92,10 +92,11 @@ def run_sweep(factors: ResolventFactors, sweep: Sweep, first: int, stop: int, ro
     read = factors.target if forward else factors.source
     is_strict, is_saving = len(rows.before) > 0, len(sweep.slot) > 0
     origin, usable = (rows.before, _WAS_LIVE) if is_strict else (x, _LIVE)
+    is_simple = not is_strict and not len(rows.solve_core)
     sign = np.int64(1 if forward else -1)
     saves = sweep.offset[stop] - sweep.offset[first] if is_saving else 0
     is_streaming = saves * x.itemsize > _CACHE_BYTES
-    large = 8 * STAGE_COPIES if len(x) * x.itemsize > _CACHE_BYTES // 2 else len(read)
+    large = 8 * STAGE_COPIES if len(x) * x.itemsize > 2 * _CACHE_BYTES else len(read)
     least: Any = like(x, 1.0)
     for count in range(stop - first):
         k = first + count if forward else stop - 1 - count
@@ -110,11 +111,18 @@ def run_sweep(factors: ResolventFactors, sweep: Sweep, first: int, stop: int, ro
                 if is_saving:
                     _save(sweep, k, x, live, is_streaming, sign * _LOOK_AHEAD)
                 continue
+            start = high - 1 if forward else low
+            if is_simple and high - low <= large:
+                span = written, read, factors.weight, start, sign, high - low, x, live
+                if sweep.guarded:  # constants, so that the compiler makes a loop for each
+                    least = _apply(span, np.bool_(True), np.bool_(False), least)
+                else:
+                    _apply(span, np.bool_(False), sweep.confined, least)
+                continue
             for step in range(low, high if is_strict else low):
                 if live[read[step]] == _LIVE:
                     store(origin, read[step], load(x, read[step]))
                     live[read[step]] = _LIVE | _WAS_LIVE
-            start = high - 1 if forward else low
             # The rows of a small stage were fetched while the last was saved.
             fetching = high - low - _OPERATIONS_AHEAD if high - low > large else 0
             for done in range(high - low):
@@ -137,6 +145,22 @@ def run_sweep(factors: ResolventFactors, sweep: Sweep, first: int, stop: int, ro
             for step in range(low, high if is_strict else low):
                 live[read[step]] &= _LIVE
     return narrow(least_lane(least))
+
+
+@helper
+def _apply(span: Any, guarded: Any, confined: Any, least: Any) -> Any:
+    """The usual stage, which spends so little on an operation that every test shows."""
+    written, read, weight, start, sign, count, x, live = span
+    for done in range(count):
+        at = np.uint64(start - sign * done)
+        row, source = np.uint32(written[at]), np.uint32(read[at])
+        if live[source] and (not confined or live[row]):
+            value = load(x, row) + load(weight, at) * load(x, source)
+            store(x, row, value)
+            live[row] = _LIVE
+            if guarded:
+                least = least_positive(least, value)
+    return least
 
 
 @helper

@@ -77,6 +77,8 @@ def _bins(factored: FactoredSlices, kind: Kind) -> tuple[np.ndarray, np.ndarray,
 class _Usage:
     def __init__(self, sweeper: Sweeper, kind: Kind) -> None:
         self._sweeper, self._kind, factored = sweeper, kind, sweeper.factored
+        if factored.rule.alpha < 2.0**-1000 and not factored.is_wide:
+            raise OutOfRange  # α would not survive as a plain number, though α × weight has
         self._onward, self._back, self.count = _bins(factored, kind)
         copies = np.arange(len(factored.stages.activity.node))
         self._u = sweeper.saving_copies(copies, early=factored.rule.strict)
@@ -121,20 +123,29 @@ def _add_usage(
     sums: np.ndarray,
 ) -> None:
     """If ``may_go_on``, count the walks that take more steps in the same slice, too."""
+    scale = like(factors.weight, load(alpha, 0))
     for k in range(len(edges.number) - 1, begin - 1, -1):
         for turn in range(2):
             if turn != may_go_on:
                 run_sweep(factors, backward, k, k + 1, z)
                 continue
-            first = activity.offset[k]
-            for edge in range(edges.offset[k], edges.offset[k + 1]):
-                weight = like(factors.weight, load(alpha, 0) * edges.weight[edge])
-                place = onward[edge]
-                tail, head, copy = edges.source[edge], edges.target[edge], activity.source[edge]
+            first, walks, place = activity.offset[k], like(z.x, 0.0), np.uint32(0)
+            for edge in range(np.uint64(edges.offset[k]), np.uint64(edges.offset[k + 1])):
+                weight, here = scale * edges.weight[edge], np.uint32(onward[edge])
+                tail, head = np.uint32(edges.source[edge]), np.uint32(edges.target[edge])
+                copy = activity.source[edge]
                 for _ in range(1 if directed else 2):
                     if u.kept[tail]:
-                        walks = weight * load(u.saved, first + copy) * load(z.x, head)
-                        store(sums, place, load(sums, place) + narrow(walks))
-                    tail, head, copy, place = head, tail, activity.target[edge], back[edge]
+                        if here != place:
+                            store(sums, place, load(sums, place) + narrow(walks))
+                            walks, place = like(z.x, 0.0), here
+                        walks += weight * load(u.saved, first + copy) * load(z.x, head)
+                    tail, head, copy, here = (
+                        head,
+                        tail,
+                        activity.target[edge],
+                        np.uint32(back[edge]),
+                    )
+            store(sums, place, load(sums, place) + narrow(walks))
         for copy in range(activity.offset[k], activity.offset[k + 1]):
             u.kept[activity.node[copy]] -= u.kept[activity.node[copy]] > 0

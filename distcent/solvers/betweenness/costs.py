@@ -30,7 +30,8 @@ _HUB_ENTRY = 4e-9  # to add a product from BLAS to its table
 _TRACE_ENTRY, _TRACE_PRODUCT = 15e-9, 3e-9
 _TAPED_ARC = 60e-9
 _REMOVAL, _SPLICED_OPERATION = 1e-3, 4e-8
-_SURVEYED_EDGE = 1.5e-7
+_SURVEYED_EDGE, _THINNED_EDGE = 1.5e-7, 1e-6
+_CORE_WORKSPACE, _MOST_WORKSPACE = 8000, 2**28  # bytes, while a core is shrunk: a node, and in all
 _TABLES_HELD = 4  # a task's own, and the two terms and the result of a sum
 _WORTH_COMPILING = 0.3  # seconds that the widest lanes must save, and a tenth of the time
 
@@ -116,7 +117,8 @@ class Costs:
 
     @property
     def factoring_seconds(self) -> float:
-        return self.edges * FACTORED_EDGE + self.factors.inverting_seconds
+        thinning = _THINNED_EDGE * bool(self.factors.largest_core)
+        return self.edges * (FACTORED_EDGE + thinning) + self.factors.inverting_seconds
 
     def task_bytes(self, width: int, rows: float) -> int:
         """When it holds this many rows besides those of the sweep itself."""
@@ -124,7 +126,8 @@ class Costs:
         indices = 160 * self.nodes + 64 * self.copies
         copied = self.shared_bytes * self.joins + self.factor_bytes * self.is_wide
         taken = 4 * self.factors.largest_core**2 * bool(self.factors.inverted_entries)
-        return int(8 * width * rows) + indices + copied + 2 * taken
+        workspace = min(_CORE_WORKSPACE * self.factors.largest_core, _MOST_WORKSPACE)
+        return int(8 * width * rows) + indices + copied + 2 * taken + workspace
 
     def seconds(self, width: int, vectors: float, sweeps: float, saved: float = 0) -> float:
         """For each of some vectors to take these sweeps, and to save these rows."""

@@ -180,6 +180,7 @@ class Job:
         if self.walks is None:
             surveys = [survey.along(self.factored)]
             surveys += [survey.at(0.0)] if problem.alpha else []
+            later += 2 * self.costs.seconds(32, 32, 2) * bool(self.costs.factors.iterated_arcs)
             later += USUAL_TRIALS * survey.seconds * (problem.given_alpha == "auto")
         tasks = in_order([*outputs, *surveys], lambda _: False)
         seconds = later + sum(task.seconds for task in tasks)
