@@ -45,7 +45,9 @@ class Survey:
     def at(self, alpha: float) -> Task:
         """Factor each part and let it go, so that a network larger than memory will do."""
         problem, spans = self._problem, parts(self._problem)
-        workload = Workload(4 * 32 * self._blocks, _CORE_BYTES_PER_EDGE, _TOL)
+        # One block of a large network is iterated sooner than its slices could be thinned.
+        vectors = self._width if problem.edges > MANY_EDGES else 4 * 32 * self._blocks
+        workload = Workload(vectors, _CORE_BYTES_PER_EDGE, _TOL)
         fronts = None
         for first, stop in spans:
             fronts = Task(
