@@ -87,9 +87,9 @@ class FactoredSlices:
 
     @cached_property
     def roles(self) -> np.ndarray:
-        """Of each copy. Unpacked stages are for release 0.1's checkpoints, where all had both."""
+        """Of each copy. In release 0.1's checkpoints, all had both."""
         edges, activity = self.stages[:2]
-        return copy_roles(edges.offset, activity, self.rule.directed and edges.offset[1] == 0)
+        return copy_roles(edges.offset, activity, self.rule.directed and self.stages.is_packed)
 
     @cached_property
     def pairs(self) -> tuple[np.ndarray, np.ndarray]:

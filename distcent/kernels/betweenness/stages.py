@@ -26,6 +26,11 @@ class Stages(NamedTuple):
     def length(self) -> int:
         return len(self.edges.number)
 
+    @property
+    def is_packed(self) -> bool:
+        """Always, but for release 0.1's checkpoints."""
+        return bool(self.edges.offset[1] == 0)
+
 
 def build_stages(slices: Slices, packed: bool) -> Stages:
     """If ``packed``, slices share stages and the first stage is empty. Otherwise neither."""
