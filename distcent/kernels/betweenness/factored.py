@@ -77,12 +77,18 @@ class FactoredSlices:
 
     @cached_property
     def sources(self) -> tuple[np.ndarray, np.ndarray]:
-        """The nodes that a walk can start from, earliest first, and the stage where each can."""
+        """The nodes that a walk can start from, in the order of blocks, and the stage where each can."""
         edges, count = self.stages.edges, len(self.stages.slice)
         first_edge = np.full(self.rule.nodes, count)
         for end in [edges.source] if self.rule.directed else [edges.source, edges.target]:
             np.minimum.at(first_edge, end, np.arange(count))
         nodes = np.argsort(first_edge, kind="stable")[: np.count_nonzero(first_edge < count)]
+        if self.rule.strict and not self.rule.alpha:
+            # The scan for shortest walks pays for every arc that any source of a block takes.
+            # Sources with about as many walks tend to meet the same hubs at the same times.
+            walks = from_floats(np.ones(self.rule.nodes))
+            _count_walks(edges.source, edges.target, self.rule.directed, walks)
+            nodes = nodes[np.argsort(-to_log10(walks)[nodes], kind="stable")]
         return nodes, np.searchsorted(edges.offset, first_edge[nodes], side="right") - 1
 
     @cached_property
@@ -131,10 +137,10 @@ def pair_keys(edges: Slices, nodes: int) -> np.ndarray:
 
 
 def factor_slices(
-    slices: Slices, rule: WalkRule, workload: Workload, packed: bool = True, wide: bool = False
+    slices: Slices, rule: WalkRule, workload: Workload, packed: bool = True
 ) -> FactoredSlices:
     """Everything but `FactoredSlices.completed`."""
-    return factor_stages(build_stages(slices, packed), rule, workload, wide)
+    return factor_stages(build_stages(slices, packed), rule, workload)
 
 
 def factor_stages(
@@ -182,6 +188,15 @@ def log10_growth(factors: ResolventFactors, nodes: int) -> float:
     x = from_floats(np.ones(nodes))
     _multiply(factors, x)
     return float(to_log10(x).max())
+
+
+@inner
+def _count_walks(source: np.ndarray, target: np.ndarray, directed: bool, walks: np.ndarray) -> None:
+    """From each node, as if the edges came one at a time."""
+    for edge in range(len(source) - 1, -1, -1):
+        store(walks, source[edge], load(walks, source[edge]) + load(walks, target[edge]))
+        if not directed:
+            store(walks, target[edge], load(walks, source[edge]))
 
 
 @inner

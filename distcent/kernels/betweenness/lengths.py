@@ -1,7 +1,7 @@
 """The mean number of steps in a walk from i to j, which is ``α·d log Q[i, j]/dα``.
 
-The derivative ``y = α·dx/dα`` is carried beside the rows x of Q, in wide numbers, so one pass over
-the slices gives it and nothing is saved.
+The derivative ``y = α·dx/dα`` is carried beside the rows x of Q, so one pass over the slices
+gives it and nothing is saved.
 """
 
 from typing import NamedTuple
@@ -9,12 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from distcent.kernels import numbers
-from distcent.kernels.arithmetic import load, store
+from distcent.kernels.arithmetic import like, load, store
 from distcent.kernels.betweenness.factored import FactoredSlices
-from distcent.kernels.betweenness.sweeper import Block, Sweeper, sample_blocks
-from distcent.kernels.betweenness.sweeps import Rows, Sweep, run_sweep
+from distcent.kernels.betweenness.sweeper import (
+    Block,
+    OutOfRange,
+    Sweeper,
+    finite,
+    in_range,
+    sample_blocks,
+)
+from distcent.kernels.betweenness.sweeps import Rows, Sweep, run_sweep, seed
 from distcent.kernels.jit import inner
-from distcent.kernels.resolvent import LIMIT_EXPONENT, ResolventFactors, wide_alpha
+from distcent.kernels.resolvent import ResolventFactors, wide_alpha
 from distcent.kernels.slices import Slices
 
 
@@ -23,51 +30,59 @@ class Front(NamedTuple):
 
     block: Block
     x: np.ndarray
-    y: np.ndarray | None  # not needed at α = 0, where the exponents of x count the steps
+    y: np.ndarray
     live: np.ndarray
 
 
 def advance(
     factored: FactoredSlices, sources: np.ndarray, width: int, fronts: list[Front] | None
 ) -> list[Front]:
-    """Take the sources through one more run of slices."""
-    rule, advanced = factored.rule, []
-    for position, block in enumerate(sample_blocks(sources, width)):
-        x = Sweeper(factored, 2 * width, wide=True)
-        y = Sweeper(factored, 2 * width, wide=True) if rule.alpha else None
-        if fronts is None:
-            x.start(block)
-        else:
-            x.x[:], x.live[:] = fronts[position].x, fronts[position].live
-        forward = x.unsaved(forward=True)
-        if y is None:
-            x.run(forward)
-        else:
+    """Take the sources, at most ``width`` of them, through one more run of slices."""
+    rule = factored.rule
+    network = factored.stages.edges, wide_alpha(rule.alpha), rule.directed, rule.strict
+
+    def work(x: Sweeper) -> list[Front]:
+        is_wide, was_wide = x.kind == numbers.WIDE, bool(fronts and numbers.is_wide(fronts[0].x))
+        if not is_wide and (was_wide or rule.alpha < 2.0**-1000):
+            raise OutOfRange
+        earlier = _halves(fronts[0]) if fronts and is_wide and not was_wide else fronts
+        y, advanced = Sweeper(x.factored, width, is_wide), []
+        for position, block in enumerate(sample_blocks(sources, x.width)):
+            if earlier:
+                _, x.x[:], y.x[:], x.live[:] = earlier[position]
+            else:
+                x.x[:] = y.x[:] = numbers.zeros(1, x.x.dtype)
+                x.live.fill(0)
+                seed(x.rows, block.sources)
             y.live[:] = x.live
-            if fronts:
-                y.x[:] = fronts[position].y
-            network = factored.stages.edges, wide_alpha(rule.alpha), rule.directed, rule.strict
-            _differentiate(*network, x.factors, forward, x.rows, y.rows)
-            x.check()
+            least = _differentiate(*network, x.factors, x.unsaved(forward=True), x.rows, y.rows)
+            x.check(least)
             y.check()
-        advanced.append(Front(block, x.x, y.x if y else None, x.live))
-    return advanced
+            rows = (numbers.copied(finite(each.x)) for each in (x, y))
+            advanced.append(Front(block, *rows, x.live.copy()))
+        return advanced
+
+    return in_range(factored, width, work)
 
 
-def totals(fronts: list[Front]) -> tuple[float, int]:
-    """The mean steps summed over the sources' reachable pairs, and the number of those."""
-    steps, pairs = 0.0, 0
+def _halves(front: Front) -> list[Front]:
+    """A plain front as two wide ones."""
+    x, y = (np.hsplit(numbers.to_floats(rows), 2) for rows in (front.x, front.y))
+    halves = zip(map(numbers.from_floats, x), map(numbers.from_floats, y), strict=True)
+    return [front._replace(x=x, y=y) for x, y in halves]
+
+
+def total(fronts: list[Front]) -> float:
+    """The mean steps, summed over the sources' reachable pairs."""
+    steps = 0.0
     for (sources, _), x, y, _ in fronts:
         is_reached = numbers.is_positive(x)
         is_reached[sources, np.arange(len(sources))] = False
-        mantissa, exponent = x["mantissa"][is_reached], x["exponent"][is_reached]
-        if y is None:
-            steps += np.rint(exponent / LIMIT_EXPONENT).sum()
-        else:
-            shift = (y["exponent"][is_reached] - exponent).astype(np.int32)
-            steps += np.ldexp(y["mantissa"][is_reached] / mantissa, shift).sum()
-        pairs += len(mantissa)
-    return float(steps), pairs
+        ratios = y["mantissa"][is_reached] / x["mantissa"][is_reached]
+        if numbers.is_wide(x):
+            ratios = np.ldexp(ratios, (y["exponent"] - x["exponent"])[is_reached].astype(np.int32))
+        steps += ratios.sum()
+    return float(steps)
 
 
 @inner
@@ -80,16 +95,18 @@ def _differentiate(
     forward: Sweep,
     x: Rows,
     y: Rows,
-) -> None:
-    """``α·dR/dα`` is ``R·αA·R``, or ``αA`` for strict walks."""
+) -> float:
+    """``α·dR/dα`` is ``R·αA·R``, or ``αA`` for strict walks. Returns what `run_sweep` does."""
+    least, scale = 1.0, like(factors.weight, load(alpha, 0))
     for k in range(len(edges.number)):
         for turn in range(2):
-            run_sweep(factors, forward, k, k + 1, x if turn == strict else y)
+            least = min(least, run_sweep(factors, forward, k, k + 1, x if turn == strict else y))
             for edge in range(edges.offset[k], edges.offset[k + 1 - turn]):
                 tail, head = edges.source[edge], edges.target[edge]
-                weight = load(alpha, 0) * edges.weight[edge]
+                weight = scale * edges.weight[edge]
                 for _ in range(1 if directed else 2):
                     if x.live[tail]:
                         store(y.x, head, load(y.x, head) + weight * load(x.x, tail))
                         y.live[head] = 1
                     tail, head = head, tail
+    return least

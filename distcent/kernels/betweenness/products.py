@@ -6,14 +6,16 @@ import numpy as np
 
 from distcent.kernels.arithmetic import add_totals, load, store, total
 from distcent.kernels.callback import Callback, call_back
-from distcent.kernels.jit import inner
+from distcent.kernels.jit import helper, inner
 from distcent.kernels.numbers import is_wide
-from distcent.kernels.prefetch import prefetch_byte
+from distcent.kernels.prefetch import prefetch, prefetch_byte
 
 HUB_WIDTH = 128  # with fewer lanes, BLAS is no quicker
 HUB_STEPS = 48
 
 _PANEL = 128
+_FETCHED_ROWS = 6
+_NEAREST_CACHE = 2**15
 
 # A patch of a table is some columns. The first starts at `top` and has `lead` entries, and each
 # later one has one more, up to `rows`. The second starts `step` later, a gap that gains `growth`
@@ -45,14 +47,25 @@ def add_products(
         if patch.rows * patch.columns >= least_hub:
             call_back(hubs, position)
             continue
-        # Fetch the next patch's rows evenly during this one, a line with each product.
+        # Fetch the next patch's rows evenly during this one, a line with each product. A small
+        # patch has too few products for that, so the first rows are fetched outright.
+        for row in range(following.row, following.row + min(following.rows, _FETCHED_ROWS)):
+            prefetch(saved, row)
+        for row in range(following.column, following.column + min(following.columns, _FETCHED_ROWS)):
+            prefetch(saved, row)
         fetched = min(following.row, following.column) * saved.itemsize
         end = max(following.row + following.rows, following.column + following.columns)
         products = (patch.lead + patch.rows) * patch.columns // 2
         pace = (end * saved.itemsize - fetched) // products + 1
         top, step = patch.top - patch.row, patch.step
         first, lead, rows, growth = patch.row, patch.lead, patch.rows, patch.growth
-        for column in range(patch.column, patch.column + patch.columns):
+        column, last = patch.column, patch.column + patch.columns
+        # A hub's rows outgrow the first-level cache, so two columns share each reading of them.
+        while rows * saved.itemsize > _NEAREST_CACHE and column + 1 < last:
+            _add_two_columns(table, saved, top, step, first, min(lead, rows), lead < rows, column)
+            top, step, lead = top + 2 * step + growth, step + 2 * growth, lead + 2
+            column += 2
+        for column in range(column, last):
             later = load(saved, column)
             row, stop = first, first + min(lead, rows)
             while row + 4 <= stop:
@@ -67,6 +80,32 @@ def add_products(
                 store(table, top + row, load(table, top + row) + total(load(saved, row) * later))
                 row, fetched = row + 1, fetched + pace
             top, step, lead = top + step, step + growth, lead + 1
+
+
+@helper
+def _add_two_columns(
+    table: np.ndarray,
+    saved: np.ndarray,
+    top: int,
+    step: int,
+    first: int,
+    rows: int,
+    has_more: bool,
+    column: int,
+) -> None:
+    """If ``has_more``, the second is a row longer than the first."""
+    one, other, row = load(saved, column), load(saved, column + 1), first
+    while row + 4 <= first + rows:
+        a, b = load(saved, row), load(saved, row + 1)
+        c, d = load(saved, row + 2), load(saved, row + 3)
+        add_totals(table, top + row, a * one, b * one, c * one, d * one)
+        add_totals(table, top + step + row, a * other, b * other, c * other, d * other)
+        row += 4
+    for rest in range(row, first + rows + has_more):
+        if rest < first + rows:
+            store(table, top + rest, load(table, top + rest) + total(load(saved, rest) * one))
+        entry = top + step + rest
+        store(table, entry, load(table, entry) + total(load(saved, rest) * other))
 
 
 def _multiply(table: np.ndarray, saved: np.ndarray, patches: np.ndarray, position: int) -> None:

@@ -51,7 +51,7 @@ def shard_blocks(factored: FactoredSlices, shard: Shard, width: int) -> Iterator
     mine = np.arange(len(sources)) // shard.width % shard.of == shard.first
     sources, begins = sources[mine].astype(np.int32), begins[mine]
     for low in range(0, len(sources), width):
-        yield Block(sources[low : low + width], int(begins[low]))
+        yield Block(sources[low : low + width], int(begins[low : low + width].min()))
 
 
 def sample_blocks(sources: np.ndarray, width: int) -> Iterator[Block]:

@@ -29,10 +29,10 @@ def search_alpha(problem: Problem, run: Run, cap: float) -> Problem:
         log.info("A dry run does not search for α. The forecast is for α = %.3g.", alpha)
         return replace(problem, alpha=alpha)
     survey = Survey(problem, profile_nodes(problem, run))
-    shortest, typical = run.compute([survey.at(0.0), survey.at(alpha)])
+    shortest, typical = run.compute([survey.shortest(), survey.at(alpha)])
     tried: dict[float, float] = {}
     while len(tried) < _MOST_TRIALS:
-        ratio = tried[alpha] = typical[0] / shortest[0]
+        ratio = tried[alpha] = typical / shortest[0]
         following = _rounded(_next_trial(tried))
         is_capped = alpha == cap and ratio <= LENGTH_RATIO
         following = min(following, cap)

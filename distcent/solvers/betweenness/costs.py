@@ -22,6 +22,7 @@ TASK_SECONDS = 0.05, 60.0  # the shortest that repays its overhead, and the long
 RESULT_BYTE = 2e-9
 FACTORED_EDGE = 4e-7
 WALK_STEP = 3e-7
+DISTANCE_EDGE = 3e-8
 
 _OPERATION, _SAVED_ROW, _PRODUCT, _ROW = core_costs.OPERATION, 50e-9, 8e-9, 40e-9
 _STAGE = 8e-8
@@ -75,8 +76,8 @@ def measure_factors(part: FactoredSlices) -> FactorSizes:
     )
 
 
-def survey_seconds(edges: int, blocks: int) -> float:
-    return edges * (FACTORED_EDGE + blocks * _SURVEYED_EDGE)
+def survey_seconds(edges: int) -> float:
+    return edges * (FACTORED_EDGE + _SURVEYED_EDGE)
 
 
 def survey_bytes(nodes: int, sources: int, largest_slice: int, edges: int) -> int:

@@ -178,8 +178,7 @@ class Job:
         """Begin the run, and measure the walks beside the outputs. ``later`` seconds follow."""
         problem, survey, surveys = self.problem, self._survey, []
         if self.walks is None:
-            surveys = [survey.along(self.factored)]
-            surveys += [survey.at(0.0)] if problem.alpha else []
+            surveys = [survey.shortest(), *([survey.along(self.factored)] if problem.alpha else [])]
             later += 2 * self.costs.seconds(32, 32, 2) * bool(self.costs.factors.iterated_arcs)
             later += USUAL_TRIALS * survey.seconds * (problem.given_alpha == "auto")
         tasks = in_order([*outputs, *surveys], lambda _: False)
@@ -206,7 +205,8 @@ class Job:
         self.run.begin(plan)
         results = self.run.compute([*outputs, *surveys])
         if surveys:
-            self.walks = survey.result(results[len(outputs)], results[-1])
+            shortest = results[len(outputs)]
+            self.walks = survey.result(results[-1] if problem.alpha else shortest[0], shortest)
         return results[: len(outputs)]
 
 

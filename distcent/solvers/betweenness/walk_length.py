@@ -1,10 +1,8 @@
 """The length of a typical walk and of a shortest one, from a few sources, a part at a time."""
 
-import math
-
 import numpy as np
 
-from distcent.kernels.betweenness import lengths
+from distcent.kernels.betweenness import distances, lengths
 from distcent.kernels.betweenness.core_costs import Workload
 from distcent.kernels.betweenness.factored import WalkRule, factor_slices
 from distcent.network import SliceReader
@@ -16,8 +14,7 @@ from distcent.solvers.problem import Problem, WalkLengths
 SOURCES, FEWER_SOURCES = 32, 8
 MANY_EDGES = 1_000_000  # with more, a sweep is costly, and one source reaches pairs enough
 
-_WIDTH = 16
-_TOL = 1e-6
+_TOL = 1e-4
 _CORE_BYTES_PER_EDGE = 2000
 
 
@@ -26,27 +23,39 @@ def walk_rule(problem: Problem, alpha: float) -> WalkRule:
 
 
 class Survey:
-    """Tasks whose results are `lengths.totals`. The sources are the same on any workers."""
+    """Tasks for the totals of `lengths` and `distances`. Any workers get the same sources."""
 
     def __init__(self, problem: Problem, profile: Profile) -> None:
         self._problem = problem
         everyone = profile.sources
         everyone = everyone[np.argsort(profile.first_out[everyone], kind="stable")]
-        count = min(FEWER_SOURCES if problem.edges > MANY_EDGES else SOURCES, len(everyone))
+        self._width = FEWER_SOURCES if problem.edges > MANY_EDGES else SOURCES
+        count = min(self._width, len(everyone))
         # Spread evenly from the first to act to the last, since early sources reach more.
         self._sources = everyone[(2 * np.arange(count) + 1) * len(everyone) // (2 * count)]
         self._scale = len(everyone) / count
-        self._width = FEWER_SOURCES if problem.edges > MANY_EDGES else _WIDTH
-        self._blocks = math.ceil(count / self._width)
-        self.seconds = costs.survey_seconds(problem.edges, self._blocks)
+        self.seconds = costs.survey_seconds(problem.edges)
         largest = int(np.diff(problem.index[1]).max())
         self.memory = costs.survey_bytes(problem.network.n_nodes, count, largest, problem.edges)
+
+    def shortest(self) -> Task:
+        problem, spans = self._problem, parts(self._problem)
+        steps = None
+        for first, stop in spans:
+            steps = Task(
+                f"distances-{first}",
+                _read_and_advance,
+                *(problem.network.reader(first, stop), walk_rule(problem, 0.0)),
+                *(self._sources, self._width, steps),
+                seconds=costs.DISTANCE_EDGE * problem.edges / len(spans),
+            )
+        return Task("distances", distances.totals, steps)
 
     def at(self, alpha: float) -> Task:
         """Factor each part and let it go, so that a network larger than memory will do."""
         problem, spans = self._problem, parts(self._problem)
         # One block of a large network is iterated sooner than its slices could be thinned.
-        vectors = self._width if problem.edges > MANY_EDGES else 4 * 32 * self._blocks
+        vectors = self._width if problem.edges > MANY_EDGES else 4 * 32
         workload = Workload(vectors, _CORE_BYTES_PER_EDGE, _TOL)
         fronts = None
         for first, stop in spans:
@@ -57,7 +66,7 @@ class Survey:
                 *(self._sources, self._width, fronts),
                 seconds=self.seconds / len(spans),
             )
-        return Task(f"survey-{alpha!r}", lengths.totals, fronts)
+        return Task(f"survey-{alpha!r}", lengths.total, fronts)
 
     def along(self, factored: list[Task]) -> Task:
         """With the factors that a job has anyway."""
@@ -69,11 +78,18 @@ class Survey:
                 *(part, self._sources, self._width, fronts),
                 seconds=self.seconds / len(factored) / 2,
             )
-        return Task("survey", lengths.totals, fronts)
+        return Task("survey", lengths.total, fronts)
 
-    def result(self, typical: tuple[float, int], shortest: tuple[float, int]) -> WalkLengths:
+    def result(self, typical: float, shortest: tuple[float, int]) -> WalkLengths:
         scale = self._scale
-        return WalkLengths(typical[0] * scale, shortest[0] * scale, shortest[1] * scale, scale > 1)
+        return WalkLengths(typical * scale, shortest[0] * scale, shortest[1] * scale, scale > 1)
+
+
+def _read_and_advance(
+    reader: SliceReader, rule: WalkRule, sources: np.ndarray, width: int, steps: np.ndarray | None
+) -> np.ndarray:
+    steps = distances.start(rule.nodes, sources, width) if steps is None else steps
+    return distances.advance(reader.read(), rule.directed, rule.strict, steps)
 
 
 def _factor_and_advance(
@@ -84,5 +100,5 @@ def _factor_and_advance(
     width: int,
     fronts: list[lengths.Front] | None,
 ) -> list[lengths.Front]:
-    factored = factor_slices(reader.read(), rule, workload, wide=True).completed()
+    factored = factor_slices(reader.read(), rule, workload).completed()
     return lengths.advance(factored, sources, width, fronts)
