@@ -18,6 +18,7 @@ from distcent.errors import InputError
 from distcent.network import EvolvingNetwork
 from distcent.runtime.checkpoint import Checkpoint, as_json
 from distcent.runtime.graph import Execution, Executor
+from distcent.runtime.pace import slowness
 from distcent.runtime.progress import DryRun, Forecast, Reporter, Tracker
 from distcent.runtime.resources import Resources, local_memory, local_threads, parse_memory
 from distcent.runtime.tasks import Plan, Task
@@ -132,6 +133,8 @@ class Run:
             self._choose_local(plan)
         resources, reporter = self._resources, self._tracker.reporter
         seconds = resources.seconds_for(plan)
+        if type(reporter) is not Reporter:  # someone is listening
+            seconds *= slowness()
         memory = resources.memory_for(plan)
         reporter.planned(
             Forecast(

@@ -15,12 +15,12 @@ from distcent.kernels.factor import Digraph, Remainder, eliminate_further
 from distcent.kernels.numbers import is_wide, narrowed, to_floats
 
 LARGE_SLICE_EDGES = 2000  # a smaller one is always eliminated
-OPERATION = 1e-8  # for 32 plain lanes, as is the next
-ITERATED_ARC = 2.5e-8
-FLOP, MATRIX_READ = 3.5e-11, 1.5e-9  # in a matrix product; for an entry, whatever the lanes
+OPERATION = 3.5e-9  # for 32 plain lanes, as is the next
+ITERATED_ARC = 7e-9
+FLOP, MATRIX_READ = 2.4e-11, 6e-10  # in a matrix product; for an entry, whatever the lanes
 WIDE_SLOWDOWN = 4.0
 
-_UPDATE, _DENSE_UPDATE, _THINNED_ARC = 2.5e-7, 6e-10, 6e-7
+_UPDATE, _DENSE_UPDATE, _THINNED_ARC = 8e-8, 2e-10, 2e-7
 _LEAST_INVERTED = 192  # nodes; for fewer, the call to BLAS costs more than it saves
 _ENTRIES_PER_OPERATION = 16.0  # of an inverse, that cost as much as one row operation
 _FILLING_SHARE = 0.05  # of what a core costs as it is, that may be spent on shrinking it
@@ -56,6 +56,9 @@ def plan_core(rest: Remainder, edges: int, workload: Workload) -> CorePlan:
         rest = eliminate_further(rest, Limits(may_fill=False))
     if len(rest.core.node) < _LEAST_INVERTED:
         return CorePlan("eliminate", rest, 0.0)
+    solving = _solving(rest, workload, memory)
+    if _is_dense(rest) and solving.seconds < _iterating_seconds(rest.core, workload, 3):
+        return solving
     iterating = _iterating(rest, workload)
     if not _is_dense(rest):
         as_it_is = min(iterating.seconds, _solving(rest, workload, math.inf).seconds)
@@ -75,7 +78,7 @@ def _needs_wide(rest: Remainder) -> bool:
 
 
 def inverting_seconds(size: int) -> float:
-    return 2.4 * size**3 * FLOP
+    return 2 * size**3 * FLOP
 
 
 def _solving(rest: Remainder, workload: Workload, memory: float) -> CorePlan:

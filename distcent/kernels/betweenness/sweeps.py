@@ -52,6 +52,7 @@ class Sweep(NamedTuple):
     slot: np.ndarray  # its place in `saved`, or negative for none; empty to save nothing
     saved: np.ndarray
     kept: np.ndarray  # [item]: rows saved
+    cached_bytes: int = 4 * _CACHE_BYTES  # more than this are saved straight to main memory
 
 
 @inner
@@ -95,7 +96,7 @@ def run_sweep(factors: ResolventFactors, sweep: Sweep, first: int, stop: int, ro
     is_simple = not is_strict and not len(rows.solve_core)
     sign = np.int64(1 if forward else -1)
     saves = sweep.offset[stop] - sweep.offset[first] if is_saving else 0
-    is_streaming = saves * x.itemsize > _CACHE_BYTES
+    is_streaming = saves * x.itemsize > sweep.cached_bytes
     large = 8 * STAGE_COPIES if len(x) * x.itemsize > 2 * _CACHE_BYTES else len(read)
     least: Any = like(x, 1.0)
     for count in range(stop - first):

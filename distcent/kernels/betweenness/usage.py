@@ -32,6 +32,8 @@ from distcent.kernels.numbers import to_floats
 from distcent.kernels.resolvent import ResolventFactors, wide_alpha
 from distcent.kernels.slices import Slices
 
+_LAST_LEVEL_CACHE = 2**24  # it serves rows that are saved in order, as these are
+
 
 def shard_of_usage(factored: FactoredSlices, kind: Kind, shard: Shard) -> np.ndarray:
     """What a shard of the sources would lose with each non-empty slice, node or pair."""
@@ -82,6 +84,7 @@ class _Usage:
         self._onward, self._back, self.count = _bins(factored, kind)
         copies = np.arange(len(factored.stages.activity.node))
         self._u = sweeper.saving_copies(copies, early=factored.rule.strict)
+        self._u = self._u._replace(cached_bytes=_LAST_LEVEL_CACHE)
 
     def by_lane(self, blocks: Iterable[Block]) -> np.ndarray:
         """A row for each bin and a column for each lane, summed over the blocks."""

@@ -19,22 +19,22 @@ from distcent.kernels.numbers import to_floats
 
 WIDTHS = (HUB_WIDTH, 32, 8, 2)
 TASK_SECONDS = 0.05, 60.0  # the shortest that repays its overhead, and the longest to aim for
-RESULT_BYTE = 2e-9
-FACTORED_EDGE = 4e-7
-WALK_STEP = 3e-7
+RESULT_BYTE = 1e-9
+FACTORED_EDGE = 1.5e-7
+WALK_STEP = 1.2e-7
 DISTANCE_EDGE = 3e-8
 
-_OPERATION, _SAVED_ROW, _PRODUCT, _ROW = core_costs.OPERATION, 50e-9, 8e-9, 40e-9
-_STAGE = 8e-8
+_OPERATION, _SAVED_ROW, _PRODUCT, _ROW = core_costs.OPERATION, 15e-9, 2.5e-9, 14e-9
+_STAGE = 3e-8
 _CACHE_BYTES, _UNCACHED_SLOWDOWN = 2**21, 2.0  # of operations, when the rows outgrow the cache
-_HUB_ENTRY = 4e-9  # to add a product from BLAS to its table
-_TRACE_ENTRY, _TRACE_PRODUCT = 15e-9, 3e-9
-_TAPED_ARC = 60e-9
-_REMOVAL, _SPLICED_OPERATION = 1e-3, 4e-8
-_SURVEYED_EDGE, _THINNED_EDGE = 1.5e-7, 1e-6
+_HUB_ENTRY = 1.3e-9  # to add a product from BLAS to its table
+_TRACE_ENTRY, _TRACE_PRODUCT = 5e-9, 1e-9
+_TAPED_ARC = 11e-9
+_REMOVAL, _SPLICED_OPERATION = 5e-4, 2e-8
+_SURVEYED_EDGE, _THINNED_EDGE = 5e-8, 3e-7
 _CORE_WORKSPACE, _MOST_WORKSPACE = 8000, 2**28  # bytes, while a core is shrunk: a node, and in all
 _TABLES_HELD = 4  # a task's own, and the two terms and the result of a sum
-_WORTH_COMPILING = 0.3  # seconds that the widest lanes must save, and a tenth of the time
+_WORTH_COMPILING = 0.15  # seconds that the widest lanes must save, and a tenth of the time
 
 
 class FactorSizes(NamedTuple):

@@ -83,7 +83,7 @@ class Drawing:
     def seconds(self, sources: int, walks: int = WALKS_PER_SOURCE) -> float:
         model = self._job.costs
         sweep = model.seconds(self.width, sources, 2, model.copies) / model.span
-        return sweep + sources * (walks * self.steps * costs.WALK_STEP + self._items * 3e-8)
+        return sweep + sources * (walks * self.steps * costs.WALK_STEP + self._items * 1e-8)
 
 
 def estimate_losses(job: Job, items: Items) -> Estimate:

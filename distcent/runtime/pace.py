@@ -1,0 +1,25 @@
+"""How this processor compares with the one that the cost models were fitted to."""
+
+import timeit
+from functools import cache
+
+import numpy as np
+
+_ROWS, _LANES = 2048, 32
+_FITTED_SECONDS = 1.0e-4
+_LIMITS = 0.5, 5.0  # anything beyond these is more likely a disturbance
+
+
+@cache
+def slowness() -> float:
+    """From a millisecond or two of adding scattered rows, as a sweep does."""
+    rows, sums = np.ones((2, _ROWS, _LANES))
+    order = np.arange(_ROWS) * 1237 % _ROWS
+    gathered = np.empty_like(rows)
+
+    def sweep() -> None:
+        for _ in range(4):
+            np.add(sums, rows.take(order, axis=0, out=gathered, mode="clip"), out=sums)
+
+    seconds = min(timeit.repeat(sweep, number=1, repeat=12))
+    return float(np.clip(seconds / _FITTED_SECONDS, *_LIMITS))
