@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 _ROWS, _LANES = 2048, 32
-_FITTED_SECONDS = 1.0e-4
+_FITTED_SECONDS = 1.4e-4
 _LIMITS = 0.5, 5.0  # anything beyond these is more likely a disturbance
 
 

@@ -5,7 +5,7 @@ the cut are mostly vias already, that stage is *peeled*: its entries are read fr
 no later cut sweeps it again.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -103,7 +103,14 @@ def _is_via(work: Cut, node: int, count: int) -> bool:
 
 @helper
 def list_items(
-    steps: RemovedSteps, first: int, cut: int, stop: int, low: int, high: int, work: Cut, slot: np.ndarray
+    steps: RemovedSteps,
+    first: int,
+    cut: int,
+    stop: int,
+    low: int,
+    high: int,
+    work: Cut,
+    slot: np.ndarray,
 ) -> int:
     """Give slots to the items with entries at this cut, and count them.
 
@@ -131,13 +138,13 @@ def list_items(
 
 
 @helper
-def _slot(note: np.record, rank: int) -> int:
+def _slot(note: np.record, rank: Any) -> int:
     """The steps after the cut come first, which puts the live ones, the furthest, together."""
     return note.slot + rank - note.cut + (note.stop - note.first if rank < note.cut else 0)
 
 
 @helper
-def _column(steps: RemovedSteps, item: int, rank: int) -> int:
+def _column(steps: RemovedSteps, item: Any, rank: Any) -> int:
     return steps.start[item] + rank * (rank + 1 + 2 * steps.paired) // 2
 
 

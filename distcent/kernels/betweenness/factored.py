@@ -10,6 +10,7 @@ from distcent.kernels.arithmetic import load, store
 from distcent.kernels.betweenness import core_costs
 from distcent.kernels.betweenness.core_costs import CorePlan, Workload
 from distcent.kernels.betweenness.cores import Core, InvertedCore, IteratedCore
+from distcent.kernels.betweenness.interleaving import interleave
 from distcent.kernels.betweenness.stages import Stages, build_stages, join_stages
 from distcent.kernels.elimination import Limits
 from distcent.kernels.factor import (
@@ -77,7 +78,7 @@ class FactoredSlices:
 
     @cached_property
     def sources(self) -> tuple[np.ndarray, np.ndarray]:
-        """The nodes that a walk can start from, in the order of blocks, and the stage where each can."""
+        """The nodes that a walk can start from, as blocks take them, and each one's first stage."""
         edges, count = self.stages.edges, len(self.stages.slice)
         first_edge = np.full(self.rule.nodes, count)
         for end in [edges.source] if self.rule.directed else [edges.source, edges.target]:
@@ -164,6 +165,7 @@ def factor_stages(
     else:
         limits = Limits(edges=float(core_costs.LARGE_SLICE_EDGES))
         factors = factor_within(edges, rule.alpha, rule.directed, stages.activity, limits, finish)
+        interleave(factors, rule.nodes)
     return FactoredSlices(
         rule, stages, workload, factors if wide else factors.narrowed(), planned=planned
     )

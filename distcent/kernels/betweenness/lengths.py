@@ -58,8 +58,8 @@ def advance(
             least = _differentiate(*network, x.factors, x.unsaved(forward=True), x.rows, y.rows)
             x.check(least)
             y.check()
-            rows = (numbers.copied(finite(each.x)) for each in (x, y))
-            advanced.append(Front(block, *rows, x.live.copy()))
+            walks, steps = (numbers.copied(finite(each.x)) for each in (x, y))
+            advanced.append(Front(block, walks, steps, x.live.copy()))
         return advanced
 
     return in_range(factored, width, work)

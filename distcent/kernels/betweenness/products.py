@@ -51,7 +51,9 @@ def add_products(
         # patch has too few products for that, so the first rows are fetched outright.
         for row in range(following.row, following.row + min(following.rows, _FETCHED_ROWS)):
             prefetch(saved, row)
-        for row in range(following.column, following.column + min(following.columns, _FETCHED_ROWS)):
+        for row in range(
+            following.column, following.column + min(following.columns, _FETCHED_ROWS)
+        ):
             prefetch(saved, row)
         fetched = min(following.row, following.column) * saved.itemsize
         end = max(following.row + following.rows, following.column + following.columns)
@@ -59,13 +61,13 @@ def add_products(
         pace = (end * saved.itemsize - fetched) // products + 1
         top, step = patch.top - patch.row, patch.step
         first, lead, rows, growth = patch.row, patch.lead, patch.rows, patch.growth
-        column, last = patch.column, patch.column + patch.columns
+        low, last = patch.column, patch.column + patch.columns
         # A hub's rows outgrow the first-level cache, so two columns share each reading of them.
-        while rows * saved.itemsize > _NEAREST_CACHE and column + 1 < last:
-            _add_two_columns(table, saved, top, step, first, min(lead, rows), lead < rows, column)
+        while rows * saved.itemsize > _NEAREST_CACHE and low + 1 < last:
+            _add_two_columns(table, saved, top, step, first, min(lead, rows), lead < rows, low)
             top, step, lead = top + 2 * step + growth, step + 2 * growth, lead + 2
-            column += 2
-        for column in range(column, last):
+            low += 2
+        for column in range(low, last):
             later = load(saved, column)
             row, stop = first, first + min(lead, rows)
             while row + 4 <= stop:

@@ -23,13 +23,15 @@ RESULT_BYTE = 1e-9
 FACTORED_EDGE = 1.5e-7
 WALK_STEP = 1.2e-7
 DISTANCE_EDGE = 3e-8
+COUNTED_EDGE = 1.2e-7  # before the plan: the radius, and who is active
+PEELED_VIAS = 0.65  # the share that still needs a sweep where most nodes are in every slice
 
 _OPERATION, _SAVED_ROW, _PRODUCT, _ROW = core_costs.OPERATION, 15e-9, 2.5e-9, 14e-9
 _STAGE = 3e-8
 _CACHE_BYTES, _UNCACHED_SLOWDOWN = 2**21, 2.0  # of operations, when the rows outgrow the cache
 _HUB_ENTRY = 1.3e-9  # to add a product from BLAS to its table
 _TRACE_ENTRY, _TRACE_PRODUCT = 5e-9, 1e-9
-_TAPED_ARC = 11e-9
+_TAPED_ARC = 8.5e-9
 _REMOVAL, _SPLICED_OPERATION = 5e-4, 2e-8
 _SURVEYED_EDGE, _THINNED_EDGE = 5e-8, 3e-7
 _CORE_WORKSPACE, _MOST_WORKSPACE = 8000, 2**28  # bytes, while a core is shrunk: a node, and in all
@@ -156,8 +158,8 @@ class Costs:
         """The most lanes that fit and pay; or the fewest, for the plan to refuse."""
         widths = [width for width in WIDTHS if width <= most and fits(width)] or [WIDTHS[-1]]
         if widths[0] == HUB_WIDTH and len(widths) > 1:
-            wider, usual = seconds_at(widths[0]), seconds_at(widths[1])
-            return widths[wider > 0.9 * usual - _WORTH_COMPILING]
+            to_beat = 0.9 * seconds_at(widths[1]) - _WORTH_COMPILING
+            return HUB_WIDTH if to_beat > 0 and seconds_at(HUB_WIDTH) <= to_beat else widths[1]
         return widths[0]
 
     # T, H and the trace, for items with these numbers of steps.

@@ -91,12 +91,14 @@ class Job:
         number, offset = problem.index
         following = offset[-1] - offset[np.searchsorted(number, profile.first_out[self.sources])]
         can_relay = profile.can_relay(problem.strict)
+        vias = float(np.log2(1 + profile.steps[can_relay] / 2).sum())
+        is_full = not problem.strict and profile.steps.mean() > 0.7 * len(number)
         return Costs(
             nodes=problem.network.n_nodes,
             edges=problem.edges,
             copies=int(profile.copies.sum()),
             sources=len(self.sources),
-            vias=float(np.log2(1 + profile.steps[can_relay] / 2).sum()),
+            vias=vias * (costs.PEELED_VIAS if is_full else 1.0),
             relays=int(can_relay.sum()),
             span=float(following.mean() / problem.edges),
             strict=problem.strict,
@@ -182,7 +184,7 @@ class Job:
             later += 2 * self.costs.seconds(32, 32, 2) * bool(self.costs.factors.iterated_arcs)
             later += USUAL_TRIALS * survey.seconds * (problem.given_alpha == "auto")
         tasks = in_order([*outputs, *surveys], lambda _: False)
-        seconds = later + sum(task.seconds for task in tasks)
+        seconds = later + costs.COUNTED_EDGE * problem.edges + sum(task.seconds for task in tasks)
         # While the parts are joined, which is before any sweep, the factors are held twice.
         joining = self.costs.shared_bytes * (len(self.spans) > 1) // self.run.threads_per_worker
         memory = max(memory, joining, survey.memory)
