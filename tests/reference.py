@@ -6,6 +6,11 @@ Pass ``np.longdouble`` matrices for more range and digits, where the platform ha
 from fractions import Fraction
 
 import numpy as np
+import pytest
+
+needs_long_double = pytest.mark.skipif(
+    np.finfo(np.longdouble).maxexp <= 1024, reason="the reference needs 80-bit floats"
+)
 
 
 def resolvent(adjacency, alpha):

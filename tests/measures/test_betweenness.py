@@ -10,16 +10,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import distcent
+from distcent.kernels.betweenness import returns
 from distcent.solvers.betweenness import costs, exact, job, scheme1
 from tests import reference
 from tests.networks import network_of, networks, random_matrices
 from tests.paths import FROZEN_DATA
+from tests.reference import needs_long_double
 from tests.tuning import cut_finely
 
 both_methods = pytest.mark.parametrize("method", ["sweep", "direct"])
-needs_long_double = pytest.mark.skipif(
-    np.finfo(np.longdouble).maxexp <= 1024, reason="the reference needs 80-bit floats"
-)
 
 
 def nodal(network, **options):
@@ -107,6 +106,25 @@ def test_an_edge_too_light_for_float64_counts_in_a_dense_core(method):
     matrix = (1 - np.eye(30, dtype=np.longdouble)) * 1e198
     matrix[:5, 5] = matrix[6:, 5] = 1e-200
     assert_matches_definition([matrix], method=method, alpha=1e-200)
+
+
+@pytest.mark.parametrize("directed", [True, False])
+@pytest.mark.parametrize(("width", "wide"), [(8, False), (32, False), (32, True)])
+def test_stages_with_nearly_every_node_are_peeled(directed, width, wide, monkeypatch):
+    matrices = np.array(random_matrices(7, 40, 9, 0.12, directed=directed, weighted=True))
+    for k, matrix in enumerate(matrices):  # some of a stage's nodes are then no vias
+        matrix[k:8] = matrix[:, k:8] = matrix[32 : 32 + k] = matrix[:, 32 : 32 + k] = 0
+    cuts, allocate = [], returns.allocate_cut
+    monkeypatch.setattr(returns, "allocate_cut", lambda *a: cuts.append(c := allocate(*a)) or c)
+    cut_finely(monkeypatch, width, wide, edges_per_part=400)
+    network = network_of(matrices, directed=directed)
+    found = distcent.nodal_betweenness(network, method="sweep")
+    assert cuts[0].is_done.mean() > 0.7
+    literal = reference.Removals(matrices, found.attrs["alpha"])
+    np.testing.assert_allclose(found["score"].sort_index(), literal.nodes(), rtol=0, atol=1e-12)
+    edges = distcent.edge_betweenness(network, method="sweep")["score"].iloc[::9]
+    expected = [literal.edge(*pair, directed) for pair in edges.index]
+    np.testing.assert_allclose(edges, expected, rtol=0, atol=1e-12)
 
 
 def test_a_star_has_one_go_between():

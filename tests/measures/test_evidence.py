@@ -7,10 +7,10 @@ import pytest
 
 import distcent
 from distcent import DistcentWarning
-from distcent.solvers.betweenness import walk_length
+from distcent.solvers.betweenness import job, walk_length
 from tests.commands import run
 from tests.networks import network_of, random_matrices
-from tests.reference import Removals, spectral_radius
+from tests.reference import Removals, needs_long_double, spectral_radius
 from tests.tuning import cut_finely
 
 
@@ -81,6 +81,30 @@ def test_the_ringleader_changes_phones_overnight(shared):
     leaders = {(row["start"][:10], row["node"]) for row in rows if int(row["rank"]) <= 10}
     assert leaders >= {("2006-06-07", "200"), ("2006-06-08", "300")}
     assert not leaders & {("2006-06-07", "300"), ("2006-06-08", "200")}
+
+
+@needs_long_double
+@pytest.mark.parametrize("strict", [False, True])
+@pytest.mark.parametrize("late_weight", [1.0, 1e100, 1e-200])
+def test_lengths_survive_a_change_of_range_between_parts(strict, late_weight, monkeypatch):
+    """The early parts are in plain numbers, and then walks along a path leave float64."""
+    path = [np.eye(28, k=1) * (np.arange(28) == k)[:, None] * late_weight for k in range(19, 27)]
+    early = [np.pad(matrix, (0, 8)) for matrix in random_matrices(4, 20, 6, 0.08)]
+    matrices = np.array(early + path, np.longdouble)
+    cut_finely(monkeypatch, edges_per_part=3)
+    monkeypatch.setattr(job, "_WORKERS_PER_HOST", 0.1)  # so that the parts stay apart
+    found = distcent.temporal_betweenness(network_of(matrices), alpha=0.3, strict=strict).attrs
+    lengths = found["walk_length"], found["shortest_length"]
+    assert lengths == pytest.approx(Removals(matrices, 0.3, strict).lengths(), rel=1e-12)
+
+
+def test_the_shortest_length_of_a_long_shuffled_path_in_one_slice():
+    """From every source, the steps to the others are 1, 2, 3, ... each way."""
+    n = 30
+    order = np.random.default_rng(0).permutation(n)
+    path = (np.eye(n, k=1) + np.eye(n, k=-1))[order][:, order]
+    found = distcent.nodal_betweenness(network_of([path], directed=False), alpha=0).attrs
+    assert found["shortest_length"] == pytest.approx((n + 1) / 3, rel=1e-14)
 
 
 def test_long_walks_warn_and_auto_does_not():

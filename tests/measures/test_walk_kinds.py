@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import distcent
 from tests.networks import network_of, networks, random_matrices
-from tests.reference import Removals
+from tests.reference import Removals, needs_long_double
 from tests.tuning import cut_finely
 
 both_methods = pytest.mark.parametrize("method", ["sweep", "direct"])
@@ -97,7 +97,7 @@ def test_late_sources_in_many_blocks(strict):
     assert_close(leaders, [literal.group([node])[0] for node in leaders.index])
 
 
-@pytest.mark.skipif(np.finfo(np.longdouble).maxexp <= 1024, reason="needs 80-bit floats")
+@needs_long_double
 @both_methods
 @pytest.mark.parametrize(("alpha", "strict"), [(0.495, False), (1e3, True), (1e-200, False)])
 def test_beyond_float64(method, alpha, strict):

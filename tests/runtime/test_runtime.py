@@ -296,7 +296,8 @@ def test_auto_starts_processes_only_when_they_repay_it(plan, place):
     assert news.forecasts[0].place == place
 
 
-def test_a_dry_run_prints_the_plan(capsys):
+def test_a_dry_run_prints_the_plan_at_this_processors_pace(capsys, monkeypatch):
+    monkeypatch.setattr("distcent.runtime.run.slowness", lambda: 1.5)
     reporter = TerminalReporter(dry_run=True)
     with pytest.raises(DryRun), Run(workers=4, memory_limit="2GiB", progress=reporter) as run:
         run.begin(Plan("sweep", 1200, 7200.0, 2**20, shared_memory=2**20))
@@ -305,7 +306,7 @@ def test_a_dry_run_prints_the_plan(capsys):
         "tasks: 1,200",
         "runs on: 4 worker processes",
         "memory per worker: 2.00 MiB of 2.00 GiB",
-        "estimated time: 30 min",
+        "estimated time: 45 min",
     ]
 
 

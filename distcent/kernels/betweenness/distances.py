@@ -21,29 +21,38 @@ class _Queue(NamedTuple):
     next_arc: np.ndarray  # [arc]: from the same node
 
 
-def start(nodes: int, sources: np.ndarray, width: int) -> np.ndarray:
-    """A row for each node, with a lane for each source."""
-    steps = numbers.empty(nodes, numbers.lanes(numbers.PLAIN, width))
-    numbers.to_floats(steps).fill(_UNREACHED)
-    numbers.to_floats(steps)[sources, np.arange(len(sources))] = _AT_SOURCE
-    return steps
+def start(nodes: int, sources: np.ndarray, width: int) -> list[np.ndarray]:
+    """For each block of sources, a row for each node."""
+    blocks = []
+    for low in range(0, len(sources), width):
+        steps, some = (
+            numbers.empty(nodes, numbers.lanes(numbers.PLAIN, width)),
+            sources[low:][:width],
+        )
+        numbers.to_floats(steps).fill(_UNREACHED)
+        numbers.to_floats(steps)[some, np.arange(len(some))] = _AT_SOURCE
+        blocks.append(steps)
+    return blocks
 
 
-def advance(slices: Slices, directed: bool, strict: bool, steps: np.ndarray) -> np.ndarray:
+def advance(
+    slices: Slices, directed: bool, strict: bool, blocks: list[np.ndarray]
+) -> list[np.ndarray]:
     """The rows after one more run of slices."""
-    steps, nodes = numbers.copied(steps), len(steps)
+    blocks, nodes = list(map(numbers.copied, blocks)), len(blocks[0])
     arcs = 2 * np.diff(slices.offset).max(initial=0)
     queue = _Queue(
         np.empty(nodes, np.int32), np.zeros(nodes, bool), np.full(nodes, -1), np.empty(arcs, int)
     )
-    before = numbers.empty(nodes, steps.dtype) if strict else steps
-    _correct_labels(*slices[1:4], directed, strict, before, steps, queue)
-    return steps
+    for steps in blocks:
+        before = numbers.empty(nodes, steps.dtype) if strict else steps
+        _correct_labels(*slices[1:4], directed, strict, before, steps, queue)
+    return blocks
 
 
-def totals(steps: np.ndarray) -> tuple[float, int]:
+def totals(blocks: list[np.ndarray]) -> tuple[float, int]:
     """The fewest steps summed over the sources' reachable pairs, and the number of those."""
-    counts = numbers.to_floats(steps)
+    counts = np.concatenate([numbers.to_floats(steps) for steps in blocks])
     counts = counts[(counts > _AT_SOURCE) & (counts < _UNREACHED)]
     return float(counts.sum() - _AT_SOURCE * len(counts)), len(counts)
 

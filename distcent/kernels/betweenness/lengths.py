@@ -37,7 +37,7 @@ class Front(NamedTuple):
 def advance(
     factored: FactoredSlices, sources: np.ndarray, width: int, fronts: list[Front] | None
 ) -> list[Front]:
-    """Take the sources, at most ``width`` of them, through one more run of slices."""
+    """Take the sources through one more run of slices."""
     rule = factored.rule
     network = factored.stages.edges, wide_alpha(rule.alpha), rule.directed, rule.strict
 
@@ -45,7 +45,7 @@ def advance(
         is_wide, was_wide = x.kind == numbers.WIDE, bool(fronts and numbers.is_wide(fronts[0].x))
         if not is_wide and (was_wide or rule.alpha < 2.0**-1000):
             raise OutOfRange
-        earlier = _halves(fronts[0]) if fronts and is_wide and not was_wide else fronts
+        earlier = _widened(fronts) if fronts and is_wide and not was_wide else fronts
         y, advanced = Sweeper(x.factored, width, is_wide), []
         for position, block in enumerate(sample_blocks(sources, x.width)):
             if earlier:
@@ -65,11 +65,15 @@ def advance(
     return in_range(factored, width, work)
 
 
-def _halves(front: Front) -> list[Front]:
-    """A plain front as two wide ones."""
-    x, y = (np.hsplit(numbers.to_floats(rows), 2) for rows in (front.x, front.y))
-    halves = zip(map(numbers.from_floats, x), map(numbers.from_floats, y), strict=True)
-    return [front._replace(x=x, y=y) for x, y in halves]
+def _widened(fronts: list[Front]) -> list[Front]:
+    """Each plain front as two wide ones."""
+    halves = []
+    for front in fronts:
+        x, y = (np.hsplit(numbers.to_floats(rows), 2) for rows in (front.x, front.y))
+        for half in range(2):
+            wide = numbers.from_floats(x[half]), numbers.from_floats(y[half])
+            halves.append(Front(front.block, *wide, front.live))
+    return halves
 
 
 def total(fronts: list[Front]) -> float:

@@ -14,6 +14,7 @@ from distcent.solvers.problem import Problem, WalkLengths
 SOURCES, FEWER_SOURCES = 32, 8
 MANY_EDGES = 1_000_000  # with more, a sweep is costly, and one source reaches pairs enough
 
+_WIDTH = 32
 _TOL = 1e-4
 _CORE_BYTES_PER_EDGE = 2000
 
@@ -29,8 +30,8 @@ class Survey:
         self._problem = problem
         everyone = profile.sources
         everyone = everyone[np.argsort(profile.first_out[everyone], kind="stable")]
-        self._width = FEWER_SOURCES if problem.edges > MANY_EDGES else SOURCES
-        count = min(self._width, len(everyone))
+        self._width = FEWER_SOURCES if problem.edges > MANY_EDGES else _WIDTH
+        count = min(FEWER_SOURCES if problem.edges > MANY_EDGES else SOURCES, len(everyone))
         # Spread evenly from the first to act to the last, since early sources reach more.
         self._sources = everyone[(2 * np.arange(count) + 1) * len(everyone) // (2 * count)]
         self._scale = len(everyone) / count
@@ -86,8 +87,12 @@ class Survey:
 
 
 def _read_and_advance(
-    reader: SliceReader, rule: WalkRule, sources: np.ndarray, width: int, steps: np.ndarray | None
-) -> np.ndarray:
+    reader: SliceReader,
+    rule: WalkRule,
+    sources: np.ndarray,
+    width: int,
+    steps: list[np.ndarray] | None,
+) -> list[np.ndarray]:
     steps = distances.start(rule.nodes, sources, width) if steps is None else steps
     return distances.advance(reader.read(), rule.directed, rule.strict, steps)
 
