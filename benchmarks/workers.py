@@ -1,6 +1,7 @@
 """Warm worker processes, and their peak memory."""
 
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -33,7 +34,8 @@ def warm_workers(count: int, memory_limit: str) -> Iterator[Client]:
 
 def _warm_up() -> None:
     network = distcent.generate("skewed", nodes=300, slices=100)
-    with dask.config.set(scheduler="synchronous"):
+    with dask.config.set(scheduler="synchronous"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", distcent.DistcentWarning)
         for options in ({"method": "sweep"}, {"samples": 8}):
             distcent.nodal_betweenness(network, **options)
             distcent.temporal_betweenness(network, **options)

@@ -25,7 +25,7 @@ _LEAST_INVERTED = 192  # nodes; for fewer, the call to BLAS costs more than it s
 _ENTRIES_PER_OPERATION = 16.0  # of an inverse, that cost as much as one row operation
 _FILLING_SHARE = 0.05  # of what a core costs as it is, that may be spent on shrinking it
 _BYTES_PER_UPDATE, _BYTES_PER_OPERATION = 400, 64
-_POWER_STEPS = 20
+_POWER_STEPS, _POWER_WORK = (6, 20), 2e7  # the fewest and the most, and arcs × steps
 
 
 class Workload(NamedTuple):
@@ -111,7 +111,8 @@ def _iteration_steps(core: Digraph, tol: float) -> float:
     weight = to_floats(core.weight).clip(1e-30, 1e30)
     matrix = sparse.csr_array((weight, (core.tail, core.head)), shape=(len(core.node),) * 2)
     x, growth = np.ones(len(core.node)), [1.0]
-    while len(growth) <= _POWER_STEPS and math.prod(growth) > tol:
+    most = np.clip(_POWER_WORK / len(weight), *_POWER_STEPS)
+    while len(growth) <= most and math.prod(growth) > tol:
         x = matrix @ x
         growth.append(float(x.max()))
         x /= growth[-1] or 1.0

@@ -11,7 +11,7 @@ from distcent.solvers.betweenness.walk_length import MANY_EDGES, Survey
 from distcent.solvers.problem import Problem
 
 LENGTH_RATIO = 1.5
-USUAL_TRIALS = 4
+USUAL_TRIALS = 5
 
 _CLOSE_ENOUGH = 0.02  # in the ratio
 _FIRST_TRIAL = 0.25  # of the cap

@@ -21,9 +21,8 @@ WIDTHS = (HUB_WIDTH, 32, 8, 2)
 TASK_SECONDS = 0.05, 60.0  # the shortest that repays its overhead, and the longest to aim for
 RESULT_BYTE = 1e-9
 FACTORED_EDGE = 1.5e-7
-WALK_STEP = 1.2e-7
+WALK_STEP = 2e-7
 DISTANCE_EDGE = 3e-8
-COUNTED_EDGE = 1.2e-7  # before the plan: the radius, and who is active
 PEELED_VIAS = 0.65  # the share that still needs a sweep where most nodes are in every slice
 
 _OPERATION, _SAVED_ROW, _PRODUCT, _ROW = core_costs.OPERATION, 15e-9, 2.5e-9, 14e-9
@@ -33,7 +32,11 @@ _HUB_ENTRY = 1.3e-9  # to add a product from BLAS to its table
 _TRACE_ENTRY, _TRACE_PRODUCT = 5e-9, 1e-9
 _TAPED_ARC = 8.5e-9
 _REMOVAL, _SPLICED_OPERATION = 5e-4, 2e-8
-_SURVEYED_EDGE, _THINNED_EDGE = 5e-8, 3e-7
+_COUNTED_EDGE, _SURVEYED_EDGE = 2e-7, 5e-8  # the first is before the plan, the radius included
+# For an edge of a slice that is iterated: to thin it, and for any other preparation.
+_THINNED_EDGE, _PREPARED_EDGE = 1.2e-6, 5e-7
+_NODES_IN_CACHE, _MAIN_MEMORY_SLOWDOWN = 200_000, 3.0  # for steps from one node to another
+_KEPT_BYTES = 600  # an edge: what the allocator holds on to after a core has been shrunk
 _CORE_WORKSPACE, _MOST_WORKSPACE = 8000, 2**28  # bytes, while a core is shrunk: a node, and in all
 _TABLES_HELD = 4  # a task's own, and the two terms and the result of a sum
 _WORTH_COMPILING = 0.15  # seconds that the widest lanes must save, and a tenth of the time
@@ -120,8 +123,30 @@ class Costs:
 
     @property
     def factoring_seconds(self) -> float:
-        thinning = _THINNED_EDGE * bool(self.factors.largest_core)
-        return self.edges * (FACTORED_EDGE + thinning) + self.factors.inverting_seconds
+        thinning = _THINNED_EDGE * self._iterated_edges
+        return self.edges * FACTORED_EDGE + thinning + self.factors.inverting_seconds
+
+    @property
+    def _scattering(self) -> float:
+        return min(max(self.nodes / _NODES_IN_CACHE, 1.0), _MAIN_MEMORY_SLOWDOWN)
+
+    @property
+    def _iterated_edges(self) -> float:
+        return self.edges * self._scattering * bool(self.factors.iterated_arcs)
+
+    @property
+    def preparing_seconds(self) -> float:
+        """For one pass over the slices that iterated ones make slow, such as for their radius."""
+        return _PREPARED_EDGE * self._iterated_edges
+
+    @property
+    def counting_seconds(self) -> float:
+        return _COUNTED_EDGE * self.edges + self.preparing_seconds
+
+    @property
+    def surveying_seconds(self) -> float:
+        """What iterated slices add to a survey's sweeps."""
+        return self.seconds(8, 8, 2) * bool(self.factors.iterated_arcs)
 
     def task_bytes(self, width: int, rows: float) -> int:
         """When it holds this many rows besides those of the sweep itself."""
@@ -130,6 +155,7 @@ class Costs:
         copied = self.shared_bytes * self.joins + self.factor_bytes * self.is_wide
         taken = 4 * self.factors.largest_core**2 * bool(self.factors.inverted_entries)
         workspace = min(_CORE_WORKSPACE * self.factors.largest_core, _MOST_WORKSPACE)
+        workspace += _KEPT_BYTES * min(self.edges, 250_000) * bool(self.factors.inverted_entries)
         return int(8 * width * rows) + indices + copied + 2 * taken + workspace
 
     def seconds(self, width: int, vectors: float, sweeps: float, saved: float = 0) -> float:
@@ -138,7 +164,8 @@ class Costs:
         is_cached = 8 * width * self.nodes <= _CACHE_BYTES
         operation = _OPERATION * (1.0 if is_cached else _UNCACHED_SLOWDOWN)
         listed = sweeps * sizes.operations * operation + saved * _SAVED_ROW
-        listed = listed * self.span + sweeps * sizes.iterated_steps * core_costs.ITERATED_ARC
+        iterated = sweeps * sizes.iterated_steps * core_costs.ITERATED_ARC * self._scattering
+        listed = listed * self.span + iterated
         inverted = sweeps * sizes.inverted_entries * (2 * width * FLOP + MATRIX_READ)
         block = listed * self._lanes(width) + inverted * (1 + self.is_wide)
         block += sweeps * sizes.stages * _STAGE * self.span

@@ -178,13 +178,16 @@ class Job:
         later_tasks: int = 0,
     ) -> list[Any]:
         """Begin the run, and measure the walks beside the outputs. ``later`` seconds follow."""
-        problem, survey, surveys = self.problem, self._survey, []
+        problem, survey, surveys, model = self.problem, self._survey, [], self.costs
+        serial = model.preparing_seconds
         if self.walks is None:
             surveys = [survey.shortest(), *([survey.along(self.factored)] if problem.alpha else [])]
-            later += 2 * self.costs.seconds(32, 32, 2) * bool(self.costs.factors.iterated_arcs)
-            later += USUAL_TRIALS * survey.seconds * (problem.given_alpha == "auto")
+            trial = survey.seconds + model.preparing_seconds + model.surveying_seconds
+            serial += model.surveying_seconds + USUAL_TRIALS * trial * (
+                problem.given_alpha == "auto"
+            )
         tasks = in_order([*outputs, *surveys], lambda _: False)
-        seconds = later + costs.COUNTED_EDGE * problem.edges + sum(task.seconds for task in tasks)
+        seconds = later + serial + model.counting_seconds + sum(task.seconds for task in tasks)
         # While the parts are joined, which is before any sweep, the factors are held twice.
         joining = self.costs.shared_bytes * (len(self.spans) > 1) // self.run.threads_per_worker
         memory = max(memory, joining, survey.memory)
@@ -196,7 +199,7 @@ class Job:
         advice = (
             "Or use a longer --window" + ", or --method auto" * (problem.method != "auto") + "."
         )
-        plan = Plan(method, count, seconds, memory, held + shared, advice=advice)
+        plan = Plan(method, count, seconds, memory, held + shared, serial, advice)
         if (hours := seconds / self.run.threads / 3600) > 1 and method != "sample":
             log.warning(
                 spelled(
