@@ -67,6 +67,10 @@ class Drawing:
         self.steps = float(4 * job.profile.copies.max() + 2 * returns)
         if problem.walks or problem.given_alpha in ("auto", 0):
             self.steps = min(self.steps, 20.0)
+        # Usually it takes a step or two for each factor of e in the number of walks.
+        sizes, self._usual_steps = model.factors, self.steps
+        if not sizes.largest_core and not sizes.is_wide:
+            self._usual_steps = min(self.steps, 5 + 3 * sizes.growth + 2 * returns)
         if returns > _LONG_WALK:
             log.warning(
                 spelled(
@@ -83,7 +87,7 @@ class Drawing:
     def seconds(self, sources: int, walks: int = WALKS_PER_SOURCE) -> float:
         model = self._job.costs
         sweep = model.seconds(self.width, sources, 2, model.copies) / model.span
-        return sweep + sources * (walks * self.steps * costs.WALK_STEP + self._items * 1e-8)
+        return sweep + sources * (walks * self._usual_steps * costs.WALK_STEP + self._items * 1e-8)
 
 
 def estimate_losses(job: Job, items: Items) -> Estimate:
