@@ -1,4 +1,4 @@
-"""How this processor compares with the one that the cost models were fitted to."""
+"""How much slower this processor is than the one that the cost models were fitted to."""
 
 import timeit
 from functools import cache
@@ -7,7 +7,8 @@ import numpy as np
 
 _ROWS, _LANES = 2048, 32
 _FITTED_SECONDS = 1.4e-4
-_LIMITS = 0.5, 5.0  # anything beyond these is more likely a disturbance
+# A shared machine has brief quick spells, which say nothing of a whole job.
+_LIMITS = 1.0, 5.0
 
 
 @cache
