@@ -16,6 +16,7 @@ from distcent.kernels.betweenness.factored import FactoredSlices
 from distcent.kernels.betweenness.steps import Kind, ranks
 from distcent.kernels.betweenness.sweeper import Sweeper, finite, in_range, sample_blocks
 from distcent.kernels.jit import helper, inner, kernel
+from distcent.kernels.numbers import is_wide, narrowed
 from distcent.kernels.resolvent import wide_alpha
 
 WALKS_PER_SOURCE = 1024
@@ -125,6 +126,7 @@ def _draw(
     factored = sweeper.factored
     keys, pair = factored.pairs if kind == "pair" else (sweeper.x, np.empty(0, np.int64))
     alpha, strict = wide_alpha(factored.rule.alpha), factored.rule.strict
+    alpha = alpha if is_wide(sweeper.x) else narrowed(alpha)  # a wide one would slow every arc
     steps = _Steps(arrivals, alpha, factored.stages.edges.weight, strict, pair)
     u = sweeper.saving_copies(arrivals.slot)
     for block in sample_blocks(sources, sweeper.width):
@@ -150,7 +152,6 @@ def _draw_walks(
     is_listing: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """Each item's loss; if ``is_listing``, the walks' nodes and sizes; and a walk's weight."""
-    arrivals, alpha = steps.arrivals, load(steps.alpha, 0)
     reached, count = np.empty(len(x), np.int64), 0
     for node in range(len(x)):
         if node != source and indicator(load_lane(x, node, lane)):
@@ -164,24 +165,50 @@ def _draw_walks(
         if is_listing:
             if len(members) < listed + items:
                 members = np.concatenate((members, np.empty(listed + items, np.int32)))
-            members[listed], members[listed + 1], sizes[walk] = source, end, 2
-            listed += 2
+            members[listed], members[listed + 1] = source, end
         if not len(steps.pair):
             latest_walk[source] = latest_walk[end] = walk
-        slot = arrivals.first_slot[end + 1] - 1
-        while slot >= 0:
-            slot, arc = _step_back(steps, alpha, saved, lane, source, slot, rng.random())
-            if arc < 0:
-                continue
-            item = arrivals.node[arrivals.tail[arc]]
-            item = steps.pair[arrivals.edge[arc]] if len(steps.pair) else item
-            if latest_walk[item] != walk:
-                latest_walk[item] = walk
-                loss[item] += count / walks
-                if is_listing:
-                    members[listed] = item
-                    listed, sizes[walk] = listed + 1, sizes[walk] + 1
+        noting = latest_walk, walk, loss, count / walks, members[listed + 2 * is_listing :]
+        met = _draw_walk(steps, saved, lane, source, end, rng, *noting)
+        if is_listing:
+            listed, sizes[walk] = listed + 2 + met, 2 + met
     return loss, members[:listed].copy(), sizes, count / walks
+
+
+@inner
+def _draw_walk(
+    steps: _Steps,
+    saved: np.ndarray,
+    lane: int,
+    source: int,
+    end: int,
+    rng: Any,
+    latest_walk: np.ndarray,
+    walk: int,
+    loss: np.ndarray,
+    weight: float,
+    members: np.ndarray,
+) -> int:
+    """Add ``weight`` to the loss of each item met, list it if there is room, and count them.
+
+    This is apart from its caller, where every step would pay for counting references.
+    """
+    arrivals, alpha, met = steps.arrivals, load(steps.alpha, 0), 0
+    slot = arrivals.first_slot[end + 1] - 1
+    while slot >= 0:
+        slot, arc = _step_back(steps, alpha, saved, lane, source, slot, rng.random())
+        if arc < 0:
+            continue
+        item = (
+            steps.pair[arrivals.edge[arc]] if len(steps.pair) else arrivals.node[arrivals.tail[arc]]
+        )
+        if latest_walk[item] != walk:
+            latest_walk[item] = walk
+            loss[item] += weight
+            if met < len(members):
+                members[met] = item
+            met += 1
+    return met
 
 
 @helper
