@@ -54,7 +54,7 @@ def notes_shown(quiet: bool) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DistcentWarning)  # these are in the log too
-            warnings.showwarning = lambda message, *_, **__: log.warning("%s", message)
+            warnings.showwarning = _log_warning
             yield
     finally:
         log.removeHandler(handler)
@@ -82,3 +82,8 @@ def show_facts(facts: Mapping[str, Any]) -> None:
     }
     for name, value in lines.items():
         print(f"{name:<17}{printable(value)}")
+
+
+def _log_warning(message: Warning | str, *_: object, **__: object) -> None:
+    if not isinstance(message, DeprecationWarning):  # some libraries force theirs through
+        logging.getLogger("distcent").warning("%s", message)

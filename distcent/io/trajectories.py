@@ -70,16 +70,19 @@ def write_trajectory(
 
 
 def _write_axes(group: zarr.Group, numbers: np.ndarray, starts: pd.Index, labels: pd.Index) -> None:
-    group.create_array("slice", data=numbers, dimension_names=["slice"], fill_value=-1)
-    dated = isinstance(starts, pd.DatetimeIndex)
-    group.create_array(
-        "start",
-        data=starts.as_unit("ns").asi8 if dated else starts.to_numpy(),
-        dimension_names=["slice"],
-        attributes={"units": "nanoseconds since 1970-01-01"} if dated else {},
-    )
+    def write(name: str, values: np.ndarray, along: str, **rest: Any) -> None:
+        form: dict[str, Any] = {"shape": values.shape, "dtype": values.dtype, **rest}
+        # Early releases of zarr 3 take no `data`.
+        group.create_array(name, dimension_names=[along], **form)[:] = values
+
+    write("slice", numbers, "slice", fill_value=-1)
+    if isinstance(starts, pd.DatetimeIndex):
+        units = {"units": "nanoseconds since 1970-01-01"}
+        write("start", starts.as_unit("ns").asi8, "slice", attributes=units)
+    else:
+        write("start", starts.to_numpy(), "slice")
     if labels.dtype.kind in "iu":
-        group.create_array("node", data=labels.to_numpy(), dimension_names=["node"])
+        write("node", labels.to_numpy(), "node")
     else:
         text = group.create_array("node", shape=len(labels), dtype=str, dimension_names=["node"])
         text[:] = np.array([str(label) for label in labels], dtype=object)
