@@ -55,6 +55,7 @@ class Run:
         self._limit = None if limit is None else parse_memory(limit)
         self._count = None if workers is None or workers == "auto" else int(workers)
         self._tracker = Tracker(_reporter(where.get("progress")))
+        self._is_watched = bool(where.get("progress"))
         self._stack = ExitStack()
         self._checkpoint: Checkpoint | None = None
         self._connection: Connection | None = None
@@ -133,7 +134,7 @@ class Run:
             self._choose_local(plan)
         resources, reporter = self._resources, self._tracker.reporter
         seconds = resources.seconds_for(plan)
-        if type(reporter) is not Reporter:  # someone is listening
+        if self._is_watched:  # the probe would slow a small job that nobody watches
             seconds *= slowness()
         memory = resources.memory_for(plan)
         reporter.planned(

@@ -56,9 +56,10 @@ def plan_core(rest: Remainder, edges: int, workload: Workload) -> CorePlan:
         rest = eliminate_further(rest, Limits(may_fill=False))
     if len(rest.core.node) < _LEAST_INVERTED:
         return CorePlan("eliminate", rest, 0.0)
-    solving = _solving(rest, workload, memory)
-    if _is_dense(rest) and solving.seconds < _iterating_seconds(rest.core, workload, 3):
-        return solving
+    if _is_dense(rest):
+        solving = _solving(rest, workload, memory)
+        if solving.seconds < _iterating_seconds(rest.core, workload, 3):
+            return solving
     iterating = _iterating(rest, workload)
     if not _is_dense(rest):
         as_it_is = min(iterating.seconds, _solving(rest, workload, math.inf).seconds)

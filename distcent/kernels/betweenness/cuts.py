@@ -18,7 +18,7 @@ from distcent.kernels.betweenness.steps import RemovedSteps
 from distcent.kernels.betweenness.sweeps import Sweep
 from distcent.kernels.jit import helper
 
-_PEELED_SHARE = 0.7  # of the stage's steps, and of the vias, that the two must have in common
+PEELED_SHARE = 0.7  # of the stage's steps, and of the vias, that the two must have in common
 
 # What is noted of each item at a cut: which cut; the rank of its first step in the interval, of
 # its first after the cut and of its first after the interval; and where its slots start.
@@ -82,7 +82,7 @@ def peel(steps: RemovedSteps, k: int, end: np.ndarray, work: Cut, count: int) ->
     ends, shared = end[steps.offset[k] : steps.offset[k + 1]], 0
     for node in ends:
         shared += _is_via(work, node, count)
-    if work.may_peel and shared > _PEELED_SHARE * max(len(ends), count):
+    if work.may_peel and shared > PEELED_SHARE * max(len(ends), count):
         work.is_done[k] = True
         for node in ends:
             if not _is_via(work, node, count):

@@ -6,6 +6,7 @@ import numpy as np
 
 from distcent.kernels import numbers
 from distcent.kernels.arithmetic import any_above, least_positive, load, store
+from distcent.kernels.betweenness.sweeper import sample_blocks
 from distcent.kernels.jit import inner
 from distcent.kernels.slices import Slices
 
@@ -24,11 +25,8 @@ class _Queue(NamedTuple):
 def start(nodes: int, sources: np.ndarray, width: int) -> list[np.ndarray]:
     """For each block of sources, a row for each node."""
     blocks = []
-    for low in range(0, len(sources), width):
-        steps, some = (
-            numbers.empty(nodes, numbers.lanes(numbers.PLAIN, width)),
-            sources[low:][:width],
-        )
+    for some, _ in sample_blocks(sources, width):
+        steps = numbers.empty(nodes, numbers.lanes(numbers.PLAIN, width))
         numbers.to_floats(steps).fill(_UNREACHED)
         numbers.to_floats(steps)[some, np.arange(len(some))] = _AT_SOURCE
         blocks.append(steps)

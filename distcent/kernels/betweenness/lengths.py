@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distcent.kernels import numbers
-from distcent.kernels.arithmetic import like, load, store
+from distcent.kernels.arithmetic import load, store
 from distcent.kernels.betweenness.factored import FactoredSlices
 from distcent.kernels.betweenness.sweeper import (
     Block,
@@ -21,7 +21,7 @@ from distcent.kernels.betweenness.sweeper import (
 )
 from distcent.kernels.betweenness.sweeps import Rows, Sweep, run_sweep, seed
 from distcent.kernels.jit import inner
-from distcent.kernels.resolvent import ResolventFactors, wide_alpha
+from distcent.kernels.resolvent import ResolventFactors
 from distcent.kernels.slices import Slices
 
 
@@ -39,12 +39,12 @@ def advance(
 ) -> list[Front]:
     """Take the sources through one more run of slices."""
     rule = factored.rule
-    network = factored.stages.edges, wide_alpha(rule.alpha), rule.directed, rule.strict
 
     def work(x: Sweeper) -> list[Front]:
         is_wide, was_wide = x.kind == numbers.WIDE, bool(fronts and numbers.is_wide(fronts[0].x))
-        if not is_wide and (was_wide or rule.alpha < 2.0**-1000):
+        if was_wide and not is_wide:
             raise OutOfRange
+        network = factored.stages.edges, x.alpha, rule.directed, rule.strict
         earlier = _widened(fronts) if fronts and is_wide and not was_wide else fronts
         y, advanced = Sweeper(x.factored, width, is_wide), []
         for position, block in enumerate(sample_blocks(sources, x.width)):
@@ -101,7 +101,7 @@ def _differentiate(
     y: Rows,
 ) -> float:
     """``α·dR/dα`` is ``R·αA·R``, or ``αA`` for strict walks. Returns what `run_sweep` does."""
-    least, scale = 1.0, like(factors.weight, load(alpha, 0))
+    least, scale = 1.0, load(alpha, 0)
     for k in range(len(edges.number)):
         for turn in range(2):
             least = min(least, run_sweep(factors, forward, k, k + 1, x if turn == strict else y))

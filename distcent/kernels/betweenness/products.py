@@ -49,12 +49,10 @@ def add_products(
             continue
         # Fetch the next patch's rows evenly during this one, a line with each product. A small
         # patch has too few products for that, so the first rows are fetched outright.
-        for row in range(following.row, following.row + min(following.rows, _FETCHED_ROWS)):
-            prefetch(saved, row)
-        for row in range(
-            following.column, following.column + min(following.columns, _FETCHED_ROWS)
-        ):
-            prefetch(saved, row)
+        for ahead in range(min(following.rows, _FETCHED_ROWS)):
+            prefetch(saved, following.row + ahead)
+        for ahead in range(min(following.columns, _FETCHED_ROWS)):
+            prefetch(saved, following.column + ahead)
         fetched = min(following.row, following.column) * saved.itemsize
         end = max(following.row + following.rows, following.column + following.columns)
         products = (patch.lead + patch.rows) * patch.columns // 2

@@ -23,6 +23,7 @@ from distcent.kernels.betweenness.sweeps import Rows, Sweep, clear, put_rows, ru
 from distcent.kernels.callback import Callback
 from distcent.kernels.jit import inner
 from distcent.kernels.numbers import PLAIN, WIDE, is_wide, lanes, to_floats
+from distcent.kernels.resolvent import wide_alpha
 
 Result = TypeVar("Result")
 
@@ -84,6 +85,16 @@ class Sweeper:
         bare = Rows(self.x, self.live, self._before, _NO_SLOTS)
         self._callback = Callback(partial(_solve_core, self.factored, bare, self._least))
         self.rows = bare._replace(solve_core=self._callback.handle) if factored.cores else bare
+
+    @property
+    def alpha(self) -> np.ndarray:
+        """As one number of the rows' kind, for kernels that weigh the edges themselves."""
+        alpha = self.factored.rule.alpha
+        if self.kind == WIDE:
+            return wide_alpha(alpha)
+        if alpha < 2.0**-1000:
+            raise OutOfRange  # α would not survive as a plain number, though α × weight has
+        return np.array([alpha], float)
 
     def room(self, count: int) -> np.ndarray:
         """Uninitialised room for rows like those of ``x``."""

@@ -29,7 +29,7 @@ from distcent.kernels.betweenness.sweeper import (
 from distcent.kernels.betweenness.sweeps import Rows, Sweep, run_sweep
 from distcent.kernels.jit import inner
 from distcent.kernels.numbers import to_floats
-from distcent.kernels.resolvent import ResolventFactors, wide_alpha
+from distcent.kernels.resolvent import ResolventFactors
 from distcent.kernels.slices import Slices
 
 _LAST_LEVEL_CACHE = 2**24  # it serves rows that are saved in order, as these are
@@ -79,8 +79,7 @@ def _bins(factored: FactoredSlices, kind: Kind) -> tuple[np.ndarray, np.ndarray,
 class _Usage:
     def __init__(self, sweeper: Sweeper, kind: Kind) -> None:
         self._sweeper, self._kind, factored = sweeper, kind, sweeper.factored
-        if factored.rule.alpha < 2.0**-1000 and not factored.is_wide:
-            raise OutOfRange  # α would not survive as a plain number, though α × weight has
+        self._alpha = sweeper.alpha
         self._onward, self._back, self.count = _bins(factored, kind)
         copies = np.arange(len(factored.stages.activity.node))
         self._u = sweeper.saving_copies(copies, early=factored.rule.strict)
@@ -91,7 +90,7 @@ class _Usage:
         sweeper, rule = self._sweeper, self._sweeper.factored.rule
         sums = sweeper.sums(self.count)
         table = to_floats(sums).reshape(self.count, sweeper.width)
-        network = *sweeper.factored.stages[:2], wide_alpha(rule.alpha), rule.directed
+        network = *sweeper.factored.stages[:2], self._alpha, rule.directed
         backward = sweeper.unsaved(forward=False, guarded=False, confined=True)
         may_go_on = self._kind != "slice" and not rule.strict
         for block in blocks:
@@ -126,7 +125,7 @@ def _add_usage(
     sums: np.ndarray,
 ) -> None:
     """If ``may_go_on``, count the walks that take more steps in the same slice, too."""
-    scale = like(factors.weight, load(alpha, 0))
+    scale = load(alpha, 0)
     for k in range(len(edges.number) - 1, begin - 1, -1):
         for turn in range(2):
             if turn != may_go_on:
@@ -143,12 +142,8 @@ def _add_usage(
                             store(sums, place, load(sums, place) + narrow(walks))
                             walks, place = like(z.x, 0.0), here
                         walks += weight * load(u.saved, first + copy) * load(z.x, head)
-                    tail, head, copy, here = (
-                        head,
-                        tail,
-                        activity.target[edge],
-                        np.uint32(back[edge]),
-                    )
+                    tail, head = head, tail
+                    copy, here = activity.target[edge], np.uint32(back[edge])
             store(sums, place, load(sums, place) + narrow(walks))
         for copy in range(activity.offset[k], activity.offset[k + 1]):
             u.kept[activity.node[copy]] -= u.kept[activity.node[copy]] > 0

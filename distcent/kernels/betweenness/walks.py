@@ -16,8 +16,6 @@ from distcent.kernels.betweenness.factored import FactoredSlices
 from distcent.kernels.betweenness.steps import Kind, ranks
 from distcent.kernels.betweenness.sweeper import Sweeper, finite, in_range, sample_blocks
 from distcent.kernels.jit import helper, inner, kernel
-from distcent.kernels.numbers import is_wide, narrowed
-from distcent.kernels.resolvent import wide_alpha
 
 WALKS_PER_SOURCE = 1024
 
@@ -125,9 +123,9 @@ def _draw(
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, float]]:
     factored = sweeper.factored
     keys, pair = factored.pairs if kind == "pair" else (sweeper.x, np.empty(0, np.int64))
-    alpha, strict = wide_alpha(factored.rule.alpha), factored.rule.strict
-    alpha = alpha if is_wide(sweeper.x) else narrowed(alpha)  # a wide one would slow every arc
-    steps = _Steps(arrivals, alpha, factored.stages.edges.weight, strict, pair)
+    steps = _Steps(
+        arrivals, sweeper.alpha, factored.stages.edges.weight, factored.rule.strict, pair
+    )
     u = sweeper.saving_copies(arrivals.slot)
     for block in sample_blocks(sources, sweeper.width):
         sweeper.start(block)

@@ -16,6 +16,7 @@ from distcent.kernels.betweenness.core_costs import FLOP, MATRIX_READ, WIDE_SLOW
 from distcent.kernels.betweenness.factored import FactoredSlices
 from distcent.kernels.betweenness.products import HUB_STEPS, HUB_WIDTH
 from distcent.kernels.numbers import to_floats
+from distcent.solvers.betweenness.profile import EDGES_PER_PART
 
 WIDTHS = (HUB_WIDTH, 32, 8, 2)
 TASK_SECONDS = 0.05, 60.0  # the shortest that repays its overhead, and the longest to aim for
@@ -91,7 +92,7 @@ def survey_bytes(nodes: int, sources: int, largest_slice: int, edges: int) -> in
 
 
 def factoring_bytes(largest_slice: int, edges: int) -> int:
-    return 250 * min(edges, 250_000) + 450 * largest_slice
+    return 250 * min(edges, EDGES_PER_PART) + 450 * largest_slice
 
 
 @dataclass(frozen=True)
@@ -155,7 +156,8 @@ class Costs:
         copied = self.shared_bytes * self.joins + self.factor_bytes * self.is_wide
         taken = 4 * self.factors.largest_core**2 * bool(self.factors.inverted_entries)
         workspace = min(_CORE_WORKSPACE * self.factors.largest_core, _MOST_WORKSPACE)
-        workspace += _KEPT_BYTES * min(self.edges, 250_000) * bool(self.factors.inverted_entries)
+        if self.factors.inverted_entries:
+            workspace += _KEPT_BYTES * min(self.edges, EDGES_PER_PART)
         return int(8 * width * rows) + indices + copied + 2 * taken + workspace
 
     def seconds(self, width: int, vectors: float, sweeps: float, saved: float = 0) -> float:

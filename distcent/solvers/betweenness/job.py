@@ -11,6 +11,7 @@ import numpy as np
 
 from distcent.kernels.betweenness import factored
 from distcent.kernels.betweenness.core_costs import Workload
+from distcent.kernels.betweenness.cuts import PEELED_SHARE
 from distcent.kernels.betweenness.factored import FactoredSlices, WalkRule, join_factored
 from distcent.kernels.betweenness.removal import without
 from distcent.network import SliceReader
@@ -92,7 +93,7 @@ class Job:
         following = offset[-1] - offset[np.searchsorted(number, profile.first_out[self.sources])]
         can_relay = profile.can_relay(problem.strict)
         vias = float(np.log2(1 + profile.steps[can_relay] / 2).sum())
-        is_full = not problem.strict and profile.steps.mean() > 0.7 * len(number)
+        is_full = not problem.strict and profile.steps.mean() > PEELED_SHARE * len(number)
         return Costs(
             nodes=problem.network.n_nodes,
             edges=problem.edges,
@@ -182,18 +183,18 @@ class Job:
         serial = model.preparing_seconds
         if self.walks is None:
             surveys = [survey.shortest(), *([survey.along(self.factored)] if problem.alpha else [])]
-            trial = survey.seconds + model.preparing_seconds + model.surveying_seconds
-            serial += model.surveying_seconds + USUAL_TRIALS * trial * (
-                problem.given_alpha == "auto"
-            )
+            serial += model.surveying_seconds
+            if problem.given_alpha == "auto":
+                trial = survey.seconds + model.preparing_seconds + model.surveying_seconds
+                serial += USUAL_TRIALS * trial
         tasks = in_order([*outputs, *surveys], lambda _: False)
         seconds = later + serial + model.counting_seconds + sum(task.seconds for task in tasks)
         # While the parts are joined, which is before any sweep, the factors are held twice.
-        joining = self.costs.shared_bytes * (len(self.spans) > 1) // self.run.threads_per_worker
+        joining = model.shared_bytes * (len(self.spans) > 1) // self.run.threads_per_worker
         memory = max(memory, joining, survey.memory)
-        held = self.costs.shared_bytes
+        held = model.shared_bytes
         if self.scheme == 1:  # what its first run was allowed, so that the same command resumes
-            held = min(held, self.costs.factor_bytes + 24 * problem.edges + 8 * self.costs.copies)
+            held = min(held, model.factor_bytes + 24 * problem.edges + 8 * model.copies)
             memory = min(memory, self.task_memory)
         count = later_tasks + sum(task.seconds > 0 for task in tasks)
         advice = (

@@ -1,5 +1,8 @@
 """The length of a typical walk and of a shortest one, from a few sources, a part at a time."""
 
+from collections.abc import Callable, Mapping
+from typing import Any
+
 import numpy as np
 
 from distcent.kernels.betweenness import distances, lengths
@@ -40,46 +43,36 @@ class Survey:
         self.memory = costs.survey_bytes(problem.network.n_nodes, count, largest, problem.edges)
 
     def shortest(self) -> Task:
-        problem, spans = self._problem, parts(self._problem)
-        steps = None
-        for first, stop in spans:
-            steps = Task(
-                f"distances-{first}",
-                _read_and_advance,
-                *(problem.network.reader(first, stop), walk_rule(problem, 0.0)),
-                *(self._sources, self._width, steps),
-                seconds=costs.DISTANCE_EDGE * problem.edges / len(spans),
-            )
-        return Task("distances", distances.totals, steps)
+        rule = walk_rule(self._problem, 0.0)
+        inputs = {f"distances-{first}": (reader, rule) for first, reader in self._readers()}
+        seconds = costs.DISTANCE_EDGE * self._problem.edges
+        return Task("distances", distances.totals, self._chain(_read_and_advance, inputs, seconds))
 
     def at(self, alpha: float) -> Task:
         """Factor each part and let it go, so that a network larger than memory will do."""
-        problem, spans = self._problem, parts(self._problem)
         # One block of a large network is iterated sooner than its slices could be thinned.
-        vectors = self._width if problem.edges > MANY_EDGES else 4 * 32
-        workload = Workload(vectors, _CORE_BYTES_PER_EDGE, _TOL)
-        fronts = None
-        for first, stop in spans:
-            fronts = Task(
-                f"survey-{alpha!r}-{first}",
-                _factor_and_advance,
-                *(problem.network.reader(first, stop), walk_rule(problem, alpha), workload),
-                *(self._sources, self._width, fronts),
-                seconds=self.seconds / len(spans),
-            )
-        return Task(f"survey-{alpha!r}", lengths.total, fronts)
+        vectors = self._width if self._problem.edges > MANY_EDGES else 4 * 32
+        how = walk_rule(self._problem, alpha), Workload(vectors, _CORE_BYTES_PER_EDGE, _TOL)
+        name = f"survey-{alpha!r}"
+        inputs = {f"{name}-{first}": (reader, *how) for first, reader in self._readers()}
+        return Task(name, lengths.total, self._chain(_factor_and_advance, inputs, self.seconds))
 
     def along(self, factored: list[Task]) -> Task:
         """With the factors that a job has anyway."""
-        fronts = None
-        for part in factored:
-            fronts = Task(
-                f"survey-{part.name}",
-                lengths.advance,
-                *(part, self._sources, self._width, fronts),
-                seconds=self.seconds / len(factored) / 2,
-            )
-        return Task("survey", lengths.total, fronts)
+        inputs = {f"survey-{part.name}": (part,) for part in factored}
+        return Task("survey", lengths.total, self._chain(lengths.advance, inputs, self.seconds / 2))
+
+    def _readers(self) -> list[tuple[int, SliceReader]]:
+        return [(span[0], self._problem.network.reader(*span)) for span in parts(self._problem)]
+
+    def _chain(
+        self, advance: Callable[..., Any], inputs: Mapping[str, tuple[Any, ...]], seconds: float
+    ) -> Task | None:
+        """A task for each part's inputs, which takes the sources on from the task before it."""
+        last, each = None, seconds / len(inputs)
+        for name, part in inputs.items():
+            last = Task(name, advance, *part, self._sources, self._width, last, seconds=each)
+        return last
 
     def result(self, typical: float, shortest: tuple[float, int]) -> WalkLengths:
         scale = self._scale
