@@ -132,9 +132,9 @@ class TimeAxis:
     ) -> tuple[np.ndarray, pd.Index]:
         """Part the slices ``first:stop`` into periods: the first slice and the start of each.
 
-        Periods are placed as windows of that length would be, so the first and last may be cut
-        short. If that would split a window, they count from the first slice instead. A bare
-        length is as in `steps`. With no window, periods that hold no slice are left out.
+        Periods count from midnight on the first slice's day, and months from January, so the first
+        and last may be cut short. If that would split a window, they count from the first slice.
+        A bare length is as in `steps`. With no window, periods that hold no slice are left out.
 
         >>> numbers, starts = TimeAxis(6, 30, 10, window_text="10s").periods(0, 6, "20s")
         >>> numbers.tolist(), starts.tolist()
@@ -182,11 +182,12 @@ class TimeAxis:
                     "numbers. Read it with an --origin, or give a fixed length such as 30d."
                 )
             low, high = (int(exact(time) * tick) for time in (origin, values[-1].item()))
-            bounds = calendar_starts(period, self.timezone, low, high, anchored=anchored)
+            bounds = calendar_starts(period, self.timezone, low, high, anchored=anchored, zero=low)
             bounds = bounds // int(tick)
             return bounds[np.searchsorted(bounds, values, side="right") - 1]
         if not anchored:
-            origin = origin - wall_clock(origin, self.timezone) if self.timezone else 0
+            clock = wall_clock(origin, self.timezone) if self.timezone else origin
+            origin -= clock % (DAY // tick) if parse_window(length)[1] else clock
         if values.dtype.kind == "i" and size.denominator == 1:
             return values - (values % size.numerator - origin % size.numerator) % size.numerator
         # Rounded, so that 0.3 begins the fourth period of 0.1 and does not end the third.
