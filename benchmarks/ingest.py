@@ -118,8 +118,8 @@ def measure(quick: bool) -> list[Table]:
             "Ingest of unsorted events",
             f"A CSV file of events in shuffled order on {NODES:,} nodes is streamed into a store "
             "by a new process, once. The time leaves out start-up; the memory is that process's "
-            "peak resident size. Every event must come out as one edge. The sizes are kept small "
-            "enough to run in two minutes. The smaller is sorted in memory, the larger on disk.",
+            "peak resident size. Every event must come out as one edge. The smaller file is sorted "
+            "in memory, the larger on disk.",
             ["Times", f"{few} events", f"{many} events", "Ratio", f"Peak, {few}", f"Peak, {many}"],
             growth,
         ),

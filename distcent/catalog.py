@@ -62,9 +62,10 @@ class Measure(NamedTuple):
         return self.shape
 
 
-_WALKS = measuring.ALPHA | measuring.STRICT | measuring.INTERVAL
-_BETWEENNESS = _WALKS | measuring.REMOVAL | measuring.SAMPLING
-_SUMS = _WALKS | measuring.DECAY | measuring.NORMALIZE | measuring.TOLERANCE | measuring.PARTITION
+_WALKS = measuring.STRICT | measuring.INTERVAL
+_BETWEENNESS = measuring.ALPHA_OR_ZERO | _WALKS | measuring.REMOVAL | measuring.SAMPLING
+_SUMS = measuring.ALPHA | _WALKS | measuring.DECAY | measuring.NORMALIZE
+_SUMS |= measuring.TOLERANCE | measuring.PARTITION
 _RANKED = showing.OUTPUT | showing.DEGREE_PLOT | showing.HIGHLIGHT
 _SUM_EXAMPLES = (
     "calls.csv --window 1h --alpha auto",
@@ -164,11 +165,7 @@ _ALL = (
         "supra",
         "supra-centrality",
         "rank nodes by marginal supra-centrality, blind to time's arrow",
-        measuring.ALPHA
-        | measuring.INTERVAL
-        | measuring.SUPRA
-        | measuring.DECAY
-        | measuring.TOLERANCE,
+        measuring.ALPHA | measuring.INTERVAL | measuring.SUPRA | measuring.TOLERANCE,
         ("calls.csv --window 30min --undirected",),
         _RANKED,
         variant=Variant("scores", HISTORY._replace(plot=None), "marginal"),

@@ -61,7 +61,7 @@ def choose_alpha(problem: Problem, run: Run) -> Problem:
         problem = replace(problem, alpha=given, check_alpha=has_limit and later)
         if has_limit and not later:
             check_alpha(problem, run)
-        log.info("α = %.10g, as given", given)
+        log.info("α = %.10g", given)
         return problem
     if given == "auto":
         from distcent.solvers.betweenness.auto_alpha import search_alpha  # slow to import

@@ -68,8 +68,8 @@ def reported(
     length, shortest = result.attrs["walk_length"], result.attrs["shortest_length"]
     problem = replace(problem, alpha=result.attrs["alpha"])
     log.info(
-        "Walks take %.3g steps on average, and the shortest %.3g; %.3g%% of pairs are reachable%s.",
-        *(length, shortest, 100 * result.attrs["reachable"]),
+        "Walks take %s steps on average, and the shortest %s; %.3g%% of pairs are reachable%s.",
+        *(f"{length:,.1f}", f"{shortest:,.1f}", 100 * result.attrs["reachable"]),
         " (estimated)" * result.attrs["walks_estimated"],
     )
     if doubt := _doubt(problem, length, shortest, leaders):

@@ -12,7 +12,7 @@ from distcent.errors import InputError, warn
 from distcent.io.labels import label_index
 from distcent.measures.evidence import described, reported, settle_betweenness
 from distcent.measures.labelling import digest, find_nodes, node_positions
-from distcent.measures.validation import Alpha, Interval, build_problem
+from distcent.measures.validation import Alpha, Interval, as_list, build_problem
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
 from distcent.solvers.betweenness.groups import greedy_group, group_losses
@@ -137,7 +137,7 @@ def _scores(network: EvolvingNetwork, losses: Losses, sizes: np.ndarray) -> dict
 
 def _named_groups(network: EvolvingNetwork, nodes: Any, groups: Any) -> dict[Any, np.ndarray]:
     if groups is None:
-        labels = [nodes] if isinstance(nodes, str) or not isinstance(nodes, Iterable) else [*nodes]
+        labels = as_list(nodes, network.labels)
         listed = {",".join(dict.fromkeys(map(str, labels))): labels}
     else:
         listed = _listed(network, groups)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from distcent._version import __version__
 from distcent.errors import InputError
+from distcent.measures.validation import as_list
 from distcent.network import EvolvingNetwork
 from distcent.solvers.problem import Problem
 
@@ -29,7 +30,7 @@ def find_nodes(network: EvolvingNetwork, labels: list[Any]) -> list[int | None]:
 
 def node_positions(network: EvolvingNetwork, labels: Iterable[Hashable]) -> np.ndarray:
     """Where the labels stand in the network, in the order given, without repeats."""
-    wanted = [labels] if isinstance(labels, str) or not isinstance(labels, Iterable) else [*labels]
+    wanted = as_list(labels, network.labels)
     if not wanted:
         raise InputError("The list of nodes is empty. Name at least one, or leave it out for all.")
     positions = find_nodes(network, wanted)

@@ -19,7 +19,7 @@ from distcent.measures.alpha import choose_alpha, largest_auto_alpha
 from distcent.measures.betweenness import nodal_scores
 from distcent.measures.degree import aggregate_degrees
 from distcent.measures.series import job_series
-from distcent.measures.validation import Interval, build_problem
+from distcent.measures.validation import Interval, as_list, build_problem
 from distcent.network import EvolvingNetwork
 from distcent.runtime.progress import DryRun
 from distcent.runtime.run import Run, RunOptions
@@ -131,8 +131,7 @@ def _lengths(
         return [window]
     if window is not None:
         raise InputError("--window and --windows both cut the slices. Give only one of them.")
-    several = isinstance(windows, Iterable) and not isinstance(windows, str)
-    given: Any = windows if several else [windows]
+    given = as_list(windows)
     lengths = list(dict.fromkeys(None if str(each) == NO_WINDOW else each for each in given))
     if not lengths:
         raise InputError("The list of --windows is empty. Name at least one, or leave it out.")

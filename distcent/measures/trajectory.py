@@ -31,7 +31,14 @@ from distcent.measures.scaling import (
     square_root,
     warn_of_overflow,
 )
-from distcent.measures.validation import Alpha, Duration, Interval, build_problem, check_result_fits
+from distcent.measures.validation import (
+    Alpha,
+    Duration,
+    Interval,
+    as_list,
+    build_problem,
+    check_result_fits,
+)
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
 from distcent.solvers.partitioned.columns import solve_columns
@@ -177,7 +184,7 @@ def trajectory(
 
 
 def _slice_numbers(axis: TimeAxis, at: Any, interval: tuple[int, int]) -> np.ndarray:
-    wanted = [at] if isinstance(at, str) or not isinstance(at, Iterable) else list(at)
+    wanted = as_list(at)
     if not wanted:
         raise InputError("The list of times is empty. Name at least one, or leave it out for all.")
     numbers = [_slice_number(axis, time) for time in wanted]

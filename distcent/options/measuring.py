@@ -14,16 +14,17 @@ from distcent.options.kinds import (
     whole,
 )
 
-ALPHA: Options = {
-    "alpha": valued(
-        "A",
-        "weight of each step of a walk: auto chooses it from the data, and 0 gives betweenness by "
-        "shortest walks; `distcent info` gives its limit",
-        number_or_auto,
-        words=("auto",),
-    ),
-    "alpha_factor": valued("F", "alpha as a fraction of its limit (default 0.9)", number),
-}
+
+def _alpha(special: str) -> Options:
+    text = f"weight of each step of a walk: {special}; `distcent info` gives its limit"
+    return {
+        "alpha": valued("A", text, number_or_auto, words=("auto",)),
+        "alpha_factor": valued("F", "alpha as a fraction of its limit (default 0.9)", number),
+    }
+
+
+ALPHA = _alpha("auto chooses it from the data")
+ALPHA_OR_ZERO = _alpha("auto chooses it from the data, and 0 counts only the shortest walks")
 STRICT: Options = {"strict": switch("at most one step a slice; alpha is then auto by default")}
 DECAY: Options = {
     "decay": valued("B", "old walks fade by exp(-B) a window: the running measure", number),
@@ -60,7 +61,9 @@ TRAJECTORY: Options = {
 }
 SUPRA: Options = {
     "blocks": choice("each slice's centrality matrix", "katz", "adjacency"),
-    "epsilon": valued("E", "weight of the blocks (default exp(decay), or 1 with none)", number),
+    "epsilon": valued("E", "weight of the blocks (default 1)", number),
+    "decay": valued("B", "set --epsilon to exp(B), as the paper does", number),
+    "half_life": valued("H", "the same, with B = ln 2 / H"),
     "supra_factor": valued("F", "Katz parameter as a share of its limit (default 0.9)", number),
     "scores": choice("over all time, or slice by slice", "marginal", "joint", "conditional"),
 }

@@ -215,6 +215,7 @@ TRIANGLE = [np.zeros((3, 3)), 1 - np.eye(3)]
         (TRIANGLE, {"method": "lsqr"}, "no method"),
         (TRIANGLE, {"nodes": ["x"]}, "no node 'x'"),
         (TRIANGLE, {"nodes": []}, "empty"),
+        (TRIANGLE, {"nodes": "0,1"}, r"use a list: \['0', '1'\]"),
         (TRIANGLE, {"samples": 1}, "from 2"),
         (TRIANGLE, {"samples": 5, "seed": -1}, "from 0"),
         (TRIANGLE, {"samples": 5, "method": "sweep"}, "only one"),

@@ -90,6 +90,7 @@ def test_every_way_to_name_groups(given, tmp_path):
         ({"nodes": [1, "x"]}, "no node 'x'"),
         ({"groups": {9: "a", 1: "a"}}, "no node 9"),
         ({"nodes": []}, "group is empty"),
+        ({"nodes": "1,2"}, "use a list"),
         ({"groups": {"a": []}}, "group 'a' is empty"),
         ({"groups": {}}, "no groups"),
         ({"groups": {"a": [1], 2: "b"}}, "mixes"),
@@ -103,6 +104,12 @@ def test_every_way_to_name_groups(given, tmp_path):
 def test_bad_groups_are_named(options, message):
     with pytest.raises(distcent.InputError, match=message):
         distcent.group_betweenness(CALLS, **options)
+
+
+def test_one_label_may_hold_a_comma():
+    path = distcent.from_matrices([np.eye(3, k=1)], nodes=["a", "Doe, J", "c"])
+    assert distcent.group_betweenness(path, nodes="Doe, J")["score"].item() == pytest.approx(0.5)
+    assert distcent.nodal_betweenness(path, nodes="Doe, J")["score"].item() == pytest.approx(0.5)
 
 
 def test_an_unknown_first_node_is_not_taken_for_a_header(tmp_path):

@@ -115,6 +115,7 @@ def test_times_stand_for_the_slices_that_they_fall_in(times, window, at, numbers
         ({"at": ["01/02/2020"]}, "not a time"),
         ({"at": [1.5]}, "not a time"),
         ({"at": []}, "empty"),
+        ({"at": "1,2"}, "use a list"),
         ({"nodes": ["q"]}, "no node"),
         ({"measure": "katz"}, "no trajectory"),
     ],
