@@ -1,7 +1,7 @@
 #!/bin/bash
 # One distcent command on a whole Slurm allocation. With distcent's environment active:
 #
-#     sbatch cluster/allocation.sbatch nodal-betweenness calls.zarr -o scores.csv --checkpoint ckpt
+#     sbatch allocation.sbatch nodal-betweenness calls.zarr --alpha auto -o out.csv --checkpoint ckpt
 #
 # Submit the same line again to resume. One task's share is left for the scheduler and the command,
 # and every other task is a worker. Workers live as long as the allocation; two minutes before it

@@ -1,6 +1,6 @@
 # Worker processes on this machine, listening on loopback only:
 #
-#     distcent nodal-betweenness calls.zarr --cluster cluster/laptop.yaml
+#     distcent nodal-betweenness calls.zarr --alpha auto --cluster cluster/laptop.yaml
 #
 # Each worker has one thread and one BLAS thread, and lives until the job ends.
 kind: local

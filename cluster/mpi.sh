@@ -2,7 +2,7 @@
 # One distcent command on MPI ranks, through dask-mpi. Inside a job of any batch system, from a
 # folder that all nodes share, with distcent's environment active:
 #
-#     cluster/mpi.sh nodal-betweenness calls.zarr -o scores.csv --checkpoint ckpt
+#     cluster/mpi.sh nodal-betweenness calls.zarr --alpha auto -o scores.csv --checkpoint ckpt
 #
 # Rank 0 is the scheduler, and every other rank a worker with one thread. Workers live until the
 # command ends, and keep their scratch files in $TMPDIR on their own node.

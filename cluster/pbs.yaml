@@ -1,6 +1,6 @@
 # Workers in PBS jobs, started from the login node:
 #
-#     distcent nodal-betweenness calls.zarr --cluster cluster/pbs.yaml --checkpoint calls.ckpt
+#     distcent nodal-betweenness calls.zarr --alpha auto --cluster pbs.yaml --checkpoint ckpt
 #
 # The settings mean the same as in slurm.yaml. Each job asks for one chunk, in the form of PBS
 # Professional and OpenPBS: select=1:ncpus=CORES:mem=MEMORY.

@@ -1,6 +1,6 @@
 # Workers in Slurm jobs, started from the login node:
 #
-#     distcent nodal-betweenness calls.zarr --cluster cluster/slurm.yaml --checkpoint calls.ckpt
+#     distcent nodal-betweenness calls.zarr --alpha auto --cluster slurm.yaml --checkpoint ckpt
 #
 # Every core gets a worker process with one thread and an equal share of the job's memory. Workers
 # retire shortly before the walltime ends, and a new job takes the place of one that has ended.

@@ -3,7 +3,7 @@
 #
 #     cluster/standing.sh scheduler                  # on one machine
 #     cluster/standing.sh workers tcp://HOST:8786    # on each machine, at any time
-#     distcent nodal-betweenness calls.zarr --scheduler tcp://HOST:8786
+#     distcent nodal-betweenness calls.zarr --alpha auto --scheduler tcp://HOST:8786
 #
 # Any other Dask cluster will do as well, if it has the same version of distcent installed.
 # Whoever can reach these ports can run code as you: see "TLS" in docs/clusters.md.
