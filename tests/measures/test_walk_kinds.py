@@ -229,3 +229,16 @@ def test_an_alpha_below_the_normal_range_still_weighs_walks():
     network = network_of(matrices)
     assert_close(distcent.temporal_betweenness(network, method="sweep")["score"], [1, 1])
     assert_close(distcent.nodal_betweenness(network, samples=2)["score"], [0.5, 0, 0])
+
+
+@pytest.mark.parametrize("exponent", [-1015, -990, 990, 1015])
+def test_only_alpha_times_the_weights_matters(exponent):
+    matrices, scale = np.array(random_matrices(1, 12, 6, 0.15, weighted=True)), 2.0**exponent
+    for score, options in [
+        (distcent.temporal_betweenness, {}),
+        (distcent.nodal_betweenness, {"samples": 6}),
+    ]:
+        usual = score(network_of(matrices), alpha=0.1, **options)
+        scaled = score(network_of(matrices * scale), alpha=0.1 / scale, **options)
+        assert_close(scaled["score"], usual["score"])
+        assert scaled.attrs["walk_length"] == pytest.approx(usual.attrs["walk_length"], rel=1e-12)
