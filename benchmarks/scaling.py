@@ -1,6 +1,7 @@
 """How exact all-node betweenness grows with the network, and shrinks with a second worker."""
 
 from functools import partial
+from operator import itemgetter
 
 import pandas as pd
 from distributed import Client
@@ -48,13 +49,14 @@ def measure(quick: bool) -> list[Table]:
     standard = 10 * unit, 100, 20
     shapes = dict.fromkeys(shape for curve in series.values() for shape in curve.values())
     built = {shape: networks.skewed(*shape[:2], events=shape[2]) for shape in shapes}
-    with warm_workers(1, "4GB") as client:
-        runs = {shape: timed(network, client) for shape, network in built.items()}
-    with warm_workers(2, "4GB") as client:
-        two, two_peak, shared = timed(built[standard], client)
+    with warm_workers(1, "4GB") as single, warm_workers(2, "4GB") as pair:
+        runs = {shape: timed(network, single) for shape, network in built.items()}
+        # In turns, so that a slow spell of the machine does not fall on one side alone.
+        turns = [timed(built[standard], client) for client in (single, pair) * 3]
     for shape, (_, _, result) in runs.items():
         check_leader(built[shape], result)
-    one, one_peak, alone = runs[standard]
+    one, one_peak, alone = min(turns[0::2], key=itemgetter(0))
+    two, two_peak, shared = min(turns[1::2], key=itemgetter(0))
     difference("Two workers", shared["score"].sort_index(), alone["score"].sort_index(), 1e-12)
     if not quick:
         draw({name: {x: runs[s][0] for x, s in curve.items()} for name, curve in series.items()})
@@ -68,7 +70,7 @@ def measure(quick: bool) -> list[Table]:
             [
                 *(f"{size:,}" for size in (*shape[:2], built[shape].n_edges)),
                 duration(seconds),
-                f"{seconds / one:.3g} ×",
+                f"{seconds / runs[standard][0]:.3g} ×",
                 peak,
             ]
             for shape, (seconds, peak, _) in runs.items()
@@ -77,7 +79,7 @@ def measure(quick: bool) -> list[Table]:
     )
     workers = Table(
         "One worker against two",
-        f"The same job at n = {standard[0]:,}, timed once. The first row is the run above.",
+        f"The same job at n = {standard[0]:,}, the best of 3 runs each, taken in turns.",
         ["Workers", "Time", "Speed-up", "Largest worker"],
         [["1", duration(one), "", one_peak], ["2", duration(two), f"{one / two:.2f} ×", two_peak]],
     )
