@@ -12,8 +12,9 @@ from distcent.errors import InputError, warn
 from distcent.io.labels import label_index
 from distcent.measures.evidence import described, reported, settle_betweenness
 from distcent.measures.labelling import digest, find_nodes, node_positions
-from distcent.measures.validation import Alpha, Interval, as_list, build_problem
+from distcent.measures.validation import Alpha, Interval, build_problem
 from distcent.network import EvolvingNetwork
+from distcent.options.several import one_or_several
 from distcent.runtime.run import Run, RunOptions
 from distcent.solvers.betweenness.groups import greedy_group, group_losses
 from distcent.solvers.betweenness.losses import Losses
@@ -136,17 +137,22 @@ def _scores(network: EvolvingNetwork, losses: Losses, sizes: np.ndarray) -> dict
 
 
 def _named_groups(network: EvolvingNetwork, nodes: Any, groups: Any) -> dict[Any, np.ndarray]:
-    if groups is None:
-        labels = as_list(nodes, network.labels)
-        listed = {",".join(dict.fromkeys(map(str, labels))): labels}
-    else:
-        listed = _listed(network, groups)
+    if groups is not None:
+        return _members(network, _listed(network, groups), is_named=True)
+    with one_or_several(nodes) as labels:
+        name = ",".join(dict.fromkeys(map(str, labels)))
+        return _members(network, {name: labels}, is_named=False)
+
+
+def _members(
+    network: EvolvingNetwork, listed: Mapping[Any, list[Any]], *, is_named: bool
+) -> dict[Any, np.ndarray]:
     if not listed:
         raise InputError("There are no groups. Give each node with its group, one a row.")
     everyone = [label for labels in listed.values() for label in labels]
     positions, named = iter(find_nodes(network, everyone)), {}
     for name, labels in listed.items():
-        which = "The group" if groups is None else f"The group {name!r}"
+        which = f"The group {name!r}" if is_named else "The group"
         found = [next(positions) for _ in labels]
         if not found:
             raise InputError(f"{which} is empty. Name at least one node.")

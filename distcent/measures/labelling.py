@@ -9,8 +9,8 @@ import pandas as pd
 
 from distcent._version import __version__
 from distcent.errors import InputError
-from distcent.measures.validation import as_list
 from distcent.network import EvolvingNetwork
+from distcent.options.several import one_or_several
 from distcent.solvers.problem import Problem
 
 BYTES_PER_ROW = 64  # of a table by slice and node, while it is built
@@ -30,16 +30,16 @@ def find_nodes(network: EvolvingNetwork, labels: list[Any]) -> list[int | None]:
 
 def node_positions(network: EvolvingNetwork, labels: Iterable[Hashable]) -> np.ndarray:
     """Where the labels stand in the network, in the order given, without repeats."""
-    wanted = as_list(labels, network.labels)
+    with one_or_several(labels) as wanted:
+        positions = find_nodes(network, wanted)
+        if None in positions:
+            examples = ", ".join(repr(label) for label in network.labels[:3].tolist())
+            raise InputError(
+                f"The network has no node {wanted[positions.index(None)]!r}. Name nodes exactly as "
+                f"they are written, such as {examples}, and check that they are in the time range."
+            )
     if not wanted:
         raise InputError("The list of nodes is empty. Name at least one, or leave it out for all.")
-    positions = find_nodes(network, wanted)
-    if None in positions:
-        examples = ", ".join(repr(label) for label in network.labels[:3].tolist())
-        raise InputError(
-            f"The network has no node {wanted[positions.index(None)]!r}. Name nodes exactly as "
-            f"they are written, such as {examples}, and check that they are in the time range."
-        )
     return np.array(list(dict.fromkeys(positions)), np.int64)
 
 

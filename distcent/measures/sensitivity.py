@@ -19,8 +19,9 @@ from distcent.measures.alpha import choose_alpha, largest_auto_alpha
 from distcent.measures.betweenness import nodal_scores
 from distcent.measures.degree import aggregate_degrees
 from distcent.measures.series import job_series
-from distcent.measures.validation import Interval, as_list, build_problem
+from distcent.measures.validation import Interval, build_problem
 from distcent.network import EvolvingNetwork
+from distcent.options.several import one_or_several
 from distcent.runtime.progress import DryRun
 from distcent.runtime.run import Run, RunOptions
 from distcent.solvers.problem import Problem
@@ -131,13 +132,13 @@ def _lengths(
         return [window]
     if window is not None:
         raise InputError("--window and --windows both cut the slices. Give only one of them.")
-    given = as_list(windows)
-    lengths = list(dict.fromkeys(None if str(each) == NO_WINDOW else each for each in given))
+    with one_or_several(windows) as given:
+        lengths = list(dict.fromkeys(None if str(each) == NO_WINDOW else each for each in given))
+        for length in lengths:  # now, and not after the first window's runs
+            if length is not None:
+                parse_window(length, "--windows")
     if not lengths:
         raise InputError("The list of --windows is empty. Name at least one, or leave it out.")
-    for length in lengths:  # now, and not after the first window's runs
-        if length is not None:
-            parse_window(length, "--windows")
     if len(lengths) > 1 and slices is not None:
         raise InputError(
             "--slices would be another time for each of the --windows. Use --start and --end."

@@ -31,15 +31,9 @@ from distcent.measures.scaling import (
     square_root,
     warn_of_overflow,
 )
-from distcent.measures.validation import (
-    Alpha,
-    Duration,
-    Interval,
-    as_list,
-    build_problem,
-    check_result_fits,
-)
+from distcent.measures.validation import Alpha, Duration, Interval, build_problem, check_result_fits
 from distcent.network import EvolvingNetwork
+from distcent.options.several import one_or_several
 from distcent.runtime.run import Run, RunOptions
 from distcent.solvers.partitioned.columns import solve_columns
 from distcent.solvers.partitioned.history import Observations, solve_history
@@ -184,10 +178,10 @@ def trajectory(
 
 
 def _slice_numbers(axis: TimeAxis, at: Any, interval: tuple[int, int]) -> np.ndarray:
-    wanted = as_list(at)
+    with one_or_several(at) as wanted:
+        numbers = [_slice_number(axis, time) for time in wanted]
     if not wanted:
         raise InputError("The list of times is empty. Name at least one, or leave it out for all.")
-    numbers = [_slice_number(axis, time) for time in wanted]
     for time, number in zip(wanted, numbers, strict=True):
         if not interval[0] <= number < interval[1]:
             first, last = axis.starts(np.array([interval[0], interval[1] - 1]))

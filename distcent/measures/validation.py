@@ -1,7 +1,6 @@
 """From a measure's options to a `Problem`: every check that needs no look at the edges."""
 
 import math
-from collections.abc import Container, Iterable
 from datetime import timedelta
 from numbers import Integral, Real
 from typing import Any, Literal
@@ -92,15 +91,6 @@ def check_numbers(**options: object) -> None:
         if value is not None and not isinstance(value, Real):
             what = f"the text {value!r}" if isinstance(value, str) else f"a {type(value).__name__}"
             raise InputError(f"{name}= takes a number, not {what}. Give an int or a float.")
-
-
-def as_list(given: Any, labels: Container[Any] = ()) -> list[Any]:
-    """One value or several. A text with a comma must be among ``labels``."""
-    if not isinstance(given, str):
-        return list(given) if isinstance(given, Iterable) else [given]
-    if "," in given and given not in labels:
-        raise InputError(f"{given!r} is one text. To give several, use a list: {given.split(',')}.")
-    return [given]
 
 
 def _checked_alpha(measure: Measure, alpha: Alpha, factor: float | None, strict: bool) -> Alpha:

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from distcent.catalog import MEASURES, Shape
 from distcent.errors import InputError
 from distcent.lengths import DECIMAL
+from distcent.options.several import one_or_several
 from distcent.plot.labels import AS_TYPED
 
 Highlight = Iterable[Hashable] | None
@@ -101,14 +102,14 @@ def highlighted(highlight: Highlight, *columns: pd.Index) -> np.ndarray:
     marked = np.zeros(len(columns[0]), bool)
     if highlight is None:
         return marked
-    several = isinstance(highlight, Iterable) and not isinstance(highlight, str)
-    wanted = set(map(str, highlight if several else [highlight]))
     texts = [pd.Index(list(map(str, column.tolist()))) for column in columns]
-    if missing := wanted.difference(*texts):
-        raise InputError(
-            f"The result has no {min(missing)!r} to highlight. Give --highlight labels exactly as "
-            f"the result has them, such as {texts[0][0]!r}."
-        )
+    with one_or_several(highlight) as labels:
+        wanted = set(map(str, labels))
+        if missing := wanted.difference(*texts):
+            raise InputError(
+                f"The result has no {min(missing)!r} to highlight. Give --highlight labels exactly "
+                f"as the result has them, such as {texts[0][0]!r}."
+            )
     return np.any([each.isin(wanted) for each in texts], axis=0)
 
 

@@ -112,6 +112,12 @@ def test_one_label_may_hold_a_comma():
     assert distcent.nodal_betweenness(path, nodes="Doe, J")["score"].item() == pytest.approx(0.5)
 
 
+def test_a_tuple_may_be_named_by_its_text():
+    path = distcent.from_matrices([np.eye(3, k=1)], nodes=[(0, 0), (0, 1), (1, 1)])
+    for score in (distcent.group_betweenness, distcent.nodal_betweenness):
+        assert score(path, nodes="(0, 1)")["score"].item() == pytest.approx(0.5)
+
+
 def test_an_unknown_first_node_is_not_taken_for_a_header(tmp_path):
     (tmp_path / "roles.txt").write_text("9 alone\n2 middle\n")
     with pytest.raises(distcent.InputError, match="no node '9'"):

@@ -197,3 +197,11 @@ def test_entries_beyond_float64_need_logarithms(weight):
     logs = communicability(network, alpha=1, log10=True)
     assert list(logs[2]) == pytest.approx([2 * math.log10(weight), math.log10(weight), 0])
     assert logs[0][1] == -np.inf
+
+
+def test_one_time_may_have_a_decimal_comma():
+    times = ["2024-03-05 10:00", "2024-03-05 14:00"]
+    events = pd.DataFrame({"source": [0, 1], "target": [1, 2], "time": times})
+    network = distcent.from_dataframe(events, window="1h")
+    found = trajectory(network, at="2024-03-05T12:00:00,5", decay=0.1)
+    assert found.index.unique("slice").tolist() == [2]
