@@ -220,6 +220,8 @@ def _axis(times: Iterable[Any] | None, count: int) -> TimeAxis:
             index = pd.to_datetime(index, utc=True, format="ISO8601").as_unit("ns")
         except (ValueError, TypeError) as cause:
             raise InputError("times must be numbers, dates, or dates in ISO 8601.") from cause
+    if index.dtype.kind == "u" and index.max() > np.iinfo(np.int64).max:
+        raise InputError("times must be below 2**63. Give them in a coarser unit.")
     values = index.asi8 if dated else index.to_numpy(float if index.dtype.kind == "f" else np.int64)
     increasing = np.isfinite(values).all() and (values[1:] > values[:-1]).all()
     if len(values) != count or index.hasnans or not increasing:

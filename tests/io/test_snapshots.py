@@ -61,6 +61,7 @@ def test_directed_graphs_with_a_fixed_node_list():
         (from_matrices, [np.full((2, 2), np.nan)], {}, "non-finite"),
         (from_matrices, [np.eye(2, k=1)], {"directed": False}, "not symmetric"),
         (from_matrices, [np.eye(2)] * 2, {"times": [2, 1]}, "increasing"),
+        (from_matrices, [np.eye(2)] * 2, {"times": [2**63, 2**63 + 1]}, "coarser unit"),
         (from_matrices, [np.eye(2)], {"times": ["1/2/2024"]}, "ISO 8601"),
         (from_networkx, nx.path_graph(3), {}, "list of NetworkX graphs"),
         (from_networkx, [nx.Graph(), nx.DiGraph()], {}, "Only some"),
