@@ -13,6 +13,7 @@ from importlib import import_module
 from benchmarks.harness import DOCS, Table, duration, note
 from benchmarks.pages import END, machine, markdown, rewrite
 from distcent import DistcentWarning
+from distcent.cluster.capacity import local_cores
 
 SECTIONS = [
     *("betweenness", "shapes", "groups", "scaling", "roofline", "projection", "estimates"),
@@ -29,7 +30,7 @@ def save(name: str, text: str) -> None:
     _, *parts = re.split(r"<!-- (\w+) -->", PAGE.read_text(encoding="utf-8").split(END)[0])
     sections = dict(zip(parts[::2], parts[1::2], strict=True)) | {name: text}
     body = [f"<!-- {key} -->\n{sections[key].strip()}" for key in SECTIONS if key in sections]
-    rewrite(PAGE, "\n\n".join([f"Measured on {os.cpu_count()} cores of an {machine()}.", *body]))
+    rewrite(PAGE, "\n\n".join([f"Measured on {local_cores()} cores of an {machine()}.", *body]))
 
 
 def parse_options() -> argparse.Namespace:

@@ -3,12 +3,15 @@
 from collections.abc import Collection
 from functools import partial
 
+import pandas as pd
+
 import distcent
 from benchmarks import networks
 from benchmarks.harness import (
     WARM_TIMING,
     Table,
     best_time,
+    data_file,
     difference,
     duration,
     one_core,
@@ -41,23 +44,28 @@ def against_nodes(quick: bool) -> Table:
 
 
 def sampled_against_exact(quick: bool) -> Table:
-    network, seeds = networks.college(), 1 if quick else 5
-    group = partial(distcent.group_betweenness, network)
-    exact = group(best=BEST)["lost"]
-    orders = [
-        group(best=BEST, samples=SOURCES, seed=seed)["node"].tolist() for seed in range(seeds)
-    ]
-    rows = []
-    for count in (BEST // 4, BEST // 2, BEST):
-        shares = [group(nodes=order[:count])["lost"].item() / exact[count] for order in orders]
-        cells = f"{exact[count]:.3f}", f"{sum(shares) / seeds:.1%}", f"{min(shares):.1%}"
-        rows.append([str(count), *cells])
+    seeds, rows = 2 if quick else 40, []
+    for title, file in (("CollegeMsg", "CollegeMsg.txt"), ("Wikipedia", "wiki_elections.txt.gz")):
+        network = distcent.read_events(data_file(file), window="1d")
+        group = partial(distcent.group_betweenness, network, alpha=0.03)
+        exact = group(best=10)["lost"].iloc[-1]
+        for sources in (16, 64, 256):
+            runs = [group(best=10, samples=sources, seed=seed) for seed in range(seeds)]
+            truth = group(groups={seed: list(run["node"]) for seed, run in enumerate(runs)})["lost"]
+            found = pd.DataFrame([run.iloc[-1] for run in runs], truth.index)
+            covered = truth.between(found["lost_low"], found["lost_high"]).mean()
+            shares = [
+                f"{share:.1%}" for share in (truth.mean() / exact, truth.min() / exact, covered)
+            ]
+            width = (found["lost_high"] - found["lost_low"]).mean()
+            rows.append([title, f"{exact:.3f}", str(sources), *shares, f"{width:.2f}"])
     method = (
-        f"CollegeMsg by day at the default α. A group is chosen from {SOURCES} sources, with seeds "
-        f"0 to {seeds - 1}. Its exact `lost` is given as a share of the exact greedy group's."
+        f"`--alpha 0.03 --best 10` by day, with seeds 0 to {seeds - 1}. A sampled group's true "
+        "`lost` is given as a share of the exact greedy group's. The last two columns are for the "
+        "interval that is reported for it."
     )
-    columns = ["Size", "Exact group's `lost`", "Sampled group's, mean", "Worst seed"]
-    return Table("Sampled groups", method, columns, rows)
+    columns = ["Network", "Exact group's `lost`", "Sources", "Sampled group's, mean", "Worst seed"]
+    return Table("Sampled groups", method, [*columns, "Coverage", "Width"], rows)
 
 
 def at_scale(quick: bool) -> Table:

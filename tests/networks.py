@@ -63,3 +63,13 @@ def switchboard_events():
     caller, other = 1 + time * 7 % 39, 1 + time**2 % 37
     ends = {"source": [caller, 0 * time, other], "target": [0 * time, other, 1 + time * 5 % 39]}
     return pd.DataFrame({**{k: np.concatenate(v) for k, v in ends.items()}, "time": [*time] * 3})
+
+
+def inbox_events(staff=20, letters=1200, callers=1500, seed=0):
+    """Staff write to each other, and many callers write once each to an inbox, the last node."""
+    rng = np.random.default_rng(seed)
+    source = np.append(rng.integers(staff, size=letters), staff + np.arange(callers))
+    target = np.append(rng.integers(staff, size=letters), np.full(callers, staff + callers))
+    return pd.DataFrame(
+        {"source": source, "target": target, "time": rng.integers(60, size=len(source))}
+    )

@@ -100,7 +100,8 @@ def settle(problem: Problem, run: Run, **identity: Any) -> Problem:
         strict=problem.strict or None,
         **identity,
     )
-    problem = choose_alpha(problem, run)
+    if problem.given_alpha != "auto" or not run.remembers("alpha"):
+        problem = choose_alpha(problem, run)
     return replace(problem, alpha=run.remember("alpha", problem.alpha))
 
 

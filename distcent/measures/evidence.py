@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from distcent.errors import warn
-from distcent.measures.alpha import choose_alpha
+from distcent.measures.alpha import choose_alpha, largest_auto_alpha
 from distcent.measures.labelling import describe
 from distcent.runtime.run import Run
+from distcent.solvers.betweenness.auto_alpha import could_be_auto
 from distcent.solvers.betweenness.losses import Losses
 from distcent.solvers.problem import Problem
 
@@ -22,7 +23,11 @@ log = logging.getLogger(__name__)
 
 def settle_betweenness(problem: Problem, run: Run, **identity: Any) -> Problem:
     """Choose α, and name the job by that, by the problem and by ``identity``."""
-    problem = choose_alpha(problem, run)
+    if (alpha := _earlier_auto_alpha(problem, run)) is None:
+        problem = choose_alpha(problem, run)
+    else:
+        log.info("α = %.10g (from the checkpoint)", alpha)
+        problem = replace(problem, alpha=alpha)
     is_whole = (problem.first, problem.stop) == (0, problem.network.n_slices)
     run.identify(
         problem.network,
@@ -35,7 +40,19 @@ def settle_betweenness(problem: Problem, run: Run, **identity: Any) -> Problem:
         seed=problem.seed,
         **identity,
     )
+    run.remember("alpha_auto", problem.given_alpha == "auto")
     return problem
+
+
+def _earlier_auto_alpha(problem: Problem, run: Run) -> float | None:
+    """The α that auto chose for the checkpoint's first run. A new search might end elsewhere."""
+    earlier = run.earlier_settings() if problem.given_alpha == "auto" else {}
+    if not isinstance(alpha := earlier.get("alpha"), float):
+        return None
+    was_auto = earlier.get("alpha_auto")
+    if was_auto is None:  # an older checkpoint, which does not say how its α came about
+        was_auto = could_be_auto(problem, run, largest_auto_alpha(problem, run), alpha)
+    return alpha if was_auto else None
 
 
 def described(result: pd.DataFrame, problem: Problem, losses: Losses, **attrs: Any) -> pd.DataFrame:

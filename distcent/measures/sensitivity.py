@@ -104,7 +104,7 @@ def sensitivity(
         for network in _networks(data, lengths, reading):
             window = network.window or NO_WINDOW
             problem = build_problem(network, "nodal_betweenness", alpha="auto", **walks)
-            with Run(**job("") | {"checkpoint": None, "progress": None}) as run:
+            with Run(**job(f"window-{window}-alpha-1") | {"progress": None}) as run:
                 alphas, auto = _alphas(problem, run)
             for number, alpha in enumerate(alphas):
                 with suppress(DryRun):
@@ -170,8 +170,13 @@ def _networks(
 
 
 def _alphas(problem: Problem, run: Run) -> tuple[list[float], float]:
-    """The values to try, and the one that auto chooses."""
-    auto, largest = choose_alpha(problem, run).alpha, largest_auto_alpha(problem, run)
+    """The values to try, and the one that auto chooses.
+
+    ``run`` has the checkpoint of the second value. If that was begun, its α is kept.
+    """
+    half = run.earlier_settings().get("alpha")
+    auto = 2 * half if isinstance(half, float) else choose_alpha(problem, run).alpha
+    largest = largest_auto_alpha(problem, run)
     above = np.geomspace(auto, largest, 4)[1:].tolist() if largest > 1.001 * auto else []
     return [0.0, auto / 2, auto, *above], auto
 

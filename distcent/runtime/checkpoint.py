@@ -57,6 +57,36 @@ class Piece(NamedTuple):
             ) from error
 
 
+class Manifest(NamedTuple):
+    version: int
+    content: dict[str, Any]
+
+    @classmethod
+    def read(cls, folder: Path) -> "Manifest":
+        """Raises OSError if it cannot be read, and ValueError if it is damaged."""
+        try:
+            manifest = json.loads((folder / _MANIFEST).read_bytes())
+            version, content = manifest["format_version"], manifest["content"]
+            digest = manifest["sha256"]
+        except (KeyError, TypeError) as error:
+            raise ValueError("not a manifest") from error
+        if digest != _digest([version, content]):
+            raise ValueError("wrong digest")
+        return cls(version, content)
+
+
+def earlier_settings(folder: str | os.PathLike[str]) -> dict[str, Any]:
+    """The parameters and the remembered values of whatever job a folder holds, or else nothing.
+
+    Opening the `Checkpoint` is what reports a fault, or refuses another job.
+    """
+    with suppress(OSError, ValueError):
+        version, content = Manifest.read(writable_path(folder, folder=True))
+        if version == FORMAT_VERSION:
+            return content["job"] | content["remembered"]
+    return {}
+
+
 class Checkpoint:
     """The folder of one job. Nothing is written before `create`."""
 
@@ -111,15 +141,12 @@ class Checkpoint:
     def _read_manifest(self) -> None:
         file = self._folder / _MANIFEST
         try:
-            manifest = json.loads(file.read_bytes())
-            version, content = manifest["format_version"], manifest["content"]
-            if manifest["sha256"] != _digest([version, content]):
-                raise ValueError("wrong digest")
+            version, content = Manifest.read(self._folder)
         except FileNotFoundError:
             return
         except OSError as error:
             raise self._unusable(error) from error
-        except (ValueError, KeyError, TypeError):
+        except ValueError:
             logger.warning("%s is damaged, so the job starts from the beginning.", file)
             return
         if version != FORMAT_VERSION:

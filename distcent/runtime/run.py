@@ -16,7 +16,7 @@ from distcent.cluster.clusterfile import BatchSetup, LocalSetup, read_cluster_fi
 from distcent.cluster.local import start_local_cluster
 from distcent.errors import InputError
 from distcent.network import EvolvingNetwork
-from distcent.runtime.checkpoint import Checkpoint, as_json
+from distcent.runtime.checkpoint import Checkpoint, as_json, earlier_settings
 from distcent.runtime.graph import Execution, Executor
 from distcent.runtime.pace import slowness
 from distcent.runtime.progress import DryRun, Forecast, Reporter, Tracker
@@ -104,6 +104,11 @@ class Run:
     def dry_run(self) -> bool:
         """Whether `begin` will raise `DryRun`."""
         return self._tracker.reporter.dry_run
+
+    def earlier_settings(self) -> dict[str, Any]:
+        """What the checkpoint's first run gave to `identify` and `remember`, if there was one."""
+        folder = self._where.get("checkpoint")
+        return {} if folder is None else earlier_settings(folder)
 
     def identify(self, network: EvolvingNetwork, **parameters: Any) -> None:
         """Name the job by its data and JSON parameters; refuse a checkpoint of another."""

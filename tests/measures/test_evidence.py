@@ -3,13 +3,14 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import distcent
 from distcent import DistcentWarning
 from distcent.solvers.betweenness import job, walk_length
 from tests.commands import run
-from tests.networks import network_of, random_matrices
+from tests.networks import inbox_events, network_of, random_matrices
 from tests.reference import Removals, needs_long_double, spectral_radius
 from tests.tuning import cut_finely
 
@@ -66,6 +67,75 @@ def test_auto_holds_for_all_the_pairs_of_a_real_file(expected, tmp_path, monkeyp
     found = distcent.temporal_betweenness(network, alpha=alpha).attrs
     assert not found["walks_estimated"]
     assert 1.3 < found["walk_length"] / found["shortest_length"] < 1.7
+
+
+def true_inbox_walks(events, alpha, staff=20):
+    """The mean length, the mean shortest length and the pairs. Each caller adds one of one step."""
+    letters = events[(events["source"] < staff) & (events["source"] != events["target"])]
+    matrices = np.zeros((60, staff, staff))
+    matrices[letters["time"], letters["source"], letters["target"]] = 1
+    literal, callers = Removals(matrices, alpha), int((events["source"] >= staff).sum())
+    pairs = literal.reachable.sum()
+    means = [(mean * pairs + callers) / (pairs + callers) for mean in literal.lengths()]
+    return *means, pairs + callers
+
+
+def relabelled(events, seed):
+    labels = np.unique(events[["source", "target"]])
+    new = dict(zip(labels, np.random.default_rng(seed).permutation(len(labels)), strict=True))
+    renamed = events.assign(source=events["source"].map(new), target=events["target"].map(new))
+    return distcent.from_dataframe(renamed)
+
+
+def test_auto_does_not_depend_on_the_labels():
+    events = inbox_events()
+    alphas = [
+        distcent.broadcast(relabelled(events, seed), alpha="auto").attrs["alpha"]
+        for seed in range(21)
+    ]
+    assert max(alphas) < 1.1 * min(alphas)
+    for alpha in (min(alphas), max(alphas)):
+        length, shortest, _ = true_inbox_walks(events, alpha)
+        assert 1.4 < length / shortest < 1.6
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_walks_of_a_few_busy_sources_are_measured_and_warned_of(seed):
+    events = inbox_events()
+    network = relabelled(events, seed)
+    with pytest.warns(DistcentWarning, match="walks visit nearly everybody"):
+        found = distcent.temporal_betweenness(network).attrs
+    pairs = found["reachable"] * network.n_nodes * (network.n_nodes - 1)
+    truth = true_inbox_walks(events, found["alpha"])
+    assert (found["walk_length"], found["shortest_length"], pairs) == pytest.approx(truth, rel=0.05)
+
+
+@pytest.mark.parametrize("strict", [False, True])
+def test_one_source_that_owns_most_pairs_is_not_missed(strict):
+    """It tells 3,000 nodes, of which 300 then tell one other."""
+    told = np.arange(1, 3001)
+    events = {"source": [*0 * told, *told[:300]], "target": [*told, *told[300:600]]}
+    network = distcent.from_dataframe(pd.DataFrame(events | {"time": [0] * 3000 + [1] * 300}))
+    found = distcent.temporal_betweenness(network, alpha=0, strict=strict).attrs
+    assert found["reachable"] * 3001 * 3000 == pytest.approx(3300, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("file", "alpha"), [("digg_replies.txt.gz", 0.9), ("slashdot_replies.txt.gz", 0.157)]
+)
+def test_a_real_forum_keeps_its_alpha_and_has_its_reachable_pairs(file, alpha, shared):
+    network = distcent.read_events(shared / "data" / file)
+    found = distcent.temporal_betweenness(network, alpha="auto", samples=2).attrs
+    assert found["alpha"] == alpha
+    # Sets of sources as the bits of whole numbers. Few events share a time, so order within one
+    # is ignored.
+    reached_by = [1 << node for node in range(network.n_nodes)]
+    edges = network.reader().read()
+    for source, target in zip(edges.source.tolist(), edges.target.tolist(), strict=True):
+        reached_by[target] |= reached_by[source]
+    pairs = sum(sources.bit_count() - 1 for sources in reached_by)
+    truth = pairs / (network.n_nodes * (network.n_nodes - 1))
+    assert found["reachable"] == pytest.approx(truth, rel=0.2)
 
 
 def test_auto_finds_the_five_known_members_in_the_calls(vast):

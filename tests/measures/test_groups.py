@@ -1,12 +1,14 @@
 """Naming groups, and choosing one greedily."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import distcent
 from distcent.solvers.betweenness import groups
-from tests.networks import network_of, random_matrices
+from tests.networks import inbox_events, network_of, random_matrices
 from tests.reference import Removals
 
 CALLS = distcent.from_dataframe(
@@ -53,6 +55,49 @@ def test_a_sampled_group_is_nearly_as_good_and_its_intervals_cover(options, clie
     assert true.lost > 0.95 * exact["lost"].iloc[-1]
     assert last["low"] < true.score < last["high"] < 1.5 * last["low"]
     assert last["lost_low"] < true.lost < last["lost_high"] < 1.5 * last["lost_low"]
+
+
+def sampled_groups_against_truth(network, seeds, best, **options):
+    """The last row of each seed's group, and what that group truly scores and loses."""
+    score = partial(distcent.group_betweenness, network, **options)
+    runs = [score(best=best, samples=16, seed=seed) for seed in range(seeds)]
+    truth = score(groups={seed: list(run["node"]) for seed, run in enumerate(runs)})
+    return pd.DataFrame([run.iloc[-1] for run in runs], truth.index), truth
+
+
+def test_a_small_sample_neither_chooses_nor_flatters_its_own_sources():
+    network = distcent.generate("skewed", nodes=600, slices=10, seed=1)
+    exact = distcent.group_betweenness(network, best=10, alpha=0.01)["lost"].iloc[-1]
+    found, truth = sampled_groups_against_truth(network, 12, 10, alpha=0.01)
+    assert truth["lost"].mean() > 0.85 * exact
+    assert found["lost"].mean() == pytest.approx(truth["lost"].mean(), abs=0.03)
+    assert truth["lost"].between(found["lost_low"], found["lost_high"]).mean() > 0.85
+    assert truth["score"].between(found["low"], found["high"]).mean() > 0.85
+
+
+def test_a_small_sample_finds_a_good_group_in_real_messages(shared):
+    network = distcent.read_events(shared / "data" / "CollegeMsg.txt", window="1d")
+    exact = distcent.group_betweenness(network, best=10, alpha=0.03)["lost"].iloc[-1]
+    found, truth = sampled_groups_against_truth(network, 8, 10, alpha=0.03)
+    assert truth["lost"].mean() > 0.85 * exact
+    assert truth["lost"].between(found["lost_low"], found["lost_high"]).mean() > 0.85
+
+
+def test_sampling_every_source_gives_a_chosen_groups_exact_loss():
+    matrices = random_matrices(11, 14, 4, 0.13)
+    found = distcent.group_betweenness(network_of(matrices), best=3, alpha=0.1, samples=14)
+    score, lost = Removals(matrices, 0.1).group(found["node"].tolist())
+    assert found.iloc[-1, 1:].tolist() == pytest.approx([score, lost, score, score, lost, lost])
+
+
+@pytest.mark.parametrize("staff", [20, 100])
+def test_a_named_groups_interval_allows_for_the_sources_that_were_missed(staff):
+    """Callers lose everything with the inbox. Staff lose nothing, and own many of the pairs."""
+    network = distcent.from_dataframe(inbox_events(staff))
+    score = partial(distcent.group_betweenness, network, nodes=[staff + 1500], alpha=0.05)
+    truth = score()["lost"].item()
+    found = pd.concat([score(samples=16, seed=seed) for seed in range(20)])
+    assert ((found["lost_low"] <= truth) & (truth <= found["lost_high"])).mean() >= 0.9
 
 
 def test_one_node_scores_its_nodal_betweenness():

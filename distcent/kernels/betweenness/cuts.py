@@ -33,6 +33,7 @@ class Cut(NamedTuple):
     vias: np.ndarray
     place: np.ndarray  # [node]: its position in `vias`, if it is there
     may_peel: bool
+    peeled_share: float
     is_done: np.ndarray  # [stage]: it has been peeled, or is empty
     notes: np.ndarray  # [item]
     items: np.ndarray  # those with steps on both sides, or in a peeled stage
@@ -40,7 +41,9 @@ class Cut(NamedTuple):
     rectangles: np.ndarray  # the cut's entries of T, packed so that a tile reads them in order
 
 
-def allocate_cut(factored: FactoredSlices, steps: RemovedSteps, kind: np.dtype) -> Cut:
+def allocate_cut(
+    factored: FactoredSlices, steps: RemovedSteps, kind: np.dtype, peeled_share: float
+) -> Cut:
     nodes, items, stages = factored.rule.nodes, len(steps.size), factored.stages
     may_peel = stages.is_packed and not factored.rule.strict
     return Cut(
@@ -49,6 +52,7 @@ def allocate_cut(factored: FactoredSlices, steps: RemovedSteps, kind: np.dtype) 
         vias=np.empty(nodes, np.int32),
         place=np.zeros(nodes, np.int32),
         may_peel=may_peel,
+        peeled_share=peeled_share,
         is_done=(np.diff(stages.activity.offset) == 0) & may_peel,
         notes=np.zeros(items, _NOTE),
         items=np.empty(items, np.int32),
@@ -82,7 +86,7 @@ def peel(steps: RemovedSteps, k: int, end: np.ndarray, work: Cut, count: int) ->
     ends, shared = end[steps.offset[k] : steps.offset[k + 1]], 0
     for node in ends:
         shared += _is_via(work, node, count)
-    if work.may_peel and shared > PEELED_SHARE * max(len(ends), count):
+    if work.may_peel and shared > work.peeled_share * max(len(ends), count):
         work.is_done[k] = True
         for node in ends:
             if not _is_via(work, node, count):

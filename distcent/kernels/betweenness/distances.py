@@ -1,16 +1,19 @@
-"""The fewest steps from a few sources to every node, straight from the slices."""
+"""What needs no factors: the fewest steps from a few sources, and how far every node reaches."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from distcent.kernels import numbers
 from distcent.kernels.arithmetic import any_above, least_positive, load, store
+from distcent.kernels.betweenness.factored import WalkRule
 from distcent.kernels.betweenness.sweeper import sample_blocks
 from distcent.kernels.jit import inner
 from distcent.kernels.slices import Slices
 
 _AT_SOURCE, _UNREACHED = 1.0, 2.0**60  # `least_positive` would pass over a zero
+_RANK_SEED = 0
 
 
 class _Queue(NamedTuple):
@@ -22,37 +25,57 @@ class _Queue(NamedTuple):
     next_arc: np.ndarray  # [arc]: from the same node
 
 
-def start(nodes: int, sources: np.ndarray, width: int) -> list[np.ndarray]:
-    """For each block of sources, a row for each node."""
+def fewest_steps(
+    runs: Iterable[Slices], rule: WalkRule, sources: np.ndarray, width: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each source: the fewest steps summed over the nodes that it reaches, and their number."""
     blocks = []
     for some, _ in sample_blocks(sources, width):
-        steps = numbers.empty(nodes, numbers.lanes(numbers.PLAIN, width))
-        numbers.to_floats(steps).fill(_UNREACHED)
-        numbers.to_floats(steps)[some, np.arange(len(some))] = _AT_SOURCE
-        blocks.append(steps)
-    return blocks
+        labels = numbers.empty(rule.nodes, numbers.lanes(numbers.PLAIN, width))
+        numbers.to_floats(labels).fill(_UNREACHED)
+        numbers.to_floats(labels)[some, np.arange(len(some))] = _AT_SOURCE
+        blocks.append(labels)
+    _spread_least(runs, rule, blocks, step=1.0)
+    steps, pairs = [], []
+    for table in map(numbers.to_floats, blocks):
+        is_reached = (table > _AT_SOURCE) & (table < _UNREACHED)
+        pairs.append(is_reached.sum(axis=0))
+        steps.append(table.sum(axis=0, where=is_reached) - _AT_SOURCE * pairs[-1])
+    return np.concatenate(steps)[: len(sources)], np.concatenate(pairs)[: len(sources)]
 
 
-def advance(
-    slices: Slices, directed: bool, strict: bool, blocks: list[np.ndarray]
-) -> list[np.ndarray]:
-    """The rows after one more run of slices."""
-    blocks, nodes = list(map(numbers.copied, blocks)), len(blocks[0])
-    arcs = 2 * np.diff(slices.offset).max(initial=0)
-    queue = _Queue(
-        np.empty(nodes, np.int32), np.zeros(nodes, bool), np.full(nodes, -1), np.empty(arcs, int)
-    )
-    for steps in blocks:
-        before = numbers.empty(nodes, steps.dtype) if strict else steps
-        _correct_labels(*slices[1:4], directed, strict, before, steps, queue)
-    return blocks
+def estimate_reach(latest_first: Iterable[Slices], rule: WalkRule, width: int) -> np.ndarray:
+    """About how many other nodes each node reaches, and at least 1 (Cohen, 1997).
+
+    In each lane every node draws an exponential rank, and learns the least rank that it reaches.
+    The least of r such ranks is 1/r on average. The relative error is about 1/√(width − 2).
+    """
+    ranks = numbers.empty(rule.nodes, numbers.lanes(numbers.PLAIN, width))
+    table = numbers.to_floats(ranks)
+    np.random.default_rng(_RANK_SEED).standard_exponential(out=table)
+    _spread_least(map(_reversed, latest_first), rule, [ranks], step=0.0)
+    with_itself = (width - 1) / table.sum(axis=1)
+    return (with_itself - 1).clip(1, rule.nodes - 1)
 
 
-def totals(blocks: list[np.ndarray]) -> tuple[float, int]:
-    """The fewest steps summed over the sources' reachable pairs, and the number of those."""
-    counts = np.concatenate([numbers.to_floats(steps) for steps in blocks])
-    counts = counts[(counts > _AT_SOURCE) & (counts < _UNREACHED)]
-    return float(counts.sum() - _AT_SOURCE * len(counts)), len(counts)
+def _reversed(slices: Slices) -> Slices:
+    """With time and every edge turned round."""
+    number, offset, source, target, weight = (column[::-1] for column in slices)
+    return Slices(-number, offset[0] - offset, target.copy(), source.copy(), weight)
+
+
+def _spread_least(
+    runs: Iterable[Slices], rule: WalkRule, blocks: list[np.ndarray], step: float
+) -> None:
+    """Lower each label to the least that a walk brings to its node, adding ``step`` an arc."""
+    nodes = rule.nodes
+    by_node = np.empty(nodes, np.int32), np.zeros(nodes, bool), np.full(nodes, -1)
+    room = numbers.empty(nodes if rule.strict else 0, blocks[0].dtype)
+    for slices in runs:
+        queue = _Queue(*by_node, np.empty(2 * np.diff(slices.offset).max(initial=0), int))
+        for labels in blocks:
+            before = room if rule.strict else labels
+            _correct_labels(*slices[1:4], rule.directed, rule.strict, step, before, labels, queue)
 
 
 @inner
@@ -62,11 +85,12 @@ def _correct_labels(
     target: np.ndarray,
     directed: bool,
     strict: bool,
+    step: float,
     before: np.ndarray,
-    steps: np.ndarray,
+    labels: np.ndarray,
     queue: _Queue,
 ) -> None:
-    """Bellman–Ford with a queue, slice by slice. Unless ``strict``, ``before`` is ``steps``."""
+    """Bellman–Ford with a queue, slice by slice. Unless ``strict``, ``before`` is ``labels``."""
     ring, is_queued, first_arc, next_arc = queue
     for k in range(len(offset) - 1):
         tails, heads = source[offset[k] : offset[k + 1]], target[offset[k] : offset[k + 1]]
@@ -78,15 +102,15 @@ def _correct_labels(
                 ring[waiting], is_queued[tail] = tail, True
                 waiting += 1
                 if strict:
-                    store(before, tail, load(steps, tail))
+                    store(before, tail, load(labels, tail))
         while waiting:
             tail = ring[front]
             front, waiting = front + 1 if front + 1 < len(ring) else 0, waiting - 1
-            arc, onward, is_queued[tail] = first_arc[tail], load(before, tail) + 1.0, False
+            arc, onward, is_queued[tail] = first_arc[tail], load(before, tail) + step, False
             while arc >= 0:
                 head = tails[arc >> 1] if arc & 1 else heads[arc >> 1]
-                if any_above(load(steps, head), onward):
-                    store(steps, head, least_positive(load(steps, head), onward))
+                if any_above(load(labels, head), onward):
+                    store(labels, head, least_positive(load(labels, head), onward))
                     if not strict and not is_queued[head] and first_arc[head] >= 0:
                         ring[(front + waiting) % len(ring)], is_queued[head] = head, True
                         waiting += 1

@@ -11,7 +11,7 @@ from distcent.kernels.betweenness import core_costs
 from distcent.kernels.betweenness.core_costs import CorePlan, Workload
 from distcent.kernels.betweenness.cores import Core, InvertedCore, IteratedCore
 from distcent.kernels.betweenness.interleaving import interleave
-from distcent.kernels.betweenness.stages import Stages, build_stages, join_stages
+from distcent.kernels.betweenness.stages import Stages, Staging, build_stages, join_stages
 from distcent.kernels.elimination import Limits
 from distcent.kernels.factor import (
     Operations,
@@ -138,10 +138,10 @@ def pair_keys(edges: Slices, nodes: int) -> np.ndarray:
 
 
 def factor_slices(
-    slices: Slices, rule: WalkRule, workload: Workload, packed: bool = True
+    slices: Slices, rule: WalkRule, workload: Workload, staging: Staging | None = None
 ) -> FactoredSlices:
     """Everything but `FactoredSlices.completed`."""
-    return factor_stages(build_stages(slices, packed), rule, workload)
+    return factor_stages(build_stages(slices, staging or Staging()), rule, workload)
 
 
 def factor_stages(

@@ -76,17 +76,19 @@ def _widened(fronts: list[Front]) -> list[Front]:
     return halves
 
 
-def total(fronts: list[Front]) -> float:
-    """The mean steps, summed over the sources' reachable pairs."""
-    steps = 0.0
+def totals(fronts: list[Front]) -> np.ndarray:
+    """For each source, the mean steps summed over the nodes that it reaches."""
+    steps = []
     for (sources, _), x, y, _ in fronts:
         is_reached = numbers.is_positive(x)
         is_reached[sources, np.arange(len(sources))] = False
-        ratios = y["mantissa"][is_reached] / x["mantissa"][is_reached]
+        ratios = np.zeros(is_reached.shape)
+        np.divide(y["mantissa"], x["mantissa"], out=ratios, where=is_reached)
         if numbers.is_wide(x):
-            ratios = np.ldexp(ratios, (y["exponent"] - x["exponent"])[is_reached].astype(np.int32))
-        steps += ratios.sum()
-    return float(steps)
+            shift = np.where(is_reached, y["exponent"] - x["exponent"], 0)
+            ratios = np.ldexp(ratios, shift.astype(np.int32))
+        steps.append(ratios.sum(axis=0)[: len(sources)])
+    return np.concatenate(steps)
 
 
 @inner

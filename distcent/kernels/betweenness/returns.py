@@ -12,6 +12,7 @@ from distcent.kernels import numbers
 from distcent.kernels.activity import Activity
 from distcent.kernels.arithmetic import lane_count, load_lane, store
 from distcent.kernels.betweenness.cuts import (
+    PEELED_SHARE,
     Cut,
     allocate_cut,
     list_items,
@@ -32,7 +33,11 @@ from distcent.kernels.resolvent import ResolventFactors
 
 
 def shard_of_returns(
-    factored: FactoredSlices, kind: Kind, chosen: np.ndarray, shard: Shard
+    factored: FactoredSlices,
+    kind: Kind,
+    chosen: np.ndarray,
+    shard: Shard,
+    peeled_share: float = PEELED_SHARE,
 ) -> np.ndarray:
     """One shard of the sums that make T, for the chosen items."""
     steps, diagonal = removed_steps(factored, kind, chosen)
@@ -45,7 +50,7 @@ def shard_of_returns(
         early = rule.strict and kind == "pair"
         before = Sweep(False, True, False, rule.strict, steps.offset, steps.head, *shared, kept[0])
         after = Sweep(True, True, False, early, steps.offset, steps.tail, *shared, kept[1])
-        cut = allocate_cut(factored, steps, sweeper.kind)
+        cut = allocate_cut(factored, steps, sweeper.kind, peeled_share)
         common = sweeper.factors, activity, steps, shard, sweeper.rows, table
 
         def add_diagonal_blocks(tile: int) -> int:

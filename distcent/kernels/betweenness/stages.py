@@ -16,6 +16,13 @@ from distcent.kernels.slices import Slices, join_slices
 STAGE_COPIES = 32
 
 
+class Staging(NamedTuple):
+    """How components are put into stages. That decides the order of the sources, too."""
+
+    copies: int = STAGE_COPIES  # a stage with this many is full
+    is_packed: bool = True  # slices share stages, and the first stage is empty; or else neither
+
+
 class Stages(NamedTuple):
     edges: Slices  # a stage has the number of its first edge's slice
     activity: Activity
@@ -32,16 +39,15 @@ class Stages(NamedTuple):
         return bool(self.edges.offset[1] == 0)
 
 
-def build_stages(slices: Slices, packed: bool) -> Stages:
-    """If ``packed``, slices share stages and the first stage is empty. Otherwise neither."""
+def build_stages(slices: Slices, staging: Staging) -> Stages:
     copies, edges = find_activity(slices), len(slices.source)
     stage = np.empty(edges, np.int64)
     by_copy = np.empty((3, np.diff(copies.offset).max(initial=0)), np.int64)
     latest = np.zeros(1 + copies.node.max(initial=0), np.int64)
     filled, following = np.zeros(edges + 2, np.int64), np.arange(edges + 2)
-    _assign_stages(slices.offset, copies, packed, by_copy, latest, filled, following, stage)
+    _assign_stages(slices.offset, copies, staging, by_copy, latest, filled, following, stage)
     order = np.argsort(stage, kind="stable")
-    offset = np.append(0, np.cumsum(np.bincount(stage if packed else stage - 1)))
+    offset = np.append(0, np.cumsum(np.bincount(stage if staging.is_packed else stage - 1)))
     position = np.repeat(np.arange(len(slices.number), dtype=np.int32), np.diff(slices.offset))[
         order
     ]
@@ -72,7 +78,7 @@ def _root(parent: np.ndarray, member: Any) -> Any:
 def _assign_stages(
     edge_offset: np.ndarray,
     activity: Activity,
-    packed: bool,
+    staging: Staging,
     by_copy: np.ndarray,
     latest: np.ndarray,
     filled: np.ndarray,
@@ -86,7 +92,7 @@ def _assign_stages(
         node = activity.node[activity.offset[k] : activity.offset[k + 1]]
         for copy in range(len(node)):
             parent[copy], size[copy] = copy, 1
-            place[copy] = latest[node[copy]] if packed else last
+            place[copy] = latest[node[copy]] if staging.is_packed else last
         for edge in range(edge_offset[k], edge_offset[k + 1]):
             one = _root(parent, np.int64(activity.source[edge]))
             other = _root(parent, np.int64(activity.target[edge]))
@@ -98,7 +104,7 @@ def _assign_stages(
             if parent[copy] == copy:
                 chosen = place[copy] = _root(following, place[copy] + 1)
                 filled[chosen] += size[copy]
-                following[chosen] += filled[chosen] >= STAGE_COPIES
+                following[chosen] += filled[chosen] >= staging.copies
                 last = max(last, chosen)
             place[copy] = latest[node[copy]] = place[parent[copy]]  # a parent comes earlier
         for edge in range(edge_offset[k], edge_offset[k + 1]):

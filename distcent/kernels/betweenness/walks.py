@@ -17,8 +17,6 @@ from distcent.kernels.betweenness.steps import Kind, ranks
 from distcent.kernels.betweenness.sweeper import Sweeper, finite, in_range, sample_blocks
 from distcent.kernels.jit import helper, inner, kernel
 
-WALKS_PER_SOURCE = 1024
-
 
 class Arrivals(NamedTuple):
     """The copies in *slots*, a node's together and in time order, with the edges into each."""
@@ -82,6 +80,7 @@ def sample_walk_losses(
     sources: np.ndarray,
     width: int,
     seed: int,
+    walks: int,
 ) -> np.ndarray:
     """The sum over the sources of what each loses with each node or pair, and the sum of squares.
 
@@ -90,7 +89,7 @@ def sample_walk_losses(
 
     def work(sweeper: Sweeper) -> np.ndarray:
         sums = np.zeros((2, len(sweeper.x) if kind == "node" else len(factored.pairs[0])))
-        for loss, *_ in _draw(sweeper, arrivals, kind, sources, seed, WALKS_PER_SOURCE):
+        for loss, *_ in _draw(sweeper, arrivals, kind, sources, seed, walks):
             sums[0] += loss
             sums[1] += loss**2
         return sums

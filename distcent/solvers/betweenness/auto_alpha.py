@@ -3,45 +3,102 @@
 import logging
 import math
 from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
 
 from distcent.errors import ConvergenceError
 from distcent.runtime.run import Run
 from distcent.solvers.betweenness.profile import profile_nodes
-from distcent.solvers.betweenness.walk_length import MANY_EDGES, Survey
-from distcent.solvers.problem import Problem
+from distcent.solvers.betweenness.sampling import Sample, even_sample
+from distcent.solvers.betweenness.tuning import surveyed_before_records
+from distcent.solvers.betweenness.walk_length import MANY_EDGES, Shortest, Survey
+from distcent.solvers.problem import Problem, WalkLengths
 
 LENGTH_RATIO = 1.5
 USUAL_TRIALS = 5
 
 _CLOSE_ENOUGH = 0.02  # in the ratio
+_ACCEPTABLE = 1.3, 1.7  # ratios at which an α that was found otherwise may stand
+_LONE_SOURCE_SHARE = 0.9  # of the steps beyond the fewest
 _FIRST_TRIAL = 0.25  # of the cap
 _MOST_TRIALS = 100
 
 log = logging.getLogger(__name__)
 
 
+class _Trial(NamedTuple):
+    """The walks of a sample at one α."""
+
+    alpha: float
+    shortest: Shortest
+    steps: np.ndarray  # by source
+
+    @property
+    def walks(self) -> WalkLengths:
+        return self.shortest.beside(self.steps)
+
+    @property
+    def ratio(self) -> float:
+        return self.walks.steps / self.walks.fewest_steps
+
+    def is_acceptable(self, cap: float) -> bool:
+        least, most = _ACCEPTABLE
+        return self.ratio <= most and (self.ratio >= least or math.isclose(self.alpha, cap))
+
+    @property
+    def rests_on_one_source(self) -> bool:
+        detours = self.steps - self.shortest.steps
+        return self.ratio > _ACCEPTABLE[0] and detours.max() > _LONE_SOURCE_SHARE * detours.sum()
+
+
 def search_alpha(problem: Problem, run: Run, cap: float) -> Problem:
-    """The problem with that α and its walks; or with ``cap``, if that is smaller."""
+    """The problem with that α and its walks; or with ``cap``, if that is smaller.
+
+    The search uses the survey's even sample. If that is not a fair one, its α stands only where a
+    fair sample bears it out.
+    """
     if not problem.edges:
         return replace(problem, alpha=cap)
-    alpha = _rounded(cap * _FIRST_TRIAL)
     if run.dry_run and problem.edges > MANY_EDGES:
+        alpha = _rounded(cap * _FIRST_TRIAL)
         log.info("A dry run does not search for α. The forecast is for α = %.3g.", alpha)
         return replace(problem, alpha=alpha)
     survey = Survey(problem, profile_nodes(problem, run))
-    shortest, typical = run.compute([survey.shortest(), survey.at(alpha)])
+    [fair] = run.compute([survey.fair_sample()])
+    found = _search(survey, run, survey.even_sample, cap)
+    if not np.array_equal(fair.sources, survey.even_sample.sources):
+        check = _first_trial(survey, run, fair, found.alpha)
+        stands = check.is_acceptable(cap) and not found.rests_on_one_source
+        found = check if stands else _search(survey, run, fair, cap)
+    reason = "the most that auto takes" if found.alpha == cap else "chosen from the data"
+    log.info("α = %.10g (%s: walks are %.2f times the shortest)", found.alpha, reason, found.ratio)
+    return replace(problem, alpha=found.alpha, walks=found.walks)
+
+
+def could_be_auto(problem: Problem, run: Run, cap: float, alpha: float) -> bool:
+    """Whether the search of a release that did not record it might have ended at this α."""
+    if not (0 < alpha < cap or math.isclose(alpha, cap)):
+        return False
+    profile = profile_nodes(problem, run)
+    sample = even_sample(profile.sources_by_start, surveyed_before_records(problem.edges))
+    return _first_trial(Survey(problem, profile), run, sample, alpha).is_acceptable(cap)
+
+
+def _first_trial(survey: Survey, run: Run, sample: Sample, alpha: float) -> _Trial:
+    return _Trial(alpha, *run.compute([survey.shortest(sample), survey.at(alpha, sample)]))
+
+
+def _search(survey: Survey, run: Run, sample: Sample, cap: float) -> _Trial:
+    trial = _first_trial(survey, run, sample, _rounded(cap * _FIRST_TRIAL))
     tried: dict[float, float] = {}
     while len(tried) < _MOST_TRIALS:
-        ratio = tried[alpha] = typical / shortest[0]
-        following = _rounded(_next_trial(tried))
-        is_capped = alpha == cap and ratio <= LENGTH_RATIO
-        following = min(following, cap)
+        ratio = tried[trial.alpha] = trial.ratio
+        following = min(_rounded(_next_trial(tried)), cap)
+        is_capped = trial.alpha == cap and ratio <= LENGTH_RATIO
         if is_capped or abs(ratio - LENGTH_RATIO) <= _CLOSE_ENOUGH or following in tried:
-            reason = "the most that auto takes" if is_capped else "chosen from the data"
-            log.info("α = %.10g (%s: walks are %.2f times the shortest)", alpha, reason, ratio)
-            return replace(problem, alpha=alpha, walks=survey.result(typical, shortest))
-        alpha = following
-        [typical] = run.compute([survey.at(alpha)])
+            return trial
+        trial = _Trial(following, trial.shortest, *run.compute([survey.at(following, sample)]))
     raise ConvergenceError(
         "No α makes walks half as long again as the shortest, as the weights span too wide a "
         "range. Give an --alpha, or scale the weights nearer to each other."

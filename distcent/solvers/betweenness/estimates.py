@@ -9,19 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distcent.kernels.betweenness.usage import sample_usage
-from distcent.kernels.betweenness.walks import (
-    WALKS_PER_SOURCE,
-    index_arrivals,
-    sample_walk_losses,
-)
+from distcent.kernels.betweenness.walks import index_arrivals, sample_walk_losses
 from distcent.options.spelling import spelled
 from distcent.solvers.betweenness import costs, schedule
 from distcent.solvers.betweenness.job import Job
+from distcent.solvers.betweenness.sampling import Sample
 from distcent.solvers.betweenness.schedule import Items, Planner
+
+WALKS_PER_SOURCE = 1024
 
 # The tasks and the order of their sum are the same on any workers, and so is the result.
 _SOURCES_PER_TASK = 8
 _WAVE = 32
+_WIDTH, _LEAST_WIDTH = 8, 2
 _LONG_WALK = 1e4
 _NOTICEABLE_SECONDS = 1.0
 
@@ -38,9 +38,9 @@ def sampled_sources(job: Job) -> np.ndarray:
     return np.random.default_rng(job.problem.seed).permutation(job.sources)[: job.problem.samples]
 
 
-def source_batches(job: Job) -> list[np.ndarray]:
-    sources = sampled_sources(job)
-    return np.array_split(sources, math.ceil(len(sources) / _SOURCES_PER_TASK))
+def source_batches(job: Job, sources: np.ndarray) -> list[np.ndarray]:
+    most = job.tuning.value("sources_per_task", _SOURCES_PER_TASK)
+    return np.array_split(sources, math.ceil(len(sources) / most))
 
 
 def _sample_width(job: Job, kind: str, bytes_at: Callable[[int], int]) -> int:
@@ -48,8 +48,8 @@ def _sample_width(job: Job, kind: str, bytes_at: Callable[[int], int]) -> int:
         from distcent.solvers.betweenness import scheme1
 
         return scheme1.Planner(job).sample_width(kind)
-    fits = bytes_at(_SOURCES_PER_TASK) <= job.task_memory
-    return job.run.remember("sample_width", _SOURCES_PER_TASK if fits else 2)
+    fits = bytes_at(_WIDTH) <= job.task_memory
+    return job.run.remember("sample_width", _WIDTH if fits else _LEAST_WIDTH)
 
 
 class Drawing:
@@ -57,6 +57,7 @@ class Drawing:
 
     def __init__(self, job: Job, items: int) -> None:
         self._job, self._items, model, problem = job, items, job.costs, job.problem
+        self.walks = job.tuning.value("walks_per_source", WALKS_PER_SOURCE)
         self.shared_bytes = 16 * model.copies + 16 * model.edges
         per_thread = self.shared_bytes // job.run.threads_per_worker
         self.width = _sample_width(job, "node", lambda width: self._bytes(width) + per_thread)
@@ -84,14 +85,14 @@ class Drawing:
         model = self._job.costs
         return model.task_bytes(width, model.copies) - 64 * model.copies + 48 * self._items
 
-    def seconds(self, sources: int, walks: int = WALKS_PER_SOURCE) -> float:
+    def seconds(self, sources: int, walks: int) -> float:
         model = self._job.costs
         sweep = model.seconds(self.width, sources, 2, model.copies) / model.span
         return sweep + sources * (walks * self._usual_steps * costs.WALK_STEP + self._items * 1e-8)
 
 
 def estimate_losses(job: Job, items: Items) -> Estimate:
-    kind, seed, batches = items.kind, job.problem.seed, source_batches(job)
+    kind, seed, batches = items.kind, job.problem.seed, source_batches(job, sampled_sources(job))
     arguments: Callable[[np.ndarray], tuple[Any, ...]]
     if schedule.uses_two_sweeps(job, kind):  # each source's part is exact
         width = _sample_width(job, kind, lambda width: schedule.usage_bytes(job, items, width))
@@ -103,16 +104,17 @@ def estimate_losses(job: Job, items: Items) -> Estimate:
     else:
         drawing = Drawing(job, job.costs.nodes if kind == "node" else len(items.ids))
         memory, shared, width = drawing.memory, drawing.shared_bytes, drawing.width
-        seconds, grain = drawing.seconds(len(batches[0])), (job.costs.nodes - 1) / WALKS_PER_SOURCE
+        walks = drawing.walks
+        seconds, grain = drawing.seconds(len(batches[0]), walks), (job.costs.nodes - 1) / walks
         name, identity, function = f"sample_{kind}_losses", [width, seed or 0], sample_walk_losses
-        arguments = lambda sources: (drawing.arrivals, kind, sources, width, seed)  # noqa: E731
+        arguments = lambda sources: (drawing.arrivals, kind, sources, width, seed, walks)  # noqa: E731
     tasks = [
         job.task(job.name(name, sources, *identity), function, *arguments(sources), seconds=seconds)
         for sources in batches
     ]
     say_if_exact_is_sooner(job, items, seconds * len(tasks))
     [sums] = job.execute("sample", [job.summed(tasks, operator.add, _WAVE)], memory, shared=shared)
-    estimate = estimate_total(job, sums, sum(map(len, batches)), grain)
+    estimate = _estimate_total(job, sums, sum(map(len, batches)), grain)
     return Estimate(*(column[items.ids] for column in estimate)) if kind == "node" else estimate
 
 
@@ -128,7 +130,7 @@ def say_if_exact_is_sooner(job: Job, items: Items, seconds: float, rounds: float
         )
 
 
-def estimate_total(job: Job, sums: np.ndarray, drawn: int, grain: float = 0.0) -> Estimate:
+def _estimate_total(job: Job, sums: np.ndarray, drawn: int, grain: float) -> Estimate:
     """Scale up a sum and a sum of squares. One drawn walk adds at most ``grain`` to a source."""
     scale, unsampled = len(job.sources) / drawn, 1 - drawn / len(job.sources)
     loss = scale * sums[0]
@@ -137,12 +139,25 @@ def estimate_total(job: Job, sums: np.ndarray, drawn: int, grain: float = 0.0) -
     return _with_interval(loss, variance, scale * max(unsampled * (job.costs.nodes - 1), grain))
 
 
-def estimate_share(job: Job, lost: np.ndarray, pairs: np.ndarray) -> Estimate:
-    """The ratio of two totals, from their terms by item and source."""
-    drawn, total = pairs.shape[1], pairs.sum(axis=1)
-    unsampled, share = 1 - drawn / len(job.sources), lost.sum(axis=1) / total
-    residuals = ((lost - share[:, None] * pairs) ** 2).sum(axis=1) * drawn / max(drawn - 1, 1)
-    return _with_interval(share, unsampled * residuals / total**2, unsampled * pairs.max(1) / total)
+def estimate_sum(sample: Sample, terms: np.ndarray, most: np.ndarray | float) -> Estimate:
+    """A total for each item, from its terms by source. ``most`` bounds a source's term."""
+    missed = ((sample.weight - 1) * most).max()
+    return _with_interval(sample.total(terms), sample.variance(terms), missed)
+
+
+def estimate_share(sample: Sample, lost: np.ndarray, pairs: np.ndarray) -> Estimate:
+    """The share of the pairs that each item loses, from what it loses by source."""
+    total = sample.total(pairs)
+    share = (sample.total(lost) / total).clip(0, 1)
+    variance = sample.variance(lost - share[:, None] * pairs) / total**2
+    missed = ((sample.weight - 1) * pairs).max() / total
+    # Near 1 it is what remains that is owed to a few sources, so the skew is the other way.
+    _, low, high = _with_interval(share, variance, missed)
+    _, least_left, most_left = _with_interval(1 - share, variance, missed)
+    is_most = share > 0.5
+    return Estimate(
+        share, np.where(is_most, 1 - most_left, low), np.where(is_most, 1 - least_left, high)
+    )
 
 
 def _with_interval(mean: np.ndarray, variance: np.ndarray, missed: Any) -> Estimate:

@@ -5,16 +5,17 @@ node's gain only falls as the group grows, so most gains need not be computed ag
 """
 
 import numpy as np
-from scipy import sparse
 
 from distcent.kernels.betweenness.removal import sample_losses
-from distcent.kernels.betweenness.walks import WALKS_PER_SOURCE, sample_walks
+from distcent.kernels.betweenness.walks import sample_walks
 from distcent.runtime.run import Run
 from distcent.solvers.betweenness import estimates
+from distcent.solvers.betweenness.coverage import DrawnWalks, cover
 from distcent.solvers.betweenness.direct import batch_identity
 from distcent.solvers.betweenness.exact import ExactLosses
 from distcent.solvers.betweenness.job import Job
 from distcent.solvers.betweenness.losses import Losses, trace_sweeps
+from distcent.solvers.betweenness.sampling import Sample, equal_sample, proportional_sample
 from distcent.solvers.betweenness.schedule import Items
 from distcent.solvers.problem import Problem
 
@@ -22,66 +23,129 @@ _FIRST_CANDIDATES = 128
 _LATER_ROUND = 0.6  # of the first one's time
 _TIE = 2.0**-42  # of the largest gain
 _SAMPLED_BATCH = 4
+_LEAST_SEEN = 2 / 3  # of all reachable pairs; the intervals allow for a sample that sees that many
+_FIRST_DRAW, _SECOND_DRAW = 0, 1
 _LISTED_NODES = 2e7  # in all the drawn walks together
 
 
 def group_losses(problem: Problem, run: Run, groups: list[np.ndarray]) -> Losses:
     """Beside the loss over the pairs outside each group, ``lost``: the mean over all pairs."""
-    work = _GroupLosses(Job(problem, run, 2), groups)
-    return work.gather(work.job.execute(work.method, work.tasks, work.memory), work.method)
-
-
-class _GroupLosses:
-    def __init__(self, job: Job, groups: list[np.ndarray]) -> None:
-        self.job, model = job, job.costs
-        if not job.problem.samples:
-            exact = ExactLosses(job, Items("group", groups, np.array([len(g) for g in groups])))
-            self.method, self.tasks, self.memory = exact.method, exact.tasks, exact.memory
-            return
-        sources = estimates.sampled_sources(job)
-        width = model.best_width(
-            lambda _: 0,
-            lambda width: model.removal_bytes(width, _SAMPLED_BATCH) <= job.task_memory,
-            32,
-        )
-        self.method, self.memory = "sample", model.removal_bytes(width, _SAMPLED_BATCH)
-        seconds = model.removal_seconds(width, len(sources), _SAMPLED_BATCH)
-        self.tasks = [
-            job.task(
-                job.name("sample_group_losses", *batch_identity("group", batch), sources),
-                *(sample_losses, "group", batch, sources, width),
-                seconds=seconds * len(batch),
-            )
-            for low in range(0, len(groups), _SAMPLED_BATCH)
-            if (batch := groups[low : low + _SAMPLED_BATCH])
-        ]
-
-    def gather(self, results: list[np.ndarray], method: str) -> Losses:
-        job = self.job
-        outside, everywhere, pairs = np.concatenate(results).swapaxes(0, 1)
-        if job.problem.samples:
-            sums = np.array([outside.sum(axis=1), (outside**2).sum(axis=1)])
-            score = estimates.estimate_total(job, sums, pairs.shape[1])
-            lost = estimates.estimate_share(job, everywhere, pairs)
-            columns = {
-                "score": score.score,
-                "lost": lost.score,
-                "low": score.low,
-                "high": score.high,
-            }
-            columns |= {"lost_low": lost.low, "lost_high": lost.high}
-        else:
-            columns = {"score": outside, "lost": everywhere / pairs}
-        assert job.walks
-        return Losses(columns, method, job.walks)
+    job = Job(problem, run, 2)
+    if not problem.samples:
+        exact = _exact_losses(job, groups)
+        return _totals(job, job.execute(exact.method, exact.tasks, exact.memory), exact.method)
+    work = _SampledLosses(job, groups)
+    seconds = len(groups) * work.seconds_each(min(problem.samples, len(job.sources)))
+    job.execute("sample", [], work.memory, later=seconds, later_tasks=len(work.batches))
+    return work.compute(_seeded_sample(job, _reach(job)))
 
 
 def greedy_group(problem: Problem, run: Run, size: int) -> tuple[np.ndarray, Losses]:
     """The nodes in the order chosen, and the losses of the group after each."""
     job = Job(problem, run, trace_sweeps(problem))
-    chosen, method = _cover_walks(job, size) if problem.samples else _choose_exactly(job, size)
-    work = _GroupLosses(job, [chosen[: count + 1] for count in range(size)])
-    return chosen, work.gather(run.compute(work.tasks), method)
+    if problem.samples:
+        chosen = _cover_walks(job, size)
+        return chosen, _SampledLosses(job, _growing(chosen)).compute(_fresh_sample(job, chosen))
+    chosen, method = _choose_exactly(job, size)
+    return chosen, _totals(job, run.compute(_exact_losses(job, _growing(chosen)).tasks), method)
+
+
+def _growing(chosen: np.ndarray) -> list[np.ndarray]:
+    return [chosen[: count + 1] for count in range(len(chosen))]
+
+
+def _exact_losses(job: Job, groups: list[np.ndarray]) -> ExactLosses:
+    return ExactLosses(job, Items("group", groups, np.array([len(group) for group in groups])))
+
+
+def _totals(job: Job, results: list[np.ndarray], method: str) -> Losses:
+    outside, everywhere, pairs = np.concatenate(results).T
+    assert job.walks
+    return Losses({"score": outside, "lost": everywhere / pairs}, method, job.walks)
+
+
+class _SampledLosses:
+    """Each sampled source's loss is exact, by direct removal."""
+
+    def __init__(self, job: Job, groups: list[np.ndarray]) -> None:
+        self._job, model = job, job.costs
+        self._most = most = job.tuning.value("groups_per_task", _SAMPLED_BATCH)
+        self.batches = [groups[low : low + most] for low in range(0, len(groups), most)]
+        self._width = model.best_width(
+            lambda _: 0, lambda width: model.removal_bytes(width, most) <= job.task_memory, 32
+        )
+        self.memory = model.removal_bytes(self._width, most)
+
+    def seconds_each(self, sources: int) -> float:
+        return self._job.costs.removal_seconds(self._width, sources, self._most)
+
+    def compute(self, sample: Sample) -> Losses:
+        job, sources = self._job, sample.sources
+        tasks = [
+            job.task(
+                job.name("sample_group_losses", *batch_identity("group", batch), sources),
+                *(sample_losses, "group", batch, sources, self._width),
+                seconds=self.seconds_each(len(sources)) * len(batch),
+            )
+            for batch in self.batches
+        ]
+        outside, everywhere, pairs = np.concatenate(job.run.compute(tasks)).swapaxes(0, 1)
+        # Only a sample that goes by reach knows that the sources which it left out reach few.
+        is_equal = sample.weight.min() == sample.weight.max()
+        score = estimates.estimate_sum(sample, outside, job.costs.nodes - 1 if is_equal else pairs)
+        lost = estimates.estimate_share(sample, everywhere, pairs)
+        columns = {"score": score.score, "lost": lost.score, "low": score.low, "high": score.high}
+        assert job.walks
+        return Losses(columns | {"lost_low": lost.low, "lost_high": lost.high}, "sample", job.walks)
+
+
+def _reach(job: Job) -> np.ndarray:
+    """About how many others each node reaches."""
+    [estimate] = job.run.compute([job.survey.reach()])
+    reach = np.zeros(len(estimate))
+    reach[job.sources] = estimate[job.sources]
+    return reach
+
+
+def _seeded_sample(job: Job, reach: np.ndarray) -> Sample:
+    """The sources of any estimate with this seed, unless they have missed those that reach most."""
+    sample = equal_sample(estimates.sampled_sources(job), len(job.sources))
+    if sample.total(reach[sample.sources]) < _LEAST_SEEN * reach.sum():
+        sample = _sample_by_reach(job, reach, job.profile.sources_by_start, _FIRST_DRAW)
+    return _remembered(job, "seeded_sample", sample)
+
+
+def _choosing_sample(job: Job, reach: np.ndarray) -> Sample:
+    """The sources whose walks choose a group. Those that reach little would tell little."""
+    if job.run.remembers("walks"):  # unless it recorded its sample, it drew them with equal chances
+        sample = equal_sample(estimates.sampled_sources(job), len(job.sources))
+    else:
+        sample = _sample_by_reach(job, reach, job.profile.sources_by_start, _FIRST_DRAW)
+    return _remembered(job, "choosing_sample", sample)
+
+
+def _fresh_sample(job: Job, chosen: np.ndarray) -> Sample:
+    """Sources that had no say in the choice, which would flatter it; and every member itself."""
+    everyone = job.profile.sources_by_start
+    is_member = np.isin(everyone, chosen)
+    members = everyone[is_member]
+    others = _sample_by_reach(job, _reach(job), everyone[~is_member], _SECOND_DRAW)
+    sample = Sample(
+        np.append(members, others.sources), np.append(np.ones(len(members)), others.weight)
+    )
+    return _remembered(job, job.name("fresh_sample", chosen), sample)
+
+
+def _sample_by_reach(job: Job, reach: np.ndarray, candidates: np.ndarray, draw: int) -> Sample:
+    """Each ``draw`` is independent of the other, and of the seed's other uses."""
+    problem = job.problem
+    assert problem.samples
+    start = np.random.default_rng(np.random.SeedSequence(problem.seed, spawn_key=[draw])).random()
+    return proportional_sample(candidates, reach[candidates], problem.samples, start)
+
+
+def _remembered(job: Job, name: str, sample: Sample) -> Sample:
+    return Sample(*map(np.array, job.run.remember(name, sample)))
 
 
 def _scoring(job: Job, size: int, sources: int) -> tuple[float, int]:
@@ -106,7 +170,7 @@ def _choose_exactly(job: Job, size: int) -> tuple[np.ndarray, str]:
     gain[active] = first.gather(results)
     is_stale, lost, tie = np.zeros(len(steps), bool), 0.0, _TIE * gain.max()
     while len(chosen) < size:
-        most: int | None = _FIRST_CANDIDATES
+        most: int | None = job.tuning.value("first_candidates", _FIRST_CANDIDATES)
         while len(rivals := _rivals(gain, is_stale, tie, most)):
             work = ExactLosses(job, Items("node", rivals, steps[rivals]), chosen)
             gain[rivals] = work.gather(job.run.compute(work.tasks), lost)
@@ -125,14 +189,18 @@ def _rivals(gain: np.ndarray, is_stale: np.ndarray, tie: float, most: int | None
 
 
 def _walks_each(sources: int, length: float) -> int:
-    return int(np.clip(_LISTED_NODES / (sources * length), 4, WALKS_PER_SOURCE))
+    return int(np.clip(_LISTED_NODES / (sources * length), 4, estimates.WALKS_PER_SOURCE))
 
 
-def _cover_walks(job: Job, size: int) -> tuple[np.ndarray, str]:
+def _cover_walks(job: Job, size: int) -> np.ndarray:
     """Maximum coverage of drawn walks."""
-    nodes, seed, batches = job.costs.nodes, job.problem.seed, estimates.source_batches(job)
-    drawing, sources = estimates.Drawing(job, nodes), sum(map(len, batches))
-    later, memory = _scoring(job, size, sources)
+    nodes, seed = job.costs.nodes, job.problem.seed
+    drawing, sources = (
+        estimates.Drawing(job, nodes),
+        min(job.problem.samples or 0, len(job.sources)),
+    )
+    batches = estimates.source_batches(job, np.arange(sources))
+    later, memory = _scoring(job, size, sources + size)
     later += len(batches) * drawing.seconds(
         len(batches[0]), _walks_each(sources, min(nodes, drawing.steps))
     )
@@ -145,6 +213,8 @@ def _cover_walks(job: Job, size: int) -> tuple[np.ndarray, str]:
     )
     assert job.walks
     length = min(nodes, 1 + round(job.walks.steps / job.walks.pairs))
+    reach = _reach(job)
+    sample = _choosing_sample(job, reach)
     walks = job.run.remember("walks", _walks_each(sources, length))
     tasks = [
         job.task(
@@ -152,20 +222,7 @@ def _cover_walks(job: Job, size: int) -> tuple[np.ndarray, str]:
             *(sample_walks, drawing.arrivals, batch, drawing.width, seed, walks),
             seconds=drawing.seconds(len(batch), walks),
         )
-        for batch in batches
+        for batch in estimates.source_batches(job, sample.sources)
     ]
-    members, sizes, weight = map(np.concatenate, zip(*job.run.compute(tasks), strict=True))
-    arrays = np.ones(len(members), np.int8), members, np.append(0, np.cumsum(sizes))
-    by_walk = sparse.csr_array(arrays, shape=(len(sizes), nodes))
-    by_node, chosen = by_walk.T.tocsr(), []
-    overall = by_node @ weight
-    gain, tie = overall.copy(), 1e-9 * overall.max()
-    for _ in range(size):
-        # Once every walk is met, the nodes on most of them are the best guess.
-        best = int(np.argmax(np.where(gain >= gain.max() - tie, overall, -1)))
-        met = by_node.indices[by_node.indptr[best] : by_node.indptr[best + 1]]
-        met = met[weight[met] > 0]
-        gain -= weight[met] @ by_walk[met]
-        weight[met], gain[best] = 0.0, -np.inf
-        chosen.append(best)
-    return np.array(chosen), "sample"
+    drawn = DrawnWalks(*map(np.concatenate, zip(*job.run.compute(tasks), strict=True)))
+    return cover(drawn, sample, reach, size)

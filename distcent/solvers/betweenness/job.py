@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from distcent.kernels.betweenness import factored
+from distcent.kernels.betweenness import cuts, factored, stages
 from distcent.kernels.betweenness.core_costs import Workload
-from distcent.kernels.betweenness.cuts import PEELED_SHARE
 from distcent.kernels.betweenness.factored import FactoredSlices, WalkRule, join_factored
 from distcent.kernels.betweenness.removal import without
 from distcent.network import SliceReader
@@ -19,10 +18,11 @@ from distcent.options.spelling import spelled
 from distcent.runtime.graph import in_order
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Plan, Task
-from distcent.solvers.betweenness import costs
+from distcent.solvers.betweenness import costs, profile
 from distcent.solvers.betweenness.auto_alpha import USUAL_TRIALS
 from distcent.solvers.betweenness.costs import Costs, FactorSizes
 from distcent.solvers.betweenness.profile import parts, profile_nodes
+from distcent.solvers.betweenness.tuning import Tuning
 from distcent.solvers.betweenness.walk_length import Survey, walk_rule
 from distcent.solvers.problem import Problem
 
@@ -46,14 +46,19 @@ class Job:
     def __init__(self, problem: Problem, run: Run, sweeps: float) -> None:
         self.problem, self.run, self.walks = problem, run, problem.walks
         # A run that resumes cuts the work as the first did, whatever workers it has now.
-        self.scheme = run.remember("scheme", 1 if run.remembers("threads") else SCHEME)
+        self.tuning = tuning = Tuning(run)
+        self.scheme = run.remember("scheme", 1 if tuning.is_resumed else SCHEME)
         self.threads = run.remember("threads", run.threads)
+        self.peeled_share = tuning.value("peeled_share", cuts.PEELED_SHARE)
+        copies = tuning.value("stage_copies", stages.STAGE_COPIES)
+        self._staging = stages.Staging(copies, is_packed=self.scheme > 1)
         self.profile = profile_nodes(problem, run)
         self.sources = self.profile.sources
-        self._survey = Survey(problem, self.profile)
+        self.survey = Survey(problem, self.profile)
 
-        hosts = math.ceil(self.threads / _WORKERS_PER_HOST)
-        self.spans = parts(problem, math.ceil(problem.edges / hosts))
+        hosts = math.ceil(self.threads / tuning.value("workers_per_host", _WORKERS_PER_HOST))
+        most = tuning.value("edges_per_part", profile.EDGES_PER_PART)
+        self.spans = parts(problem, min(math.ceil(problem.edges / hosts), most))
         number, offset = problem.index
         edges = np.diff(offset[np.searchsorted(number, [0, *(stop for _, stop in self.spans)])])
         # The part with the largest slice is likely to fill in most, so it stands for all.
@@ -81,7 +86,7 @@ class Job:
         )
         if problem.samples:
             workload = workload._replace(tol=_SAMPLE_TOL)
-        rule = walk_rule(problem, problem.alpha), workload, self.scheme > 1
+        rule = walk_rule(problem, problem.alpha), workload, self._staging
         return [
             Task(f"factor-{first}", _factor, problem.network.reader(first, stop), *rule)
             for first, stop in self.spans
@@ -93,7 +98,7 @@ class Job:
         following = offset[-1] - offset[np.searchsorted(number, profile.first_out[self.sources])]
         can_relay = profile.can_relay(problem.strict)
         vias = float(np.log2(1 + profile.steps[can_relay] / 2).sum())
-        is_full = not problem.strict and profile.steps.mean() > PEELED_SHARE * len(number)
+        is_full = not problem.strict and profile.steps.mean() > self.peeled_share * len(number)
         return Costs(
             nodes=problem.network.n_nodes,
             edges=problem.edges,
@@ -179,12 +184,15 @@ class Job:
         later_tasks: int = 0,
     ) -> list[Any]:
         """Begin the run, and measure the walks beside the outputs. ``later`` seconds follow."""
-        problem, survey, surveys, model = self.problem, self._survey, [], self.costs
+        problem, survey, surveys, model = self.problem, self.survey, [], self.costs
         serial = model.preparing_seconds
         if self.walks is None:
-            surveys = [survey.shortest(), *([survey.along(self.factored)] if problem.alpha else [])]
+            sample = survey.fair_sample()
+            surveys = [survey.shortest(sample)]
+            if problem.alpha:
+                surveys.append(survey.along(self.factored, sample))
             serial += model.surveying_seconds
-            if problem.given_alpha == "auto":
+            if problem.given_alpha == "auto" and self.run.dry_run:
                 trial = survey.seconds + model.preparing_seconds + model.surveying_seconds
                 serial += USUAL_TRIALS * trial
         tasks = in_order([*outputs, *surveys], lambda _: False)
@@ -212,14 +220,14 @@ class Job:
         results = self.run.compute([*outputs, *surveys])
         if surveys:
             shortest = results[len(outputs)]
-            self.walks = survey.result(results[-1] if problem.alpha else shortest[0], shortest)
+            self.walks = shortest.beside(results[-1] if problem.alpha else shortest.steps)
         return results[: len(outputs)]
 
 
 def _factor(
-    reader: SliceReader, rule: WalkRule, workload: Workload, packed: bool
+    reader: SliceReader, rule: WalkRule, workload: Workload, staging: stages.Staging
 ) -> FactoredSlices:
-    return factored.factor_slices(reader.read(), rule, workload, packed)
+    return factored.factor_slices(reader.read(), rule, workload, staging)
 
 
 def _complete(part: FactoredSlices, widen: bool) -> FactoredSlices:

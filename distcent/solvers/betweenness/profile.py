@@ -30,13 +30,20 @@ class Profile(NamedTuple):
     def sources(self) -> np.ndarray:
         return np.flatnonzero(self.first_out < _NEVER)
 
+    @property
+    def sources_by_start(self) -> np.ndarray:
+        """The sources, from the first to act to the last."""
+        sources = self.sources
+        return sources[np.argsort(self.first_out[sources], kind="stable")]
+
     def can_relay(self, strict: bool) -> np.ndarray:
         """Whether a walk can pass through."""
         return self.first_in <= self.last_out - strict
 
 
-def parts(problem: Problem, edges: float = np.inf) -> list[tuple[int, int]]:
-    most = int(min(edges, EDGES_PER_PART))
+def parts(problem: Problem, edges: int | None = None) -> list[tuple[int, int]]:
+    """The first and the stop slice of each run of about that many edges."""
+    most = edges or EDGES_PER_PART
     return partition(problem.network, most, first=problem.first, stop=problem.stop)
 
 

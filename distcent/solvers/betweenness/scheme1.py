@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from distcent.kernels.betweenness.factored import log10_growth
-from distcent.kernels.betweenness.stages import build_stages
+from distcent.kernels.betweenness.stages import Staging, build_stages
 from distcent.kernels.factor import factor
 from distcent.kernels.numbers import is_wide
 from distcent.network import SliceReader
@@ -24,7 +24,7 @@ _TASK_SECONDS, _RESULT_BYTE = (0.05, 60.0), 2e-9
 
 
 def _measure(reader: SliceReader, nodes: int, alpha: float, directed: bool) -> tuple:
-    stages = build_stages(reader.read(), packed=False)
+    stages = build_stages(reader.read(), Staging(copies=32, is_packed=False))
     factors = factor(stages.edges, alpha, directed=directed, dense_from=24)
     return len(factors.target), log10_growth(factors, nodes), is_wide(factors.weight)
 

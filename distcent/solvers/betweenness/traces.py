@@ -46,7 +46,7 @@ def trace_tasks(
     after = [] if gone is None else [len(gone), gone]
     rest = job.without(gone) if gone is not None and len(gone) else None
 
-    def summed(name: str, function: Any, add: Any, count: int, seconds: float) -> Task:
+    def summed(name: str, function: Any, add: Any, count: int, seconds: float, *more: Any) -> Task:
         shards = [Shard(first, count, width) for first in range(count)]
         tasks = [
             job.task(
@@ -56,6 +56,7 @@ def trace_tasks(
                 kind,
                 ids,
                 s,
+                *more,
                 seconds=seconds / count,
             )
             for s in shards
@@ -63,7 +64,8 @@ def trace_tasks(
         return job.summed(tasks, add)
 
     model = job.costs
-    t = summed("share_of_returns", _t, add_tables, t_shards, model.returns_seconds(width, size))
+    t_seconds = model.returns_seconds(width, size)
+    t = summed("share_of_returns", _t, add_tables, t_shards, t_seconds, job.peeled_share)
     h = summed("share_of_visits", _h, _add_visits, h_shards, model.visits_seconds(width, size))
     shape = job.task(job.name("shape", ids), _shape, kind, ids, seconds=0.0, save=False)
     return [

@@ -27,6 +27,7 @@ from distcent.solvers.partitioned.rows import BlockRows
 from distcent.solvers.problem import Problem
 
 WIDTH = 8
+_WIDTH_BEFORE_RECORDS = 8  # of the checkpoints that do not say; never change it
 
 
 @dataclass(frozen=True)
@@ -82,10 +83,12 @@ def solve_columns(
         room // batch_bytes,
         math.ceil(batches / run.threads),
     )
-    size = run.remember("batches", max(size, 1))
     # A resumed job keeps the groups of its first run, which may have had more memory.
-    partitioning = replace(partitioning, state_bytes=max(room, size * batch_bytes))
-    stretches = [slice(low, low + size * WIDTH) for low in range(0, len(places), size * WIDTH)]
+    width = run.remember("width", _WIDTH_BEFORE_RECORDS if run.remembers("batches") else WIDTH)
+    length = width * run.remember("batches", max(size, 1))
+    state_bytes = max(room, math.ceil(length / WIDTH) * batch_bytes)
+    partitioning = replace(partitioning, state_bytes=state_bytes)
+    stretches = [slice(low, low + length) for low in range(0, len(places), length)]
     # Partitions that all fit are factored once. Others are loaded again for each round of groups.
     fits = len(partitioning.parts) * partitioning.part_bytes <= run.worker_memory / 2
     rounds = [stretches[low : low + run.threads] for low in range(0, len(stretches), run.threads)]

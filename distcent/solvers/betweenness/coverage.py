@@ -1,0 +1,83 @@
+"""The greedy choice of the nodes that meet the most walks, from those of a sample of sources.
+
+A sampled source stands for many, but its own node and its first few steps are on its walks alone.
+Counted in full, they would look like the best nodes in the network. So the walks that start at a
+node, and those of the one source that needs it most, stand only for themselves.
+"""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from distcent.solvers.betweenness.sampling import Sample
+
+
+class DrawnWalks(NamedTuple):
+    """The same number from each source of a sample, in the sample's order."""
+
+    nodes: np.ndarray  # the distinct nodes of each walk, end to end
+    sizes: np.ndarray  # [walk]: how many it has
+    pairs: np.ndarray  # [walk]: how many of its source's reachable pairs it stands for
+
+
+def cover(walks: DrawnWalks, sample: Sample, reach: np.ndarray, size: int) -> np.ndarray:
+    """``size`` nodes in the order chosen. ``reach`` is about how many nodes each one reaches."""
+    gains = _Gains(walks, sample, reach)
+    bounds = gains.upper_bounds()
+    # Gains only fall, so a node whose gain is still the greatest once it is renewed is the best.
+    # Of equals, and once every walk is met, the node that was on most walks is the best guess.
+    order = np.argsort(-bounds, kind="stable")
+    queue = [(-bounds[node], place) for place, node in enumerate(order.tolist())]
+    chosen: list[int] = []
+    while len(chosen) < size:
+        _, place = heapq.heappop(queue)
+        renewed = -gains.of(order[place]), place
+        if queue and renewed > queue[0]:
+            heapq.heappush(queue, renewed)
+        else:
+            chosen.append(order[place])
+            gains.remove(order[place])
+    return np.array(chosen)
+
+
+class _Gains:
+    """How many more reachable pairs' worth of walks each node would meet."""
+
+    def __init__(self, walks: DrawnWalks, sample: Sample, reach: np.ndarray) -> None:
+        self._sample, count = sample, len(walks.sizes)
+        entries = (
+            np.ones(len(walks.nodes), np.int8),
+            walks.nodes,
+            np.append(0, walks.sizes.cumsum()),
+        )
+        self._by_node = sparse.csr_array(entries, shape=(count, len(reach))).T.tocsr()
+        self._source = np.arange(count) // (count // len(sample.sources))  # a place in the sample
+        self._pairs_left = walks.pairs.copy()
+        self._total = self._total_left = self._weighted(self._pairs_left).sum()
+        self._undrawn_reach = reach.copy()
+        self._undrawn_reach[sample.sources] = 0.0
+
+    def upper_bounds(self) -> np.ndarray:
+        return self._by_node @ self._weighted(self._pairs_left) + self._undrawn_reach
+
+    def of(self, node: int) -> float:
+        met, (sources, weight) = self._walks_of(node), self._sample
+        by_source = np.bincount(self._source[met], self._pairs_left[met], len(sources))
+        for_others = np.where(sources == node, 0.0, by_source * (weight - 1))
+        # The walks of a node that was not sampled are taken to be met as often as the rest.
+        own = self._undrawn_reach[node] * max(self._total_left / self._total, 0.0)
+        return float(by_source.sum() + for_others.sum() - for_others.max() + own)
+
+    def remove(self, node: int) -> None:
+        met = self._walks_of(node)
+        self._total_left -= self._pairs_left[met] @ self._sample.weight[self._source[met]]
+        self._pairs_left[met] = 0.0
+
+    def _walks_of(self, node: int) -> np.ndarray:
+        low, high = self._by_node.indptr[node : node + 2]
+        return self._by_node.indices[low:high]
+
+    def _weighted(self, by_walk: np.ndarray) -> np.ndarray:
+        return by_walk * self._sample.weight[self._source]
