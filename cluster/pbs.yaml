@@ -17,7 +17,7 @@ interface: ib0
 log_directory: distcent-logs
 
 # PBS does not pass the environment on, so load here whatever Python needs.
-job_script_prologue: []
+# job_script_prologue: ["module load python"]  # in place of the site's lines
 
 # For Torque, replace the select line:
 # job_directives_skip: ["select="]

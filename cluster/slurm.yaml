@@ -20,4 +20,4 @@ interface: ib0      # the network between the nodes; `ip -brief address` lists t
 log_directory: distcent-logs
 
 job_extra_directives: []  # such as ["--constraint=avx2"]
-job_script_prologue: []   # shell lines to run first, such as ["module load python"]
+# job_script_prologue: ["module load python"]  # shell lines to run first, in place of the site's

@@ -7,11 +7,10 @@ import time
 from collections.abc import Callable, Collection
 from contextlib import ExitStack
 from itertools import count
-from pathlib import Path
 
 from distcent.cluster.clusterfile import BatchSetup
 from distcent.cluster.interrupts import before_forced_exit, uninterrupted
-from distcent.cluster.jobscript import worker_job
+from distcent.cluster.jobscript import log_folder, worker_job
 from distcent.cluster.queues import QUEUES, JobId, run_command
 from distcent.errors import ClusterError, InputError
 
@@ -45,14 +44,7 @@ class BatchJobs:
         self._submitting = threading.Lock()  # a forced exit calls `stop` from another thread
         self._failures = 0
         self._pause, self._next_look = _QUEUE_LOOK_SECONDS[0], 0.0
-        self._logs = Path(setup.log_directory).absolute()
-        try:
-            self._logs.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"Cannot make the log folder {self._logs}: {error.strerror}. Set log_directory "
-                "in the cluster file."
-            ) from error
+        self._logs = _prepare_logs(setup)
         before_forced_exit.append(self.stop)
         stack.callback(before_forced_exit.remove, self.stop)
         stack.callback(self.stop)
@@ -111,3 +103,18 @@ class BatchJobs:
             command = self._queue.cancel_command(cluster, [job.id for job in there])
             if run_command(command).returncode and len(self._queue.ended(there)) < len(there):
                 logger.warning("Some jobs may still be queued. Run: %s", shlex.join(command))
+
+
+def _prepare_logs(setup: BatchSetup) -> str:
+    """Make the log folder, and say where the logs go."""
+    folder = log_folder(setup)
+    if folder is None:
+        return "the place that the batch system or your directives choose"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot make the log folder {folder}: {error.strerror}. Set log_directory in the "
+            "cluster file."
+        ) from error
+    return str(folder)

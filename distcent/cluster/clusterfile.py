@@ -53,7 +53,7 @@ class BatchSetup:
     python: str | None = None
     local_directory: str | None = None
     log_directory: str = "distcent-logs"
-    job_script_prologue: list[str] = field(default_factory=list)
+    job_script_prologue: list[str] | None = None  # the site's, unless the file gives a list
     job_extra_directives: list[str] = field(default_factory=list)
     job_directives_skip: list[str] = field(default_factory=list)
 

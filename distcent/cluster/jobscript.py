@@ -13,9 +13,12 @@ from distributed import Security
 
 from distcent.cluster.clusterfile import BatchSetup
 from distcent.cluster.settings import LOOPBACK, WORKER_ENVIRONMENT
+from distcent.cluster.siteconfig import harmless_site_settings, site_prologue
 from distcent.errors import InputError
 
 _RETIREMENT_SECONDS = 300  # before the walltime ends, for a worker to hand over its results
+_DIRECTIVE_PREFIX = {"slurm": "#SBATCH", "pbs": "#PBS"}
+_LOG_DIRECTIVES = {"slurm": ['--output="{}/distcent-%j.log"'], "pbs": ["-j oe", '-o "{}/"']}
 
 
 def import_jobqueue() -> ModuleType:
@@ -41,27 +44,38 @@ def worker_job(setup: BatchSetup, scheduler: str, name: str) -> Any:
     jobqueue = import_jobqueue()
     job_class = jobqueue.slurm.SLURMJob if setup.kind == "slurm" else jobqueue.pbs.PBSJob
     minutes, seconds = divmod(setup.walltime, 60)
-    return job_class(
-        shlex.quote(scheduler),
-        name=name,
-        job_name="distcent",
-        queue=setup.queue,
-        account=setup.account,
-        cores=setup.cores,
-        processes=setup.processes,
-        memory=setup.memory,
-        walltime=f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}",
-        interface=setup.interface,
-        python=shlex.quote(setup.python or sys.executable),
-        local_directory=setup.local_directory and shlex.quote(setup.local_directory),
-        worker_extra_args=[shlex.quote(word) for word in _worker_options(setup, scheduler)],
-        job_extra_directives=[*_log_directives(setup), *setup.job_extra_directives],
-        job_directives_skip=setup.job_directives_skip,
-        job_script_prologue=[
-            *setup.job_script_prologue,
-            *(f"export {variable}={value}" for variable, value in WORKER_ENVIRONMENT.items()),
-        ],
-    )
+    prologue = setup.job_script_prologue
+    if prologue is None:
+        prologue = site_prologue(setup.kind)
+    with harmless_site_settings(setup.kind):
+        return job_class(
+            shlex.quote(scheduler),
+            name=name,
+            job_name="distcent",
+            queue=setup.queue,
+            account=setup.account,
+            cores=setup.cores,
+            processes=setup.processes,
+            memory=setup.memory,
+            walltime=f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}",
+            interface=setup.interface,
+            python=shlex.quote(setup.python or sys.executable),
+            local_directory=setup.local_directory and shlex.quote(setup.local_directory),
+            worker_extra_args=[shlex.quote(word) for word in _worker_options(setup, scheduler)],
+            job_extra_directives=[*_log_directives(setup), *setup.job_extra_directives],
+            job_directives_skip=setup.job_directives_skip,
+            job_script_prologue=[
+                *prologue,
+                *(f"export {variable}={value}" for variable, value in WORKER_ENVIRONMENT.items()),
+            ],
+        )
+
+
+def log_folder(setup: BatchSetup) -> Path | None:
+    """Where the jobs' output goes, unless the directive that sends it there is skipped."""
+    if any("{}" in template for template in _log_templates(setup)):
+        return Path(setup.log_directory).absolute()
+    return None
 
 
 def _worker_options(setup: BatchSetup, scheduler: str) -> list[str]:
@@ -82,13 +96,26 @@ def _worker_options(setup: BatchSetup, scheduler: str) -> list[str]:
     return options
 
 
+def _log_templates(setup: BatchSetup) -> list[str]:
+    """dask-jobqueue skips only its own directives, so ours are skipped here.
+
+    The folder is left out of the comparison, or skipping "mem" would drop logs in /home/member.
+    """
+    kept = []
+    for template in _LOG_DIRECTIVES[setup.kind]:
+        line = f"{_DIRECTIVE_PREFIX[setup.kind]} {template.format('')}"
+        if not any(text in line for text in setup.job_directives_skip):
+            kept.append(template)
+    return kept
+
+
 def _log_directives(setup: BatchSetup) -> list[str]:
-    folder = str(Path(setup.log_directory).absolute())
+    folder = str(log_folder(setup) or "")
     if re.search(r'["\\\n\r]', folder):
         raise InputError(
             f"A job script cannot name the log folder {folder!r}. Set log_directory to a path "
             "with no double quote, backslash or line break."
         )
     if setup.kind == "slurm":
-        return [f'--output="{folder.replace("%", "%%")}/distcent-%j.log"']
-    return ["-j oe", f'-o "{folder}/"']
+        folder = folder.replace("%", "%%")
+    return [template.format(folder) for template in _log_templates(setup)]
