@@ -21,6 +21,7 @@ from distcent.cluster import dask_internals
 from distcent.cluster.connection import Connection
 from distcent.errors import ClusterError
 from distcent.runtime.affinity import HomeLostError, Homes
+from distcent.runtime.blas import call_with_one_blas_thread
 from distcent.runtime.tasks import Task
 
 POLL_SECONDS = 0.25
@@ -68,7 +69,8 @@ class ClientExecutor:
             key = keys[task.name] = (f"{kind}-{self._token}", task.name, next(self._serial))
             inputs = [keys.get(used.name) or self._futures[used.name].key for used in task.inputs]
             spread = bool(inputs) and users[_input_names(task)] > 1
-            graph[key] = dask_internals.graph_node(key, task.call, inputs, spread)
+            call = partial(call_with_one_blas_thread, task.call)
+            graph[key] = dask_internals.graph_node(key, call, inputs, spread)
         # Data travels inside the graph on purpose: scattered data would die with its worker.
         with (
             dask.config.set({"distributed.admin.large-graph-warning-threshold": "1PB"}),

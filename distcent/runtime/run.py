@@ -5,17 +5,16 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from functools import cache
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, Unpack
 
 import dask
-from threadpoolctl import ThreadpoolController
 
 from distcent.cluster.clusterfile import BatchSetup, LocalSetup, read_cluster_file
 from distcent.cluster.local import start_local_cluster
 from distcent.errors import InputError
 from distcent.network import EvolvingNetwork
+from distcent.runtime.blas import one_blas_thread
 from distcent.runtime.checkpoint import Checkpoint, as_json, earlier_settings
 from distcent.runtime.graph import Execution, Executor
 from distcent.runtime.pace import slowness
@@ -176,8 +175,7 @@ class Run:
         ahead = ahead or 8 + 4 * self.threads
         self._busy = True
         try:
-            # Here and not in each task, since only one thread of a process may set the limit.
-            with _blas("scipy.linalg" in sys.modules).limit(limits=1):
+            with one_blas_thread():
                 yield from Execution(tasks, self._executor, ahead, checkpoint, self._tracker)
         finally:
             self._busy = False
@@ -256,12 +254,6 @@ class Run:
         if isinstance(self._setup, BatchSetup):
             place += f" in {self._setup.jobs} {self._setup.kind} job{'s' * (self._setup.jobs > 1)}"
         return place
-
-
-@cache
-def _blas(scipy_loaded: bool) -> ThreadpoolController:
-    """Finding the libraries takes milliseconds, so look again only when SciPy adds its own."""
-    return ThreadpoolController().select(user_api="blas")
 
 
 def _identity(network: EvolvingNetwork) -> list[Any]:

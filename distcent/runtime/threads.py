@@ -14,6 +14,7 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
+from distcent.runtime.blas import call_with_one_blas_thread
 from distcent.runtime.resources import is_synchronous
 from distcent.runtime.tasks import Call, Task
 
@@ -123,6 +124,6 @@ class ThreadExecutor:
             self._pool = ThreadPoolExecutor(self.threads, "distcent")
         while self._ready and len(self._running) < self.threads:
             _, job = heapq.heappop(self._ready)
-            future = self._pool.submit(copy_context().run, job.run)
+            future = self._pool.submit(copy_context().run, call_with_one_blas_thread, job.run)
             self._running[future] = job
             future.add_done_callback(self._ended.put)
