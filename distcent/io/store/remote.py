@@ -1,6 +1,5 @@
 """Fetch the files of a store at a URL: patiently, on any worker, and showing no credential."""
 
-import errno
 import re
 import time
 from collections.abc import Iterator, Mapping
@@ -11,16 +10,9 @@ from urllib.parse import unquote
 
 from distcent.errors import StoreError
 from distcent.io.paths import credentials_in, without_credentials
+from distcent.io.store.faults import TRANSIENT_STATUSES, http_status, is_missing_file, is_transient
 
 PAUSES = (0.1, 0.3, 1.0, 2.0, 5.0)  # seconds before each further try
-_TRANSIENT_STATUSES = {408, 429, 500, 502, 503, 504}
-# By name, since the libraries that raise the last two need not be installed.
-_TRANSIENT_ERRORS = {
-    "ConnectionError",
-    "TimeoutError",
-    "ClientConnectionError",
-    "ClientPayloadError",
-}
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,10 +47,10 @@ class RemoteFolder:
         for pause in (*PAUSES, None):
             try:
                 return self._download(key)
-            except (FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError):
-                return None
             except Exception as error:  # each back end has errors of its own
-                cause, transient = self._describe(error), _is_transient(error)
+                if is_missing_file(error):
+                    return None
+                cause, transient = self._describe(error), is_transient(error)
             if pause is None or not transient:
                 break
             time.sleep(pause)
@@ -83,28 +75,18 @@ class RemoteFolder:
         return file_system.cat_file(f"{root.rstrip('/')}/{key}{query}" if root else key)
 
     def _describe(self, error: Exception) -> str:
-        if (status := _status(error)) in responses:
+        status = http_status(error)
+        text = str(error) or type(error).__name__
+        # An object store explains a refusal, whereas an error from HTTP only repeats the address.
+        if status is not None and (status in TRANSIENT_STATUSES or "://" in text):
             return f"HTTP {status} {responses[status]}"
-        text = without_credentials(str(error) or type(error).__name__)
+        text = without_credentials(text)
         written = credentials_in(self.url)
         secrets = [*written, *map(unquote, written), *_texts([self.options, self.settings])]
         for secret in sorted(secrets, key=len, reverse=True):
             if len(secret) > 3:  # a shorter one would blot out ordinary words
                 text = text.replace(secret, "***")
         return text
-
-
-def _status(error: Exception) -> int:
-    status = getattr(error, "status", None) or getattr(error, "code", None)
-    return status if isinstance(status, int) else 0
-
-
-def _is_transient(error: Exception) -> bool:
-    kinds = {kind.__name__ for kind in type(error).__mro__}
-    if "ClientSSLError" in kinds:
-        return False
-    busy = getattr(error, "errno", None) == errno.EBUSY  # how s3fs reports a 503
-    return busy or _status(error) in _TRANSIENT_STATUSES or bool(kinds & _TRANSIENT_ERRORS)
 
 
 def _texts(value: Any) -> Iterator[str]:

@@ -1,10 +1,12 @@
 """Stores at a URL, served from this process on the loopback interface."""
 
+import os
 import pickle
 import threading
 import traceback
 from base64 import b64encode
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import fsspec
 import pytest
@@ -18,6 +20,7 @@ pytest.importorskip("aiohttp")
 SECRET = "dummy-s3cr3t"
 RIGHT = contents(sample_network())
 HEADERS = {"headers": {"X-Key": SECRET}}
+PASSING_STATUSES = [408, 429, 500, 502, 503, 504]
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -28,11 +31,14 @@ class Handler(BaseHTTPRequestHandler):
         status = self.server.fault(self, query) or (404 if content is None else 200)
         if status == "hang up":
             return
-        body = content if status in (200, "cut short") else b""
+        body = content if status in (200, "cut short") else self.server.error_page
         self.send_response(200 if status == "cut short" else status)
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
-        self.wfile.write(body[:-1] if status == "cut short" else body)
+        if self.command == "GET":
+            self.wfile.write(body[:-1] if status == "cut short" else body)
+
+    do_HEAD = do_GET
 
     def log_message(self, *_):
         pass
@@ -45,10 +51,31 @@ def server(tmp_path):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.files, server.requests = files_of(tmp_path / "served"), []
         server.fault = lambda request, query: None
+        server.error_page = b""
         server.url = f"http://127.0.0.1:{server.server_port}/net.zarr"
         threading.Thread(target=server.serve_forever, args=[0.01]).start()
         yield server
         server.shutdown()
+
+
+@pytest.fixture
+def open_on_s3(server, monkeypatch):
+    """Opens the server's store with the real s3fs, whose own retries are turned off."""
+    s3fs = pytest.importorskip("s3fs")
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    monkeypatch.setenv("AWS_CONFIG_FILE", os.devnull)
+    monkeypatch.setenv("AWS_SHARED_CREDENTIALS_FILE", os.devnull)
+    monkeypatch.setattr(s3fs.S3FileSystem, "retries", 1)
+    monkeypatch.setattr("distcent.io.store.remote.PAUSES", (0, 0))
+    options = {
+        "endpoint_url": f"http://127.0.0.1:{server.server_port}",
+        "key": "dummy-key",
+        "secret": SECRET,
+        "config_kwargs": {"retries": {"total_max_attempts": 1}, "proxies": {}},
+    }
+    return lambda: distcent.open_zarr("s3://net.zarr", storage_options=options)
 
 
 def needs_header(request, _):
@@ -92,6 +119,92 @@ def test_a_lasting_fault_is_named(server, monkeypatch, status, tries):
     with pytest.raises(StoreError, match=f"zarr.json of the store .*HTTP {status}"):
         distcent.open_zarr(server.url)
     assert len(server.requests) == tries
+
+
+def fail_twice(server, fault):
+    """The first two downloads of one chunk meet the fault. Returns those that are still to come."""
+    faults = [fault, fault]
+
+    def next_fault(request, _):
+        is_chunk = request.command == "GET" and request.path.endswith("source/c/0")
+        return faults.pop() if is_chunk and faults else None
+
+    server.fault = next_fault
+    return faults
+
+
+@pytest.mark.parametrize("fault", [*PASSING_STATUSES, "hang up", "cut short"])
+def test_a_passing_fault_on_s3_is_tried_again(server, open_on_s3, fault):
+    to_come = fail_twice(server, fault)
+    assert contents(open_on_s3()) == RIGHT
+    assert not to_come
+
+
+def test_a_gateways_error_page_on_s3_is_tried_again(server, open_on_s3):
+    server.error_page = b"Too many requests. <br>"
+    to_come = fail_twice(server, 429)
+    assert contents(open_on_s3()) == RIGHT
+    assert not to_come
+
+
+@pytest.mark.parametrize("status", PASSING_STATUSES)
+def test_a_lasting_fault_on_s3_is_not_blamed_on_permission(server, open_on_s3, status):
+    server.fault = lambda *_: status
+    with pytest.raises(StoreError, match=f"HTTP {status} .*failed 3 times.*try again later"):
+        open_on_s3()
+
+
+def test_a_refusal_on_s3_is_tried_once_and_keeps_its_explanation(server, open_on_s3):
+    server.error_page = b"<Error><Code>AccessDenied</Code><Message>Not yours</Message></Error>"
+    to_come = fail_twice(server, 403)
+    with pytest.raises(StoreError, match=r"Not yours.*your permission"):
+        contents(open_on_s3())
+    assert to_come == [403]
+
+
+def test_a_missing_chunk_on_s3_is_called_missing(server, open_on_s3):
+    del server.files["source/c/0"]
+    with pytest.raises(StoreError, match="source/c/0 is missing"):
+        contents(open_on_s3())
+
+
+@pytest.mark.parametrize(("status", "advice"), [(503, "try again later"), (403, "permission")])
+def test_a_fault_behind_an_archive_is_not_taken_for_a_missing_store(
+    server, monkeypatch, status, advice
+):
+    monkeypatch.setattr("distcent.io.store.remote.PAUSES", (0, 0))
+    server.fault = lambda *_: status
+    with pytest.raises(StoreError, match=f"HTTP {status} .*{advice}"):
+        distcent.open_zarr(f"zip://::{server.url}.zip")
+
+
+def error_like(name, **attributes):
+    """A stand-in for an error of a library that the tests do not install."""
+    return type(name, (Exception,), attributes)()
+
+
+@pytest.mark.parametrize(
+    ("error", "advice"),
+    [
+        (error_like("HttpError", code=500), "try again later"),  # gcsfs
+        (error_like("HttpError", code="429"), "try again later"),
+        (error_like("HttpError", code=401), "permission"),
+        (error_like("HttpResponseError", status_code=503), "try again later"),  # adlfs
+        (error_like("HttpResponseError", status_code=403), "permission"),
+        (error_like("ServiceRequestError"), "try again later"),
+        (error_like("ServiceResponseError"), "try again later"),
+        (error_like("IncompleteReadError"), "try again later"),
+        (error_like("HTTPError", response=SimpleNamespace(status_code=502)), "try again later"),
+    ],
+)
+def test_other_back_ends_tell_passing_faults_from_refusals(monkeypatch, error, advice):
+    def fail(*_):
+        raise error
+
+    monkeypatch.setattr("distcent.io.store.remote.PAUSES", (0, 0))
+    monkeypatch.setattr(fsspec.get_filesystem_class("memory"), "cat_file", fail)
+    with pytest.raises(StoreError, match=advice):
+        distcent.open_zarr("memory://net.zarr")
 
 
 @pytest.mark.parametrize("form", ["{}?sig=a%2Bb/&v=1", "{}/?sig=a%2Bb/&v=1"])
