@@ -116,13 +116,15 @@ class _CacheFiles:
 
     def save(self, key: Any, data: Any) -> None:
         payload = dumps(data)
-        with suppress(OSError):  # a full disk costs a compilation next time, nothing more
-            handle, draft = tempfile.mkstemp(dir=self._folder, prefix=f"{self._name}.")
+        handle, draft = tempfile.mkstemp(dir=self._folder, prefix=f"{self._name}.")
+        try:
             with os.fdopen(handle, "wb") as file:
                 file.write(hashlib.sha256(payload).digest() + payload)
             Path(draft).chmod(0o644)
             Path(draft).replace(self._path(key))
-            self.flush()
+        finally:
+            Path(draft).unlink(missing_ok=True)  # or every run would add one to a full disk
+        self.flush()
 
     def flush(self) -> None:
         """Delete what was compiled from other revisions of the source."""

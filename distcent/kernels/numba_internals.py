@@ -4,6 +4,7 @@ tests/kernels/test_jit.py fails when one of them does.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,22 @@ from numba.core.serialize import dumps as dumps
 NO_REFERENCE_COUNTING = {"_nrt": False}
 
 
+class _OptionalCache(FunctionCache):
+    """A cache whose failure to save costs a compilation next time, and nothing more."""
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        # Numba makes the folder and a trial file before each save, and either can fail.
+        with suppress(OSError):
+            super().save_overload(sig, data)
+
+
 def cache_in(dispatcher: Any, files: Callable[[Path], Any]) -> None:
     """Keep a function's compiled code in ``files(folder)``, in place of `IndexDataCacheFile`.
 
-    Numba picks the folder, and raises `RuntimeError` if it can write to none.
+    Numba picks the folder, and raises `RuntimeError` if it can write to none. Later, an
+    `OSError` in saving is ignored.
     """
-    cache = FunctionCache(dispatcher.py_func)
+    cache = _OptionalCache(dispatcher.py_func)
     cache._cache_file = files(Path(cache.cache_path))
     dispatcher._cache = cache
 

@@ -1,7 +1,10 @@
 """The cache of compiled code, and each private part of numba that the kernels rest on."""
 
+import errno
 import importlib
+import os
 import re
+import shutil
 import sys
 
 import numpy as np
@@ -87,6 +90,45 @@ def test_a_damaged_file_is_compiled_again(load, tmp_path):
     again = load()
     assert again(1) == 4
     assert not was_cached(again)
+
+
+@pytest.mark.parametrize("code", ["ENOSPC", "EDQUOT", "EROFS", "EACCES", "ESTALE"])
+def test_a_cache_that_stops_taking_files_does_not_stop_the_job(load, tmp_path, monkeypatch, code):
+    call, open_file = load(), os.open
+
+    def refuse_in_cache(path, *arguments, **options):
+        if "__pycache__" in os.fspath(path):
+            raise OSError(getattr(errno, code), code)
+        return open_file(path, *arguments, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "open", refuse_in_cache)
+        assert call(1) == 4
+    assert not list(tmp_path.glob("__pycache__/*"))
+
+
+def test_a_cache_folder_that_vanishes_is_made_again(load, tmp_path):
+    call = load()
+    shutil.rmtree(tmp_path / "__pycache__")
+    assert call(1) == 4
+    assert len(list(tmp_path.glob("__pycache__/top.*"))) == 1
+
+
+def test_a_cache_folder_that_cannot_be_made_again_does_not_stop_the_job(load, tmp_path):
+    call = load()
+    shutil.rmtree(tmp_path / "__pycache__")
+    (tmp_path / "__pycache__").symlink_to(tmp_path / "purged")
+    assert call(1) == 4
+
+
+def test_a_save_that_fails_leaves_no_draft(load, tmp_path, monkeypatch):
+    def over_quota(*_):
+        raise OSError(errno.EDQUOT, "Disk quota exceeded")
+
+    call = load()
+    monkeypatch.setattr("pathlib.Path.replace", over_quota)
+    assert call(1) == 4
+    assert not list(tmp_path.glob("__pycache__/*"))
 
 
 def test_an_inner_kernel_has_no_reference_counting_and_so_cannot_allocate(tmp_path, monkeypatch):
