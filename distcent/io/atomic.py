@@ -4,17 +4,15 @@ import errno
 import os
 import re
 import shutil
-import socket
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import psutil
-
 from distcent.errors import InputError, ResourceError
 from distcent.io.paths import local_path, without_credentials
+from distcent.io.scratch import owned_folder, remove_abandoned
 
+_SCRATCH_PREFIX = ".distcent-partial-"
 _NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 _COLLAPSED_URL = re.compile(r"(?:\w+::)*([a-z][a-z0-9+.-]+):[/\\]", re.IGNORECASE)
 _STORE_MARK = re.compile(rb'"distcent(_trajectory)?"\s*:')
@@ -77,14 +75,10 @@ def scratch_beside(destination: Path, error: type[InputError] = InputError) -> I
     A full disk inside the block becomes `ResourceError`, and any other refusal becomes ``error``.
     """
     writable_path(destination, error)  # every writer passes here
-    prefix = f".distcent-partial-{socket.gethostname()}-"
     try:
-        _remove_abandoned(destination.parent, prefix)
-        folder = tempfile.mkdtemp(prefix=f"{prefix}{os.getpid()}-", dir=destination.parent)
-        try:
-            yield Path(folder)
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)
+        remove_abandoned(destination.parent, _SCRATCH_PREFIX)
+        with owned_folder(destination.parent, _SCRATCH_PREFIX) as folder:
+            yield folder
     except OSError as cause:
         if cause.errno in _NO_ROOM:
             raise ResourceError(
@@ -94,14 +88,6 @@ def scratch_beside(destination: Path, error: type[InputError] = InputError) -> I
         raise error(
             f"Cannot write {destination} ({cause.strerror or cause}). Choose another path."
         ) from cause
-
-
-def _remove_abandoned(parent: Path, prefix: str) -> None:
-    """Clear away what killed writers on this host left behind."""
-    for folder in parent.glob(".distcent-partial-*"):
-        owner = re.fullmatch(re.escape(prefix) + r"(\d+)-\w{8}", folder.name)
-        if owner and not psutil.pid_exists(int(owner[1])):
-            shutil.rmtree(folder, ignore_errors=True)
 
 
 def sync(path: Path) -> None:
