@@ -31,7 +31,9 @@ elif ((${SLURM_MEM_PER_NODE:-0})); then  # --mem: a task's share on the most cro
     cpus=$(tr , '\n' <<<"$SLURM_JOB_CPUS_PER_NODE" | cut -d'(' -f1 | sort -n | tail -n 1)
     memory=$((SLURM_MEM_PER_NODE * threads / cpus))MiB
 else
-    memory=auto
+    # A fraction of the node's memory. Dask's `auto` would give all of it to each worker that
+    # Slurm binds to its own cores.
+    memory=$((1000000 * threads / $(getconf _NPROCESSORS_ONLN)))e-6
 fi
 export OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 export DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE=False  # a paused worker may never go on

@@ -22,8 +22,10 @@ workers)
     # One thread each, for as long as the scheduler lives. Scratch files go to $TMPDIR.
     export OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
     export DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE=False
+    # To Dask, -1 is a worker for every core that CPU affinity and a container's quota allow.
+    every_core=-1
     exec dask worker "${2:?give the address of the scheduler}" "${listening[@]}" --nthreads 1 \
-        --nworkers "${DISTCENT_WORKERS:-$(getconf _NPROCESSORS_ONLN)}" \
+        --nworkers "${DISTCENT_WORKERS:-$every_core}" \
         --memory-limit "${DISTCENT_WORKER_MEMORY:-auto}" --death-timeout 120
     ;;
 *)

@@ -145,13 +145,14 @@ def allocation(tmp_path, monkeypatch):
     [
         ({"SLURM_MEM_PER_CPU": "1000"}, "2000MiB"),
         ({"SLURM_MEM_PER_NODE": "12000", "SLURM_JOB_CPUS_PER_NODE": "2(x40),12,4"}, "2000MiB"),
-        ({"SLURM_MEM_PER_NODE": "0"}, "auto"),
-        ({}, "auto"),
+        ({"SLURM_MEM_PER_NODE": "0"}, "125000e-6"),  # two of the node's 16 cores
+        ({}, "125000e-6"),
     ],
 )
 def test_an_allocation_shares_out_its_memory(allocation, monkeypatch, variables, memory):
     wait = "until [[ -s srun ]]; do sleep 0.05; done"
-    define_commands(Path("bin").absolute(), monkeypatch, python=wait, distcent=wait)
+    commands = {"python": wait, "distcent": wait, "getconf": "echo 16"}
+    define_commands(Path("bin").absolute(), monkeypatch, **commands)
     assert allocation(ADDRESS="unused", **variables).status == 0
     assert f" --memory-limit {memory} " in Path("srun").read_text()
 
