@@ -51,7 +51,7 @@ def worker_job(setup: BatchSetup, scheduler: str, name: str) -> Any:
         return job_class(
             shlex.quote(scheduler),
             name=name,
-            job_name="distcent",
+            job_name=name,
             queue=setup.queue,
             account=setup.account,
             cores=setup.cores,
