@@ -1,4 +1,4 @@
-"""Lengths of time as people write them, and where the days and months of a zone begin."""
+"""Lengths of time as people write them."""
 
 import re
 from contextlib import suppress
@@ -94,64 +94,3 @@ def _measured(window: Span, option: str) -> tuple[Fraction, int | None]:
             "1h, 7d, 1mo or 1y, or a bare number."
         )
     return size, unit
-
-
-def wall_clock(moment: int, zone: str | None) -> int:
-    """What a zone's clocks show at a moment. Both are in nanoseconds since 1970."""
-    offset = pd.Timestamp(moment, tz=zone).utcoffset() if zone else None
-    return moment + (round(offset.total_seconds()) * NANOSECONDS if offset else 0)
-
-
-def from_wall_clock(clock: np.ndarray, zone: str | None) -> tuple[np.ndarray, np.ndarray]:
-    """The moments at which a zone's clocks show these times, and which of them are in doubt.
-
-    A time that the clocks show twice is the first. One that they skip is the end of the gap.
-    """
-    if zone is None:
-        return clock, np.zeros(len(clock), bool)
-    naive = pd.DatetimeIndex(clock.view("M8[ns]"))
-    local = naive.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
-    moments, doubtful = local.asi8.copy(), local.isna()
-    if doubtful.any():
-        first = np.ones(np.count_nonzero(doubtful), bool)
-        settled = naive[doubtful].tz_localize(zone, ambiguous=first, nonexistent="shift_forward")
-        moments[doubtful] = settled.asi8
-    return moments, doubtful
-
-
-def calendar_starts(
-    period: Period,
-    zone: str | None,
-    low: int,
-    high: int,
-    *,
-    anchored: bool,
-    zero: int | None = None,
-) -> np.ndarray:
-    """Where the periods that cover ``low`` to ``high`` begin, in nanoseconds since 1970 UTC.
-
-    If ``anchored``, the first begins at ``low``. Otherwise they begin at midnight, and are counted
-    from January 1970, or for days from the day of ``zero`` if that is given.
-    """
-    if not -LARGEST < low <= high < LARGEST:
-        raise InputError("The windows would run outside the years 1678 to 2261. Check the times.")
-    (day, clock), last = divmod(wall_clock(low, zone), DAY), wall_clock(high, zone) // DAY + 1
-    if period.months:
-        month, end = np.array([day, last], "M8[D]").astype("M8[M]").astype(np.int64)
-        months = np.arange(month - (not anchored) * (month % period.months), end + 1, period.months)
-        days = _first_days(months)
-        if anchored:  # a month too short for the day uses its last
-            days = np.minimum(days + day - days[0], _first_days(months + 1) - 1)
-    else:
-        since = day - (0 if zero is None else wall_clock(zero, zone) // DAY)
-        days = np.arange(day - (not anchored) * (since % period.days), last + 1, period.days)
-    if int(days[0]) * DAY < -LARGEST:
-        raise InputError("The first window would begin before 1678. Give a shorter one.")
-    starts = from_wall_clock(days[days <= last] * DAY + anchored * clock, zone)[0]
-    if anchored:
-        starts[0] = low
-    return np.unique(starts[starts <= high])
-
-
-def _first_days(months: np.ndarray) -> np.ndarray:
-    return months.astype("M8[M]").astype("M8[D]").astype(np.int64)

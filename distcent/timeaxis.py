@@ -4,10 +4,12 @@ import logging
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
+from distcent.calendars import calendar_starts, find_anchor
 from distcent.errors import InputError
 from distcent.lengths import (
     DAY,
@@ -17,13 +19,12 @@ from distcent.lengths import (
     Period,
     Span,
     calendar_period,
-    calendar_starts,
     exact,
     parse_window,
     unix_unit,
-    wall_clock,
 )
 from distcent.options.spelling import spelled
+from distcent.zones import from_wall_clock, wall_clock
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +62,8 @@ class TimeAxis:
         if not self.dated:
             return pd.Index(values)
         dates = pd.to_datetime(values, unit="ns", utc=True)
-        return dates.tz_convert(self.timezone) if self.timezone else dates
+        # Given only a name, pandas 2 would show no summer time after 2037.
+        return dates.tz_convert(ZoneInfo(self.timezone)) if self.timezone else dates
 
     def slice_at(self, time: pd.Timestamp | float) -> int:
         """The window that holds a time, or the latest instant that is not after it.
@@ -69,17 +71,25 @@ class TimeAxis:
         The number is out of range if there is none. A date with no zone is in the axis's zone.
         """
         if isinstance(time, pd.Timestamp):
-            if time.tz is None and self.timezone:
-                time = time.tz_localize(self.timezone, ambiguous=True, nonexistent="shift_forward")
-            time = time.as_unit("ns").value
+            zone = self.timezone if time.tz is None else None
+            time = from_wall_clock(np.array([time.as_unit("ns").value]), zone)[0].item()
         if self.times is None:  # as written, so that 0.3 is in the window of 0.1 that starts there
             return (exact(time) - exact(self.origin)) // exact(self.window)
         if self.instants or time <= self.times[-1]:
             return int(np.searchsorted(self.times, time, side="right")) - 1
+        low, anchor = int(self.times[0]), self._anchor()
+        return len(calendar_starts(self._period, self.timezone, low, int(time), anchor=anchor)) - 1
+
+    @property
+    def _period(self) -> Period:
+        """The months or days in a calendar window."""
         days, rest = divmod(int(self.window), DAY)
-        period = Period(int(self.window) // MONTH, 0) if rest else Period(0, days)
-        low = int(self.times[0])
-        return len(calendar_starts(period, self.timezone, low, int(time), anchored=True)) - 1
+        return Period(int(self.window) // MONTH, 0) if rest else Period(0, days)
+
+    def _anchor(self) -> int:
+        """The time on the zone's clocks that calendar windows are counted from."""
+        assert self.times is not None
+        return find_anchor(self._period, self.timezone, self.times)
 
     def elapsed(self, earlier: np.ndarray | int, later: np.ndarray | int) -> np.ndarray:
         """Time between slices as decay counts it: windows, else seconds or the column's unit."""
@@ -182,7 +192,10 @@ class TimeAxis:
                     "numbers. Read it with an --origin, or give a fixed length such as 30d."
                 )
             low, high = (int(exact(time) * tick) for time in (origin, values[-1].item()))
-            bounds = calendar_starts(period, self.timezone, low, high, anchored=anchored, zero=low)
+            anchor = None
+            if anchored:
+                anchor = wall_clock(low, self.timezone) if self.times is None else self._anchor()
+            bounds = calendar_starts(period, self.timezone, low, high, anchor=anchor, zero=low)
             bounds = bounds // int(tick)
             return bounds[np.searchsorted(bounds, values, side="right") - 1]
         if not anchored:

@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from functools import cache
+from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from distcent.errors import InputError
 from distcent.io.events.parsing.numbers import on_24_hours
 from distcent.io.events.table import Parsed, matches, shown, to_numpy
 from distcent.lengths import NANOSECONDS
+from distcent.zones import from_wall_clock
 
 FIRST_YEAR, LAST_YEAR = 1678, 2261  # what int64 nanoseconds can hold
 _MONTHS = "january february march april may june july august september october november december"
@@ -64,6 +66,11 @@ def lack_a_zone(text: pa.Array) -> np.ndarray:
     return matches(text, _any_shape(""))
 
 
+def gives_a_zone(pattern: str) -> bool:
+    """Whether the times that fit a strptime pattern have a zone of their own."""
+    return bool(re.search("%[zZ]|(Z|UTC|GMT)$", pattern))
+
+
 def _any_shape(zone: str) -> str:
     shapes = "|".join([*_SHAPES, *ORDERS.values()]).replace(_ZONE, zone)
     return "(?i:" + re.sub(r"\?P<\w+>", "?:", shapes) + ")"
@@ -103,6 +110,33 @@ def parse_timestamps(column: pa.Array) -> Parsed:
 
 
 def parse_with_format(text: pa.Array, pattern: str) -> Parsed:
+    if "%Z" in pattern and "%z" not in pattern:
+        return _parse_with_zone_names(text, pattern)
+    return _strptime(text, pattern)
+
+
+def _parse_with_zone_names(text: pa.Array, pattern: str) -> Parsed:
+    """pandas reads only the clock, since it would place it by other rules than --timezone's."""
+    zones = _zones_by_lower_name()
+    any_name = "(?i)(?P<name>" + "|".join(map(re.escape, zones)) + ")"
+    names = pc.ascii_lower(pc.struct_field(pc.extract_regex(text, any_name), "name")).fill_null("")
+    unnamed = pc.replace_substring_regex(text, any_name, "<zone>", max_replacements=1)
+    values, ok = _strptime(unnamed, pattern.replace("%Z", "<zone>"))
+    ok &= to_numpy(pc.not_equal(names, ""))
+    for name in pc.unique(names.filter(ok)).to_pylist():
+        rows = ok & to_numpy(pc.equal(names, name))
+        values[rows], doubtful = from_wall_clock(values[rows], zones[name])
+        ok[rows] = ~doubtful
+    return Parsed(values, ok)
+
+
+@cache
+def _zones_by_lower_name() -> dict[str, str]:
+    """The longest come first, so that a search does not find EST in EST5EDT."""
+    return {name.lower(): name for name in sorted(available_timezones(), key=len, reverse=True)}
+
+
+def _strptime(text: pa.Array, pattern: str) -> Parsed:
     text = pc.if_else(matches(text, "now|today"), "", text)  # pandas would take them at their word
     try:
         stamps = pd.to_datetime(text.to_pandas(), format=pattern, errors="coerce", utc=True)

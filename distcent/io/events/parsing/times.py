@@ -1,9 +1,9 @@
 """Read the time and duration columns."""
 
-import re
 from collections.abc import Iterator
 from datetime import date
 from functools import partial
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -16,7 +16,8 @@ from distcent.io.events.parsing import dates
 from distcent.io.events.parsing.numbers import CLOCK, NUMBER, NumberReader, parse_clocks
 from distcent.io.events.parsing.readings import Readings, Scan, Undecided
 from distcent.io.events.table import Column, Parsed, as_arrow, matches, shown, trimmed
-from distcent.lengths import LARGEST, NANOSECONDS, TICKS_PER_SECOND, UNIX_SECONDS, from_wall_clock
+from distcent.lengths import LARGEST, NANOSECONDS, TICKS_PER_SECOND, UNIX_SECONDS
+from distcent.zones import from_wall_clock
 
 _EXCEL_1970 = 25569  # a spreadsheet's number for that year's first day
 _GEPHI = r"<\[([^,;]*)\]>"
@@ -47,6 +48,13 @@ def _unwrapped(text: pa.Array) -> pa.Array:
     if len(text) and pc.any(pc.starts_with(text, "<[")).as_py():
         return pc.replace_substring_regex(text, f"^{_GEPHI}$", r"\1")
     return text
+
+
+class _Date(NamedTuple):
+    """One date in nanoseconds since 1970: on the zone's clocks if ``is_local``, else in UTC."""
+
+    value: int
+    is_local: bool
 
 
 class TimeReader:
@@ -113,20 +121,22 @@ class TimeReader:
         if pa.types.is_timestamp(column.type):
             local = local & (column.type.tz is None)
         elif self._format and "%" in self._format:
-            local = local & (not re.search("%[zZ]|(Z|UTC|GMT)$", self._format))
+            local = local & (not dates.gives_a_zone(self._format))
         elif self._format != "excel":
             local = local & dates.lack_a_zone(_unwrapped(trimmed(column)))
         values = parsed.values.copy()
         values[local], doubtful = from_wall_clock(values[local], self.zone)
         if doubtful.any() and not self._zone_doubted:
-            self._zone_doubted = True
-            cell = trimmed(column).filter(local)[int(doubtful.argmax())]
-            warn(
-                f"The clocks of --timezone {shown(self.zone)} skip or repeat some of the times, "
-                f"such as {shown(cell)}. A repeated time is read as the first, and a skipped one "
-                "as the end of the gap. To be exact, write the times with their offsets."
-            )
+            self._warn_of_doubt(trimmed(column).filter(local)[int(doubtful.argmax())])
         return Parsed(values, parsed.ok)
+
+    def _warn_of_doubt(self, example: object) -> None:
+        self._zone_doubted = True
+        warn(
+            f"The clocks of --timezone {shown(self.zone)} skip or repeat some of the times, "
+            f"such as {shown(example)}. A repeated time is read as the first, and a skipped one "
+            "as the end of the gap. To be exact, write the times with their offsets."
+        )
 
     def _as_utc(self, column: pa.Array) -> Parsed:
         if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
@@ -191,6 +201,21 @@ class TimeReader:
 
     def moment(self, value: object) -> int | None:
         """One date in nanoseconds, written as ISO 8601 or as the column's dates are."""
+        written = self._one_date(value)
+        if written is None:
+            return None
+        zone = self.zone if written.is_local else None
+        (moment,), (doubtful,) = from_wall_clock(np.array([written.value]), zone)
+        if doubtful:
+            self._warn_of_doubt(value)
+        return int(moment)
+
+    def local_clock(self, value: object) -> int | None:
+        """A date that has no zone of its own as it is written, even if the clocks skip it."""
+        written = self._one_date(value)
+        return written.value if written and written.is_local else None
+
+    def _one_date(self, value: object) -> _Date | None:
         text = value.isoformat() if isinstance(value, date) else str(value).strip()
         if not text.isprintable():
             return None
@@ -198,13 +223,12 @@ class TimeReader:
         if self._format and "%" in self._format:
             parsed = dates.parse_with_format(cell, self._format)
             if parsed.ok[0]:
-                return int((self._in_zone(cell, parsed) if self.zone else parsed).values[0])
+                return _Date(int(parsed.values[0]), is_local=not dates.gives_a_zone(self._format))
         for orders in ({self._format} & dates.ORDERS.keys(), list(dates.ORDERS)[:2]):
             readings = [dates.parse_dates(cell, str(order)) for order in orders]
             if values := {int(each.values[0]) for each in readings if each.ok[0]}:
-                zone = self.zone if dates.lack_a_zone(cell)[0] else None
-                moments = from_wall_clock(np.array([*values]), zone)[0]
-                return int(moments[0]) if len(moments) == 1 else None
+                is_local = bool(dates.lack_a_zone(cell)[0])
+                return _Date(values.pop(), is_local) if len(values) == 1 else None
         return None
 
 

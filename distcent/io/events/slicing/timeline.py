@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 
+from distcent.calendars import calendar_starts, find_anchor
 from distcent.errors import InputError, warn
 from distcent.io.events.detecting.names import other_unit
 from distcent.io.events.options import EventOptions, Moment
@@ -23,13 +24,12 @@ from distcent.lengths import (
     UNIX_SECONDS,
     Period,
     calendar_period,
-    calendar_starts,
     exact,
     parse_window,
     unix_unit,
-    wall_clock,
 )
 from distcent.timeaxis import TimeAxis
+from distcent.zones import wall_clock
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +37,7 @@ MAX_SLICES = 50_000_000  # more than a year of seconds
 
 _SPREADSHEET_DAYS = (29221, 54789)  # 1980 to 2050
 _TICK_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+_OTHER_RULES = " If you have, it was made with other rules for the zone: ingest all events anew."
 
 
 class Timeline:
@@ -72,6 +73,7 @@ class Timeline:
         self.low, self.high = math.inf, -math.inf  # of all rows, kept or not
         self._range: list[Fraction | None] = []
         self._range_unit: str | None = None
+        self._start_clock: int | None = None  # as written, if --start is a date with no zone
 
     def select(self, time: np.ndarray, stop: np.ndarray | None) -> np.ndarray:
         """Which of some events, at least one, are within the time range."""
@@ -114,6 +116,8 @@ class Timeline:
                 f"--{option} {shown(text)} is not a clear time. Write it as 2006-06-07 or "
                 f"2006-06-07T09:30{example}."
             )
+        if option == "start":
+            self._start_clock = self._reader.local_clock(value)
         if self._reader.dated:
             return Fraction(moment)
         unit, unix = self._unit()
@@ -237,14 +241,14 @@ class Timeline:
             )
         start, zone = self._range[0], self._reader.zone
         low = epoch.date(first if start is None else start)
+        anchor = self._start_clock
+        if anchor is None and start is not None:
+            anchor = wall_clock(low, zone)
         if self._extends and self._extends.times is not None and self._extends.dated:
             low = int(self._extends.times[0])
+            anchor = find_anchor(period, zone, self._extends.times, likely=anchor)
         high = max(low, epoch.date(last), epoch.zero + math.ceil(stop * epoch.tick) - 1)
-        starts = calendar_starts(
-            period, zone, low, high, anchored=start is not None, zero=self._zero
-        )
-        if self._extends and starts[0] != low:  # the store was given a --start
-            starts = calendar_starts(period, zone, low, high, anchored=True)
+        starts = calendar_starts(period, zone, low, high, anchor=anchor, zero=self._zero)
         assert self._window
         mean = int(self._window[0])
         axis = TimeAxis(len(starts), int(starts[0]), mean, starts, True, self._text, zone)
@@ -293,4 +297,5 @@ class Timeline:
                 f"The new times ({self.span()}) do not fit the store's windows of "
                 f"{old.window_text}, which begin at {old.starts(shared[:1])[0]}. Give the "
                 "--window, --timezone, --origin and --time-format that the store was made with."
+                + (_OTHER_RULES if same and old.times is not None and old.timezone else "")
             )
