@@ -76,8 +76,10 @@ def _measured(window: Span, option: str) -> tuple[Fraction, int | None]:
     """The size, and the nanoseconds in its unit."""
     size, unit, text = Fraction(0), None, str(window).strip()
     if isinstance(window, timedelta | np.timedelta64):
-        with suppress(ValueError, OverflowError):
-            size, unit = Fraction(pd.Timedelta(window).value), DAY
+        # pandas 2 would take a NumPy unit such as 10s for 1s.
+        if isinstance(window, timedelta) or np.datetime_data(window.dtype)[1] == 1:
+            with suppress(ValueError, OverflowError):
+                size, unit = Fraction(pd.Timedelta(window).value), DAY
     elif found := re.fullmatch(rf"({DECIMAL})? *([^\W\d]*)", text):
         if re.fullmatch(_PANDAS_ALIAS, found[2]):
             raise InputError(

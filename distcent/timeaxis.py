@@ -202,6 +202,12 @@ class TimeAxis:
             clock = wall_clock(origin, self.timezone) if self.timezone else origin
             origin -= clock % (DAY // tick) if parse_window(length)[1] else clock
         if values.dtype.kind == "i" and size.denominator == 1:
+            earliest = int(values[0]) - (int(values[0]) - origin) % size.numerator
+            if max(size.numerator, -earliest) > np.iinfo(np.int64).max:
+                raise InputError(
+                    f"{option} {str(length)!r} makes periods that reach beyond the times that can "
+                    "be held (for dates, the years 1678 to 2261). Give a shorter length."
+                )
             return values - (values % size.numerator - origin % size.numerator) % size.numerator
         # Rounded, so that 0.3 begins the fourth period of 0.1 and does not end the third.
         return origin + np.floor(np.round((values - origin) / float(size), 9)) * float(size)

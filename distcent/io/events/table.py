@@ -82,8 +82,19 @@ def as_arrow(column: Column) -> pa.Array:
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
     if getattr(column.type, "extension_name", None) == "pandas.period":  # kept as a bare count
-        return pa.array(column.to_pandas().dt.start_time)
+        return _period_starts(column.to_pandas())
     return column
+
+
+def _period_starts(periods: pd.Series) -> pa.Array:
+    try:
+        return pa.array(periods.dt.start_time)
+    except pd.errors.OutOfBoundsDatetime:
+        # A coarser unit holds them, so that the rows that are out of range can be named.
+        frequency = periods.dt.freq.name
+        unit = frequency if frequency in ("ms", "us") else "s"
+        counts = periods.dt.asfreq(unit, how="start").array.asi8
+        return pa.array(counts, pa.timestamp(unit), mask=periods.isna().to_numpy())
 
 
 def _texts(column: pd.Series) -> pa.Array:

@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from distcent.errors import InputError
+from distcent.io.events.formats import int96
 from distcent.io.events.formats.files import File
 from distcent.io.events.table import BATCH_ROWS, SAMPLE_ROWS, Batch, Table, trimmed
 
@@ -16,11 +17,14 @@ class ParquetTable(Table):
 
     def __init__(self, file: File) -> None:
         self.name, self._file = file.name, file
+        self._int96: set[str] = set()  # the columns that `_open` leaves as bytes
         pa.array(pd.array([], "period[D]"))  # until pandas has sent one, Arrow reads them as counts
         with self._errors(), self._open() as parquet:
             self.header = parquet.schema_arrow.names
             top = next(parquet.iter_batches(SAMPLE_ROWS), None)
-            columns = top.columns if top else [pa.array([], pa.string())] * len(self.header or ())
+            columns = [pa.array([], pa.string())] * len(self.header or ())
+            if top:
+                columns = list(map(self._decoded, top.schema.names, top.columns))
             self.sample = [trimmed(column) for column in columns]
 
     def _errors(self) -> Any:
@@ -29,7 +33,18 @@ class ParquetTable(Table):
     def _open(self) -> Any:
         import pyarrow.parquet
 
-        return pyarrow.parquet.ParquetFile(self._file.path, pre_buffer=False, buffer_size=2**20)
+        path = self._file.path
+        metadata = pyarrow.parquet.read_metadata(path)
+        self._int96 = int96.column_names(metadata)
+        if self._int96:
+            metadata = int96.metadata_with_int96_as_bytes(path)
+        return pyarrow.parquet.ParquetFile(
+            path, metadata=metadata, pre_buffer=False, buffer_size=2**20
+        )
+
+    def _decoded(self, name: str, column: pa.Array) -> pa.Array:
+        is_int96 = name in self._int96 and pa.types.is_fixed_size_binary(column.type)
+        return int96.times_from_bytes(column) if is_int96 else column
 
     def batches(self, columns: Sequence[int]) -> Iterator[Batch]:
         done = 0
@@ -39,7 +54,8 @@ class ParquetTable(Table):
                 batch.validate(full=True)
                 rows = range(done + 1, done + len(batch) + 1)
                 done += len(batch)
-                yield Batch([batch[name] for name in names], rows, done / parquet.metadata.num_rows)
+                cells = [self._decoded(name, batch[name]) for name in names]
+                yield Batch(cells, rows, done / parquet.metadata.num_rows)
 
 
 class FrameTable(Table):
