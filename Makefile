@@ -50,7 +50,7 @@ benchmark: $(INSTALLED)
 
 # Needs root, Slurm, munge, Open MPI and iproute2: see .ci/run.
 test-cluster: $(INSTALLED)
-	$(BIN)/pip install --quiet dask-mpi
+	$(BIN)/pip install --quiet "dask-mpi>=2026.3"
 	$(BIN)/pytest -m cluster tests/cluster
 
 # Builds two new environments, so it needs the package index.
