@@ -17,7 +17,7 @@ from distcent.io.events.parsing.numbers import EXACT
 from distcent.io.events.slicing.pipeline import SlicedEvents
 from distcent.io.newcomers import joined_labels, node_order_of
 from distcent.io.provenance import Provenance, file_signature, file_signatures
-from distcent.io.store.appending import append_slices, finish_killed_append, renumbered
+from distcent.io.store.appending import append_slices, prepare_append, renumbered
 from distcent.io.store.layout import StorePath, is_store
 from distcent.io.store.opening import stored_network
 from distcent.io.store.reading import open_arrays
@@ -38,7 +38,7 @@ def append_events(paths: Paths, store: StorePath, given: Mapping[str, Any]) -> E
             "begin one."
         )
     arrays = open_arrays(str(folder))
-    finish_killed_append(folder)
+    prepare_append(folder)
     old = stored_network(arrays, abridged=True)
     past = Provenance(**arrays.manifest.get("provenance", {"last_slice": old.n_slices - 1}))
     options = past.options_for(old, given)

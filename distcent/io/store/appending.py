@@ -1,17 +1,17 @@
 """Add slices to a store in place. One rename turns the old network into the new one."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from itertools import chain, pairwise
 from pathlib import Path
 
-import locket
 import numpy as np
 
 from distcent.errors import StoreError
 from distcent.io.atomic import scratch_beside
 from distcent.io.store import writing
-from distcent.io.store.layout import LOCK, METADATA, STAGED
+from distcent.io.store.layout import METADATA, STAGED
+from distcent.io.store.locking import contended, locked
 from distcent.io.store.reading import StoredArrays, open_arrays
 from distcent.io.store.writing import Continued, Description, write_files
 from distcent.kernels.slices import Slices, slices_from_edges
@@ -52,9 +52,9 @@ def append_slices(
         files = scratch / "files"
         continued = Continued(arrays, cuts[0], nodes)
         manifest = write_files(files, chain(rewritten, merged), network, continued)
-        with _locked(store):
+        with locked(store):
             if open_arrays(arrays.location).manifest["digest"] != arrays.manifest["digest"]:
-                raise _contended(store)
+                raise contended(store)
             _settle(store)
             files.rename(store / STAGED)
             (store / STAGED / METADATA).replace(store / METADATA)
@@ -63,10 +63,10 @@ def append_slices(
     return StoredArrays(arrays.location, manifest)
 
 
-def finish_killed_append(store: Path) -> None:
-    if (store / STAGED).exists():
-        with scratch_beside(store, StoreError), _locked(store):
-            _settle(store)
+def prepare_append(store: Path) -> None:
+    """Finish an append that was killed. Refuse now a store that could not be locked later."""
+    with scratch_beside(store, StoreError), locked(store):
+        _settle(store)
 
 
 def _slices_before(arrays: StoredArrays, number: int) -> int:
@@ -104,26 +104,6 @@ def _merged(stored: Slices, runs: Iterable[Slices], weighted: bool) -> Iterator[
             stored, run = stored.between(stop, end), run.between(stop, end)
         yield run
     yield stored
-
-
-@contextmanager
-def _locked(store: Path) -> Iterator[None]:
-    try:
-        with locket.lock_file(str(store / LOCK), timeout=0):
-            try:
-                yield
-            finally:
-                with suppress(OSError):  # Windows does not delete an open file
-                    (store / LOCK).unlink()
-    except locket.LockError:
-        raise _contended(store) from None
-
-
-def _contended(store: Path) -> StoreError:
-    return StoreError(
-        f"Another process has been writing to the store {store}, so these events were not added. "
-        "Append them again when it has finished."
-    )
 
 
 def _settle(store: Path) -> None:
