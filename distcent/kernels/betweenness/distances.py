@@ -8,7 +8,6 @@ import numpy as np
 from distcent.kernels import numbers
 from distcent.kernels.arithmetic import any_above, least_positive, load, store
 from distcent.kernels.betweenness.factored import WalkRule
-from distcent.kernels.betweenness.sweeper import sample_blocks
 from distcent.kernels.jit import inner
 from distcent.kernels.slices import Slices
 
@@ -28,20 +27,16 @@ class _Queue(NamedTuple):
 def fewest_steps(
     runs: Iterable[Slices], rule: WalkRule, sources: np.ndarray, width: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each source: the fewest steps summed over the nodes that it reaches, and their number."""
-    blocks = []
-    for some, _ in sample_blocks(sources, width):
-        labels = numbers.empty(rule.nodes, numbers.lanes(numbers.PLAIN, width))
-        numbers.to_floats(labels).fill(_UNREACHED)
-        numbers.to_floats(labels)[some, np.arange(len(some))] = _AT_SOURCE
-        blocks.append(labels)
-    _spread_least(runs, rule, blocks, step=1.0)
-    steps, pairs = [], []
-    for table in map(numbers.to_floats, blocks):
-        is_reached = (table > _AT_SOURCE) & (table < _UNREACHED)
-        pairs.append(is_reached.sum(axis=0))
-        steps.append(table.sum(axis=0, where=is_reached) - _AT_SOURCE * pairs[-1])
-    return np.concatenate(steps)[: len(sources)], np.concatenate(pairs)[: len(sources)]
+    """For a block of sources: the fewest steps summed over the nodes reached, and their number."""
+    labels = numbers.empty(rule.nodes, numbers.lanes(numbers.PLAIN, width))
+    table = numbers.to_floats(labels)
+    table.fill(_UNREACHED)
+    table[sources, np.arange(len(sources))] = _AT_SOURCE
+    _spread_least(runs, rule, labels, step=1.0)
+    is_reached = (table > _AT_SOURCE) & (table < _UNREACHED)
+    pairs = is_reached.sum(axis=0)
+    steps = table.sum(axis=0, where=is_reached) - _AT_SOURCE * pairs
+    return steps[: len(sources)], pairs[: len(sources)]
 
 
 def estimate_reach(latest_first: Iterable[Slices], rule: WalkRule, width: int) -> np.ndarray:
@@ -53,7 +48,7 @@ def estimate_reach(latest_first: Iterable[Slices], rule: WalkRule, width: int) -
     ranks = numbers.empty(rule.nodes, numbers.lanes(numbers.PLAIN, width))
     table = numbers.to_floats(ranks)
     np.random.default_rng(_RANK_SEED).standard_exponential(out=table)
-    _spread_least(map(_reversed, latest_first), rule, [ranks], step=0.0)
+    _spread_least(map(_reversed, latest_first), rule, ranks, step=0.0)
     with_itself = (width - 1) / table.sum(axis=1)
     return (with_itself - 1).clip(1, rule.nodes - 1)
 
@@ -64,18 +59,14 @@ def _reversed(slices: Slices) -> Slices:
     return Slices(-number, offset[0] - offset, target.copy(), source.copy(), weight)
 
 
-def _spread_least(
-    runs: Iterable[Slices], rule: WalkRule, blocks: list[np.ndarray], step: float
-) -> None:
+def _spread_least(runs: Iterable[Slices], rule: WalkRule, labels: np.ndarray, step: float) -> None:
     """Lower each label to the least that a walk brings to its node, adding ``step`` an arc."""
     nodes = rule.nodes
     by_node = np.empty(nodes, np.int32), np.zeros(nodes, bool), np.full(nodes, -1)
-    room = numbers.empty(nodes if rule.strict else 0, blocks[0].dtype)
+    before = numbers.empty(nodes, labels.dtype) if rule.strict else labels
     for slices in runs:
         queue = _Queue(*by_node, np.empty(2 * np.diff(slices.offset).max(initial=0), int))
-        for labels in blocks:
-            before = room if rule.strict else labels
-            _correct_labels(*slices[1:4], rule.directed, rule.strict, step, before, labels, queue)
+        _correct_labels(*slices[1:4], rule.directed, rule.strict, step, before, labels, queue)
 
 
 @inner

@@ -1,13 +1,14 @@
 """The length of a typical walk and of a shortest one, from a few sources, a part at a time."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from distcent.kernels.betweenness import distances, lengths
 from distcent.kernels.betweenness.core_costs import Workload
 from distcent.kernels.betweenness.factored import FactoredSlices, WalkRule, factor_slices
+from distcent.kernels.betweenness.sweeper import sample_blocks
 from distcent.network import SliceReader
 from distcent.runtime.tasks import Task
 from distcent.solvers.betweenness import costs
@@ -60,16 +61,11 @@ class Survey:
         self._weighted_count = count * min(max(cheap_blocks, 1), _MOST_WEIGHTED_BLOCKS)
         self.seconds = costs.survey_seconds(problem.edges)
         largest = int(np.diff(problem.index[1]).max())
-        self.memory = costs.survey_bytes(
-            problem.network.n_nodes,
-            min(self._weighted_count, len(everyone)),
-            largest,
-            problem.edges,
-        )
+        self.memory = costs.survey_bytes(problem.network.n_nodes, count, largest, problem.edges)
 
     def reach(self) -> Task:
         """About how many other nodes each node reaches."""
-        arguments = list(self._readers().values()), walk_rule(self._problem, 0.0), self._width
+        arguments = self._readers(), walk_rule(self._problem, 0.0), self._width
         seconds = costs.DISTANCE_EDGE * self._problem.edges
         return Task("reach", _estimate_reach, *arguments, seconds=seconds, keep=True)
 
@@ -82,7 +78,7 @@ class Survey:
         return Task("fair-sample", _fair_sample, even, everyone, *sizes, self._weighted_count)
 
     def shortest(self, sample: Sample | Task) -> Task:
-        arguments = list(self._readers().values()), walk_rule(self._problem, 0.0), self._width
+        arguments = self._readers(), walk_rule(self._problem, 0.0), self._width
         seconds = costs.DISTANCE_EDGE * self._problem.edges
         return Task("distances", _find_shortest, *arguments, sample, seconds=seconds)
 
@@ -91,32 +87,15 @@ class Survey:
         # One block of a large network is iterated sooner than its slices could be thinned.
         vectors = self._width if self._problem.edges > MANY_EDGES else 4 * 32
         how = walk_rule(self._problem, alpha), Workload(vectors, _CORE_BYTES_PER_EDGE, _TOL)
-        name = f"survey-{alpha!r}"
-        inputs = {f"{name}-{first}": (reader, *how) for first, reader in self._readers().items()}
-        fronts = self._chain(_factor_and_advance, inputs, sample, self.seconds)
-        return Task(name, lengths.totals, fronts)
+        arguments = self._readers(), *how, sample, self._width
+        return Task(f"survey-{alpha!r}", _factor_and_measure, *arguments, seconds=self.seconds)
 
     def along(self, factored: list[Task], sample: Sample | Task) -> Task:
         """With the factors that a job has anyway."""
-        inputs = {f"survey-{part.name}": (part,) for part in factored}
-        fronts = self._chain(_advance, inputs, sample, self.seconds / 2)
-        return Task("survey", lengths.totals, fronts)
+        return Task("survey", _measure, factored, sample, self._width, seconds=self.seconds / 2)
 
-    def _readers(self) -> dict[int, SliceReader]:
-        return {span[0]: self._problem.network.reader(*span) for span in parts(self._problem)}
-
-    def _chain(
-        self,
-        advance: Callable[..., Any],
-        inputs: Mapping[str, tuple[Any, ...]],
-        sample: Sample | Task,
-        seconds: float,
-    ) -> Task | None:
-        """A task for each part's inputs, which takes the sources on from the task before it."""
-        last, each = None, seconds / len(inputs)
-        for name, part in inputs.items():
-            last = Task(name, advance, *part, sample, self._width, last, seconds=each)
-        return last
+    def _readers(self) -> list[SliceReader]:
+        return [self._problem.network.reader(*span) for span in parts(self._problem)]
 
 
 def _fair_sample(
@@ -141,17 +120,37 @@ def _estimate_reach(readers: list[SliceReader], rule: WalkRule, width: int) -> n
 def _find_shortest(
     readers: list[SliceReader], rule: WalkRule, width: int, sample: Sample
 ) -> Shortest:
-    runs = (reader.read() for reader in readers)
-    return Shortest(sample, *distances.fewest_steps(runs, rule, sample.sources, width))
+    found = [
+        distances.fewest_steps((reader.read() for reader in readers), rule, block.sources, width)
+        for block in sample_blocks(sample.sources, width)
+    ]
+    return Shortest(sample, *map(np.concatenate, zip(*found, strict=True)))
 
 
-def _factor_and_advance(
-    reader: SliceReader, rule: WalkRule, workload: Workload, *front: Any
-) -> list[lengths.Front]:
-    return _advance(factor_slices(reader.read(), rule, workload).completed(), *front)
+def _factor_and_measure(
+    readers: list[SliceReader], rule: WalkRule, workload: Workload, sample: Sample, width: int
+) -> np.ndarray:
+    def factored() -> Iterable[FactoredSlices]:
+        return (factor_slices(reader.read(), rule, workload).completed() for reader in readers)
+
+    if len(readers) == 1:
+        return _measure(list(factored()), sample, width)
+    return _by_block(factored, sample, width)
 
 
-def _advance(
-    factored: FactoredSlices, sample: Sample, width: int, fronts: list[lengths.Front] | None
-) -> list[lengths.Front]:
-    return lengths.advance(factored, sample.sources, width, fronts)
+def _measure(factored: list[FactoredSlices], sample: Sample, width: int) -> np.ndarray:
+    return _by_block(lambda: factored, sample, width)
+
+
+def _by_block(
+    factored: Callable[[], Iterable[FactoredSlices]], sample: Sample, width: int
+) -> np.ndarray:
+    """Only one block's rows are held at a time."""
+    steps = []
+    for block in sample_blocks(sample.sources, width):
+        fronts = None
+        for part in factored():
+            fronts = lengths.advance(part, block.sources, width, fronts)
+        assert fronts
+        steps.append(lengths.totals(fronts))
+    return np.concatenate(steps)
