@@ -12,7 +12,7 @@ from benchmarks.roofline import WIDTH, skewed_factors
 from benchmarks.workers import warm_workers
 from distcent.kernels.betweenness.factored import factor_slices, join_factored
 from distcent.kernels.betweenness.returns import shard_of_returns
-from distcent.kernels.betweenness.sweeper import Shard
+from distcent.kernels.betweenness.sources import Shard
 from distcent.kernels.betweenness.triangles import add_tables, traces
 from distcent.kernels.betweenness.visits import shard_of_visits
 from distcent.measures.alpha import choose_alpha

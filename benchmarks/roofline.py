@@ -6,7 +6,7 @@ from benchmarks import networks
 from benchmarks.harness import Table, best_time, one_core
 from distcent.kernels.betweenness.core_costs import Workload
 from distcent.kernels.betweenness.factored import FactoredSlices, WalkRule, factor_slices
-from distcent.kernels.betweenness.sweeper import Shard
+from distcent.kernels.betweenness.sources import Shard
 from distcent.kernels.betweenness.visits import shard_of_visits
 from distcent.kernels.spectral import largest_radius
 

@@ -71,7 +71,7 @@ class EvolvingNetwork:
     """A fixed set of labelled nodes, and their edges in each of a sequence of time slices.
 
     Get one from a reader or from `generate`. The constructor, ``axis``, ``fingerprint``,
-    ``slice_index`` and ``reader`` are for the measures, and may change.
+    ``is_stored``, ``slice_index`` and ``reader`` are for the measures, and may change.
 
     Attributes
     ----------
@@ -144,6 +144,11 @@ class EvolvingNetwork:
     def fingerprint(self) -> str:
         """A digest that changes whenever an edge does."""
         return self._source.fingerprint
+
+    @property
+    def is_stored(self) -> bool:
+        """Whether the slices stay in a store until a task reads them."""
+        return not isinstance(self._source, MemorySlices)
 
     def slice_index(self, first: int = 0, stop: int | None = None) -> tuple[np.ndarray, np.ndarray]:
         """``number`` and ``offset`` of the non-empty slices in ``first:stop``, as in `Slices`.

@@ -25,6 +25,15 @@ def running_threads(client: Client) -> int:
     return sum(_ask(client, "ncores_running").values())
 
 
+def client_ids(client: Client) -> set[str]:
+    """Of all the clients that are connected to the scheduler."""
+    return client.run_on_scheduler(_client_ids)
+
+
+def _client_ids(dask_scheduler: Scheduler) -> set[str]:
+    return set(dask_scheduler.clients)
+
+
 def scheduler_address(client: Client) -> str | None:
     return getattr(client.scheduler, "address", None)
 

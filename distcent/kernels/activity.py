@@ -40,6 +40,15 @@ def copy_roles(edge_offset: np.ndarray, activity: Activity, directed: bool) -> n
     return roles
 
 
+def renumbered(node: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct nodes in order, and the position of each of ``node`` among them."""
+    is_present = np.zeros(1 + node.max(initial=0), bool)
+    is_present[node] = True
+    present, position = np.flatnonzero(is_present), np.empty(len(is_present), np.int32)
+    position[present] = np.arange(len(present))
+    return present.astype(np.int32), position[node]
+
+
 @inner
 def _number_copies(
     edge_offset: np.ndarray,

@@ -79,6 +79,10 @@ def copied(array: np.ndarray) -> np.ndarray:
     return array.view(np.uint8).copy().view(array.dtype)
 
 
+def copy_into(target: np.ndarray, array: np.ndarray) -> None:
+    target.view(np.uint8)[:] = array.view(np.uint8)
+
+
 def is_positive(array: np.ndarray) -> np.ndarray:
     return array["exponent"] > LEAST_EXPONENT if is_wide(array) else to_floats(array) > 0
 

@@ -1,4 +1,4 @@
-"""Operations, inside kernels, on a table whose rows count steps for 32 sources in int16."""
+"""A table whose rows count steps for 32 sources in int16, and the operation that lowers a row."""
 
 from typing import Any
 
@@ -8,11 +8,13 @@ from numba import types
 
 from distcent.kernels import numbers
 from distcent.kernels.jit import primitive
+from distcent.kernels.numba_internals import get_or_insert_function
 
 WIDTH = 32
 FAR = 2**15 - 1  # the steps to a node that is not reached
 
-_ROW = ir.VectorType(ir.IntType(16), WIDTH)
+_COUNT, _BITS = ir.IntType(16), ir.IntType(WIDTH)
+_ROW = ir.VectorType(_COUNT, WIDTH)
 _TABLE = types.Array(types.int16, 2, "C")
 
 
@@ -23,40 +25,42 @@ def step_table(rows: int) -> np.ndarray:
     return table
 
 
-def _addresses(context: Any, builder: Any, table: Any, rows: Any) -> list[Any]:
-    first = context.make_array(_TABLE)(context, builder, table).data
-    first = builder.bitcast(first, _ROW.as_pointer())
-    return [builder.gep(first, [row], source_etype=_ROW) for row in rows]
-
-
 @primitive
-def lanes_below(_: Any, table: Any, row: Any, other: Any) -> Any:
-    """A bit for each lane where ``table[row] < table[other]``."""
+def relax(_: Any, table: Any, row: Any, head: Any, tail: Any, steps: Any) -> Any:
+    """``table[row] = min(table[head], table[tail] + steps)``, where `FAR` stays `FAR`.
+
+    Returns three numbers with a bit for each lane: where the tail had fewer steps than the head;
+    where the head was reached and keeps its count; and where a count has run into `FAR`.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        addresses = _addresses(context, builder, args[0], args[1:])
-        rows = (builder.load(address, align=2, typ=_ROW) for address in addresses)
-        return builder.bitcast(builder.icmp_signed("<", *rows), ir.IntType(WIDTH))
+        def compare(relation: str, left: Any, right: Any) -> Any:
+            return builder.icmp_signed(relation, left, right)
 
-    return types.uint32(_TABLE, types.int64, types.int64), generate
+        first = context.make_array(_TABLE)(context, builder, args[0]).data
+        first = builder.bitcast(first, _ROW.as_pointer())
+        target, *ends = (builder.gep(first, [place], source_etype=_ROW) for place in args[1:4])
+        at_head, at_tail = (builder.load(end, align=2, typ=_ROW) for end in ends)
+        arriving = _saturating_sum(builder, at_tail, _in_every_lane(builder, args[4]))
+        fewest = builder.select(compare("<", arriving, at_head), arriving, at_head)
+        builder.store(fewest, target, align=2)
 
+        far = _ROW([FAR] * WIDTH)
+        taken = compare("<", at_tail, at_head)
+        kept = builder.and_(compare("==", fewest, at_head), compare("<", at_head, far))
+        too_far = builder.and_(taken, compare("==", arriving, far))
+        bits = [builder.bitcast(lanes, _BITS) for lanes in (taken, kept, too_far)]
+        return context.make_tuple(builder, signature.return_type, bits)
 
-@primitive
-def put_fewer(_: Any, table: Any, row: Any, one: Any, other: Any, more: Any) -> Any:
-    """``table[row] = min(table[one], table[other] + more)``, where `FAR` stays `FAR`."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        def least(left: Any, right: Any) -> Any:
-            return builder.select(builder.icmp_signed("<", left, right), left, right)
-
-        target, *sources = _addresses(context, builder, args[0], args[1:4])
-        first, second = (builder.load(address, align=2, typ=_ROW) for address in sources)
-        added = builder.zext(builder.select(args[4], _bits(1), _bits(0)), _ROW)
-        second = builder.add(least(second, builder.sub(_ROW([FAR] * WIDTH), added)), added)
-        builder.store(least(first, second), target, align=2)
-
-    return types.none(_TABLE, types.int64, types.int64, types.int64, types.boolean), generate
+    return types.UniTuple(types.uint32, 3)(_TABLE, *[types.int64] * 4), generate
 
 
-def _bits(value: int) -> Any:
-    return ir.Constant(ir.VectorType(ir.IntType(1), WIDTH), [value] * WIDTH)
+def _in_every_lane(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(_ROW(None), builder.trunc(number, _COUNT), _BITS(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+def _saturating_sum(builder: Any, left: Any, right: Any) -> Any:
+    shape = ir.FunctionType(_ROW, [_ROW, _ROW])
+    add = get_or_insert_function(builder.module, shape, f"llvm.sadd.sat.v{WIDTH}i16")
+    return builder.call(add, [left, right])

@@ -31,6 +31,7 @@ def max_spectral_radius(
     network: EvolvingNetwork, run: Run, first: int = 0, stop: int | None = None, floor: float = 0.0
 ) -> SpectralRadius:
     """Find ρ* over the slices ``first:stop``. It is quicker to learn only that ρ* ≤ ``floor``."""
+    run.announce("finding the limit of α")
     name, directed = f"radius-{floor!r}", network.directed
     parts = run.compute(
         [
@@ -64,9 +65,10 @@ def choose_alpha(problem: Problem, run: Run) -> Problem:
         log.info("α = %.10g", given)
         return problem
     if given == "auto":
-        from distcent.solvers.betweenness.auto_alpha import search_alpha  # slow to import
+        from distcent.solvers.betweenness import auto_alpha  # slow to import
 
-        return search_alpha(problem, run, largest_auto_alpha(problem, run))
+        auto_alpha.start_workers(problem, run)
+        return auto_alpha.search_alpha(problem, run, largest_auto_alpha(problem, run))
     found = max_spectral_radius(network, run, *interval)
     factor = problem.alpha_factor or DEFAULT_ALPHA_FACTOR
     basis = (

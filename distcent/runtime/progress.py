@@ -19,6 +19,16 @@ class Forecast:
     memory: int  # bytes that the job needs in each worker process
     memory_limit: int
     seconds: float  # on the clock, once the workers are there
+    machine_scratch: int = 0  # bytes of local disk for each machine
+    worker_scratch: int = 0  # and for each of its worker processes
+    with_more_memory: tuple[str, float] | None = None  # a limit that would be far faster; seconds
+
+
+def format_duration(seconds: float) -> str:
+    for unit, size in (("years", 365 * 86400), ("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.0f} {unit}"
+    return f"{seconds:.0f} s" if seconds >= 1 else "under 1 s"
 
 
 class DryRun(Exception):
@@ -32,6 +42,9 @@ class Reporter:
     """
 
     dry_run = False  # if true, the job raises `DryRun` after `planned`
+
+    def preparing(self, step: str) -> None:
+        """Work is under way that the plan depends on. Repeated while that lasts."""
 
     def planned(self, forecast: Forecast) -> None:
         """The job is about to start, unless it is refused for lack of memory."""
@@ -61,6 +74,11 @@ class Tracker:
         self._elapsed = 0.0
         self._measured_at = 0.0
         self._last_news = time.monotonic()
+        self._step = ""
+
+    def prepare(self, step: str) -> None:
+        self._step = step
+        self.working()
 
     def start(self, plan: Plan, seconds: float, threads: int) -> None:
         self._total, self._threads = max(plan.seconds, 1e-9), threads
@@ -98,6 +116,8 @@ class Tracker:
             since = self._elapsed - self._measured_at
             # Count down between tasks, but never promise that an overdue one is about to end.
             self.reporter.advanced(fraction, max(self._whole * (1 - fraction) - since, since / 4))
+        elif self._step:
+            self.reporter.preparing(self._step)
 
     def _tick(self) -> None:
         now = time.monotonic()

@@ -1,12 +1,14 @@
 """One job: where its tasks run, its checkpoint and its progress."""
 
 import hashlib
+import logging
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, TypeVar, Unpack
 
 import dask
 
@@ -18,8 +20,15 @@ from distcent.runtime.blas import one_blas_thread
 from distcent.runtime.checkpoint import Checkpoint, as_json, earlier_settings
 from distcent.runtime.graph import Execution, Executor
 from distcent.runtime.pace import slowness
-from distcent.runtime.progress import DryRun, Forecast, Reporter, Tracker
-from distcent.runtime.resources import Resources, local_memory, local_threads, parse_memory
+from distcent.runtime.progress import DryRun, Forecast, Reporter, Tracker, format_duration
+from distcent.runtime.resources import (
+    Resources,
+    limit_for,
+    local_memory,
+    local_threads,
+    parse_memory,
+)
+from distcent.runtime.scratch import Scratch, close_abandoned
 from distcent.runtime.tasks import Plan, Task
 from distcent.runtime.threads import ThreadExecutor
 
@@ -28,7 +37,11 @@ if TYPE_CHECKING:
 
     from distcent.cluster.connection import Connection
 
+Value = TypeVar("Value")
+
 _WORTH_A_CLUSTER_SECONDS = 60.0  # the start-up is then a few percent of the job
+
+log = logging.getLogger(__name__)
 
 
 class RunOptions(TypedDict, total=False):
@@ -61,6 +74,8 @@ class Run:
         self._setup: LocalSetup | BatchSetup | None = None  # the cluster that `begin` starts
         self._begun = False
         self._busy = False
+        self._made: dict[str, Any] = {}
+        self._scratch: Scratch | None = None
 
     def __enter__(self) -> Self:
         with ExitStack() as self._stack:
@@ -132,29 +147,55 @@ class Run:
         assert self._checkpoint
         return self._checkpoint.piece(name).load()
 
+    def once(self, name: str, make: Callable[[], Value]) -> Value:
+        """``make()``, from the first time that this run was asked for this name."""
+        if name not in self._made:
+            self._made[name] = make()
+        return self._made[name]
+
+    def scratch(self) -> Scratch:
+        """Files for tasks to use on their own machines. They go when the run ends."""
+        if self._scratch is None:
+            self._scratch = Scratch(self._connection.client.id if self._connection else None)
+            self._stack.callback(self._scratch.close)
+            if self._connection:
+                close_abandoned(self._connection.client)
+        return self._scratch
+
+    def announce(self, step: str) -> None:
+        """Say what the run is doing before it has a plan."""
+        self._tracker.prepare(step)
+
+    def start_workers(self, plan: Plan) -> None:
+        """Start the cluster that was asked for, for heavy work that must come before `begin`."""
+        if self._connection is None and self._setup is not None:
+            self._resources.check(plan, starting=True)
+            self._use(self._launch(self._setup))
+
     def begin(self, plan: Plan) -> None:
         """Report the plan, refuse it if it cannot fit, and start the cluster that was asked for."""
         if self._connection is None and self._setup is None:
             self._choose_local(plan)
-        resources, reporter = self._resources, self._tracker.reporter
-        seconds = resources.seconds_for(plan)
-        if self._is_watched:  # the probe would slow a small job that nobody watches
-            seconds *= slowness()
-        memory = resources.memory_for(plan)
-        reporter.planned(
-            Forecast(
-                plan.method, plan.tasks, self._place(), memory, resources.memory_limit, seconds
-            )
-        )
-        resources.check(plan, starting=self._setup is not None)
+        forecast = self._forecast(plan)
+        self._tracker.reporter.planned(forecast)
+        self._resources.check(plan, starting=self._setup is not None)
         if self.dry_run:
             raise DryRun
+        if forecast.with_more_memory:
+            limit, seconds = forecast.with_more_memory
+            log.warning(
+                f"This will take about {format_duration(forecast.seconds)}. With {limit} of "
+                f"memory for each worker it would take about {format_duration(seconds)}."
+            )
         if self._checkpoint:
             self._checkpoint.create()
-        if self._connection is None and self._setup is not None:
-            self._use(self._launch(self._setup))
+        self.start_workers(plan)
         self._begun = True
-        self._tracker.start(plan, seconds, resources.threads)
+        self._tracker.start(plan, forecast.seconds, self.threads)
+
+    def release(self, task: Task) -> None:
+        """Drop a result that was kept."""
+        self._executor.release(task.name)
 
     def compute(self, tasks: Sequence[Task], *, ahead: int | None = None) -> list[Any]:
         """The results of ``tasks``, in order.
@@ -179,6 +220,24 @@ class Run:
                 yield from Execution(tasks, self._executor, ahead, checkpoint, self._tracker)
         finally:
             self._busy = False
+
+    def _forecast(self, plan: Plan) -> Forecast:
+        resources, faster = self._resources, None
+        pace = slowness() if self._is_watched else 1.0  # the probe would slow an unwatched job
+        if plan.with_more_memory:
+            memory, seconds = plan.with_more_memory
+            faster = limit_for(memory), pace * resources.seconds_for(replace(plan, seconds=seconds))
+        return Forecast(
+            method=plan.method,
+            tasks=plan.tasks,
+            place=self._place(),
+            memory=resources.memory_for(plan),
+            memory_limit=resources.memory_limit,
+            seconds=pace * resources.seconds_for(plan),
+            machine_scratch=plan.shared_scratch,
+            worker_scratch=plan.task_scratch * min(self.threads_per_worker, plan.tasks),
+            with_more_memory=faster,
+        )
 
     def _find_resources(self) -> Resources:
         if (file := self._where.get("cluster")) is not None:
@@ -243,7 +302,12 @@ class Run:
         self._threads.close()
         self._connection = connection
         self._executor = executor = ClientExecutor(connection, self._tracker.working)
+        self._stack.callback(self._close_scratch_on_workers, connection)
         self._stack.callback(executor.close)
+
+    def _close_scratch_on_workers(self, connection: "Connection") -> None:
+        if self._scratch:
+            self._scratch.close_on_workers(connection.client)
 
     def _place(self) -> str:
         if self._connection is None and self._setup is None:

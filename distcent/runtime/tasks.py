@@ -86,3 +86,6 @@ class Plan:
     shared_memory: int = 0  # bytes for each worker process, whatever its thread count
     serial_seconds: float = 0.0  # the part of `seconds` that more workers cannot shorten
     advice: str = ""  # what to change if the job does not fit
+    shared_scratch: int = 0  # bytes of local disk for each machine
+    task_scratch: int = 0  # and for each running task
+    with_more_memory: tuple[int, float] | None = None  # bytes for each worker, and its `seconds`

@@ -6,28 +6,30 @@ from dask.utils import format_bytes
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-from distcent.runtime.progress import Forecast, Reporter
+from distcent.runtime.progress import Forecast, Reporter, format_duration
 
 _QUIET_SECONDS = 1.0  # a shorter job shows nothing
 _LOG_SECONDS = 30.0  # between lines, when standard error is a file
 
 
-def format_duration(seconds: float) -> str:
-    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:,.0f} {unit}"
-    return f"{seconds:.0f} s" if seconds >= 1 else "under 1 s"
-
-
 def format_forecast(forecast: Forecast) -> str:
-    return (
-        f"method: {forecast.method}\n"
-        f"tasks: {forecast.tasks:,}\n"
-        f"runs on: {forecast.place}\n"
+    lines = [
+        f"method: {forecast.method}",
+        f"tasks: {forecast.tasks:,}",
+        f"runs on: {forecast.place}",
         f"memory per worker: {format_bytes(forecast.memory)} "
-        f"of {format_bytes(forecast.memory_limit)}\n"
-        f"estimated time: {format_duration(forecast.seconds)}"
-    )
+        f"of {format_bytes(forecast.memory_limit)}",
+    ]
+    if forecast.machine_scratch or forecast.worker_scratch:
+        lines.append(
+            f"scratch disk: {format_bytes(forecast.machine_scratch)} per machine, "
+            f"and {format_bytes(forecast.worker_scratch)} per worker"
+        )
+    lines.append(f"estimated time: {format_duration(forecast.seconds)}")
+    if forecast.with_more_memory:
+        limit, seconds = forecast.with_more_memory
+        lines.append(f"with {limit} per worker: {format_duration(seconds)}")
+    return "\n".join(lines)
 
 
 class TerminalReporter(Reporter):
@@ -45,6 +47,9 @@ class TerminalReporter(Reporter):
         self._state = ""
         self._next_line = 0.0
         self._quiet_until = time.monotonic() + _QUIET_SECONDS
+
+    def preparing(self, step: str) -> None:
+        self._show(step, None, "")
 
     def planned(self, forecast: Forecast) -> None:
         self._method = forecast.method

@@ -62,6 +62,12 @@ class Problem:
         offset = self.index[1]
         return int(offset[-1] - offset[0])
 
+    @cached_property
+    def largest_slice(self) -> tuple[int, int]:
+        """Its number, and its edges."""
+        number, sizes = self.index[0], np.diff(self.index[1])
+        return int(number[sizes.argmax()]), int(sizes.max())
+
     def discounts(self, numbers: np.ndarray) -> np.ndarray:
         """``exp(−decay · age)`` at the end of the range, as wide numbers, for increasing slices."""
         if self.decay is None:

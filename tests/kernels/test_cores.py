@@ -7,7 +7,8 @@ import distcent
 from distcent.kernels.betweenness import core_costs, cores
 from distcent.kernels.betweenness.core_costs import Workload
 from distcent.kernels.betweenness.factored import WalkRule, factor_slices
-from distcent.kernels.betweenness.sweeper import Block, Sweeper
+from distcent.kernels.betweenness.sources import Block
+from distcent.kernels.betweenness.sweeper import Sweeper
 from distcent.kernels.callback import Callback, call_back
 from distcent.kernels.factor import factor
 from distcent.kernels.jit import inner

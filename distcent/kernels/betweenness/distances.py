@@ -7,7 +7,7 @@ import numpy as np
 
 from distcent.kernels import numbers
 from distcent.kernels.arithmetic import any_above, least_positive, load, store
-from distcent.kernels.betweenness.factored import WalkRule
+from distcent.kernels.betweenness.rule import WalkRule
 from distcent.kernels.jit import inner
 from distcent.kernels.slices import Slices
 

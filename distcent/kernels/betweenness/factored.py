@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from distcent.kernels.betweenness import core_costs
 from distcent.kernels.betweenness.core_costs import CorePlan, Workload
 from distcent.kernels.betweenness.cores import Core, InvertedCore, IteratedCore
 from distcent.kernels.betweenness.interleaving import interleave
+from distcent.kernels.betweenness.rule import WalkRule
+from distcent.kernels.betweenness.sources import Sources, order_sources
 from distcent.kernels.betweenness.stages import Stages, Staging, build_stages, join_stages
 from distcent.kernels.elimination import Limits
 from distcent.kernels.factor import (
@@ -32,39 +35,28 @@ PLAIN_GROWTH = 270
 _CORE = Operations(np.full(1, -1, np.int32), np.full(1, -1, np.int32), from_floats(np.ones(1)))
 
 
-@dataclass(frozen=True)
-class WalkRule:
-    """Which walks count, and for how much."""
-
-    nodes: int
-    directed: bool
-    alpha: float  # 0 for the limit
-    strict: bool
-
-
 @dataclass(frozen=True, eq=False)
-class FactoredSlices:
-    """For strict walks the operations are the arcs, which read rows from before their stage."""
+class Resolvents:
+    """Those of a run of stages, which are all that a sweep needs if it saves nothing.
+
+    For strict walks the operations are the arcs, which read rows from before their stage.
+    """
 
     rule: WalkRule
-    stages: Stages
-    workload: Workload
     factors: ResolventFactors
-    cores: dict[int, Core] = field(default_factory=dict)  # by stage
-    planned: dict[int, CorePlan] = field(default_factory=dict)  # cores that are yet to be solved
+    cores: dict[int, Core]  # by stage
 
-    def __sizeof__(self) -> int:
-        edges, activity, *by_slice = self.stages
-        arrays = [*edges, *activity, *by_slice, *self.factors]
-        arrays += [column for plan in self.planned.values() for column in plan.rest.core]
-        return sum(each.nbytes for each in (*arrays, *self.cores.values()))
+    @property
+    def length(self) -> int:
+        """The number of stages."""
+        return len(self.factors.offset) - 1
 
     @property
     def is_wide(self) -> bool:
         return is_wide(self.factors.weight)
 
     @cached_property
-    def widened(self) -> "FactoredSlices":
+    def widened(self) -> Self:
         cores = {stage: core.widened() for stage, core in self.cores.items()}
         return replace(self, factors=self.factors.widened(), cores=cores)
 
@@ -76,21 +68,30 @@ class FactoredSlices:
         least = [self.factors.weight.min(initial=1.0), *(c.least for c in self.cores.values())]
         return 2.0**-1020 / min(least)
 
+
+@dataclass(frozen=True, eq=False)
+class FactoredSlices(Resolvents):
+    """With the edges and copies of the stages, too."""
+
+    stages: Stages
+    workload: Workload
+    planned: dict[int, CorePlan] = field(default_factory=dict)  # cores that are yet to be solved
+
+    def __sizeof__(self) -> int:
+        edges, activity, *by_slice = self.stages
+        arrays = [*edges, *activity, *by_slice, *self.factors]
+        arrays += [column for plan in self.planned.values() for column in plan.rest.core]
+        return sum(each.nbytes for each in (*arrays, *self.cores.values()))
+
+    @property
+    def resolvents(self) -> Resolvents:
+        return Resolvents(self.rule, self.factors, self.cores)
+
     @cached_property
-    def sources(self) -> tuple[np.ndarray, np.ndarray]:
-        """The nodes that a walk can start from, as blocks take them, and each one's first stage."""
-        edges, count = self.stages.edges, len(self.stages.slice)
-        first_edge = np.full(self.rule.nodes, count)
-        for end in [edges.source] if self.rule.directed else [edges.source, edges.target]:
-            np.minimum.at(first_edge, end, np.arange(count))
-        nodes = np.argsort(first_edge, kind="stable")[: np.count_nonzero(first_edge < count)]
-        if self.rule.strict and not self.rule.alpha:
-            # The scan for shortest walks pays for every arc that any source of a block takes.
-            # Sources with about as many walks tend to meet the same hubs at the same times.
-            walks = from_floats(np.ones(self.rule.nodes))
-            _count_walks(edges.source, edges.target, self.rule.directed, walks)
-            nodes = nodes[np.argsort(-to_log10(walks)[nodes], kind="stable")]
-        return nodes, np.searchsorted(edges.offset, first_edge[nodes], side="right") - 1
+    def sources(self) -> Sources:
+        nodes, first_edge = order_sources([self.stages.edges], self.rule)
+        stage = np.searchsorted(self.stages.edges.offset, first_edge, side="right") - 1
+        return Sources(nodes, np.zeros_like(stage), stage)
 
     @cached_property
     def roles(self) -> np.ndarray:
@@ -166,9 +167,8 @@ def factor_stages(
         limits = Limits(edges=float(core_costs.LARGE_SLICE_EDGES))
         factors = factor_within(edges, rule.alpha, rule.directed, stages.activity, limits, finish)
         interleave(factors, rule.nodes)
-    return FactoredSlices(
-        rule, stages, workload, factors if wide else factors.narrowed(), planned=planned
-    )
+    factors = factors if wide else factors.narrowed()
+    return FactoredSlices(rule, factors, {}, stages, workload, planned)
 
 
 def join_factored(runs: list[FactoredSlices]) -> FactoredSlices:
@@ -190,15 +190,6 @@ def log10_growth(factors: ResolventFactors, nodes: int) -> float:
     x = from_floats(np.ones(nodes))
     _multiply(factors, x)
     return float(to_log10(x).max())
-
-
-@inner
-def _count_walks(source: np.ndarray, target: np.ndarray, directed: bool, walks: np.ndarray) -> None:
-    """From each node, as if the edges came one at a time."""
-    for edge in range(len(source) - 1, -1, -1):
-        store(walks, source[edge], load(walks, source[edge]) + load(walks, target[edge]))
-        if not directed:
-            store(walks, target[edge], load(walks, source[edge]))
 
 
 @inner

@@ -24,8 +24,9 @@ from distcent.kernels.betweenness.cuts import (
 )
 from distcent.kernels.betweenness.factored import FactoredSlices
 from distcent.kernels.betweenness.products import add_products, hub_products, least_hub_patch
+from distcent.kernels.betweenness.sources import Shard
 from distcent.kernels.betweenness.steps import Kind, RemovedSteps, removed_steps
-from distcent.kernels.betweenness.sweeper import Shard, Sweeper, finite, in_range
+from distcent.kernels.betweenness.sweeper import Sweeper, finite, in_range
 from distcent.kernels.betweenness.sweeps import Rows, Sweep, clear, run_sweep, seed
 from distcent.kernels.centrality.gauss_seidel import add_at
 from distcent.kernels.jit import inner

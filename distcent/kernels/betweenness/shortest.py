@@ -1,8 +1,13 @@
-"""`usage` for the shortest strict walks, with the steps kept apart from the counts.
+"""`usage` for the shortest strict walks, from the tape of the arcs that matter to a block.
 
-A node's *label* is the fewest steps to it so far. An arc matters only to the sources for which it
-ties or beats its head's label, and one comparison of 32 small integers says which. The arcs that
-matter go on a tape, and the backward pass reads only that.
+A node's *count* is the weight of the walks that reach it with its label. Its *adjoint* is the sum,
+over the targets whose shortest walks can go on from there, of the weight of the rest of the way
+over the target's final count. Reading the tape forwards gives the counts, and backwards the
+adjoints. An arc's usage is the tail's count × the arc's weight × the head's adjoint.
+
+Both readings would wait on memory if every arc or node had a row of its own. So a count is copied
+only when it changes after something has read it, and an adjoint's row is used again as soon as the
+backward reading has passed the arc that first reached its node.
 """
 
 from collections.abc import Iterable
@@ -11,8 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distcent.kernels import numbers
-from distcent.kernels.activity import ENTERED, LEFT
 from distcent.kernels.arithmetic import (
+    any_above,
     least_lane,
     least_positive,
     like,
@@ -23,165 +28,203 @@ from distcent.kernels.arithmetic import (
     store_lane,
     total,
 )
-from distcent.kernels.betweenness.factored import FactoredSlices
-from distcent.kernels.betweenness.sweeper import Block, OutOfRange, finite
-from distcent.kernels.factor import both_ways
-from distcent.kernels.jit import inner
+from distcent.kernels.betweenness.bins import bin_count
+from distcent.kernels.betweenness.partitions import Partitions
+from distcent.kernels.betweenness.sources import Block
+from distcent.kernels.betweenness.steps import Kind
+from distcent.kernels.betweenness.sweeper import OutOfRange, SavedRows, finite
+from distcent.kernels.betweenness.tape import Stretch, Tape
+from distcent.kernels.jit import helper, inner
 from distcent.kernels.prefetch import prefetch
-from distcent.kernels.step_counts import WIDTH, lanes_below, put_fewer, step_table
+from distcent.kernels.step_counts import WIDTH
 
-_RANGE = 2.0**numbers.SAFE_EXPONENT
-_LOOK_AHEAD = 4
-
-# An arc on the tape, with the rows of its ends. `taken` has a bit for each lane that takes it, and
-# `same` for each in which the head's label stays the same.
-_ENTRY = np.dtype(
-    [(name, np.uint32) for name in ("tail", "head", "taken", "same")] + [("arc", np.int64)]
-)
+_LEAST_COUNT, _GREATEST_COUNT = 2.0**-numbers.SAFE_EXPONENT, 2.0**1000
+_NEW_ROWS_AHEAD, _ENTRIES_AHEAD = 4, 8  # how far to prefetch
+_LANES = numbers.lanes(numbers.PLAIN, WIDTH)
 
 
-class _Arcs(NamedTuple):
-    """In an order in which they can be taken one by one.
+class _Counts(NamedTuple):
+    """Lanes that have not reached a node may hold another node's count. Every use masks them."""
 
-    A node that is both entered and left in a stage is first copied to its *shadow*, n places later,
-    and is left from there. That arc is no step, and counts in a spare bin.
-    """
-
-    tail: np.ndarray
-    head: np.ndarray
-    weight: np.ndarray
-    bin: np.ndarray
+    values: np.ndarray  # first each row's *home*, for between stretches; then one for each entry
+    place: np.ndarray  # [row]: where in `values` its count is now
+    is_shared: np.ndarray  # [row]: whether that must stay as it is
 
 
-class _Tape(NamedTuple):
-    """Nodes get rows as they are reached, which keeps those in use together."""
-
-    row: np.ndarray  # [node]: 0 until it is reached; the sources' are 1, 2, ...
-    node: np.ndarray  # [row]
-    steps: np.ndarray  # [row, lane]
-    walks: np.ndarray  # [row]: the weight of the walks with its label; later, the adjoint of that
-    entries: np.ndarray
-    flow: np.ndarray  # [entry]: the weight of the walks along its arc
+class _Adjoints(NamedTuple):
+    values: np.ndarray
+    place: np.ndarray  # [row]: where in `values` its adjoint is; 0 if that is zero or not begun
+    last_block: np.ndarray  # [row]: the number of the last block for which it was begun
+    free: np.ndarray  # the places that are not in use, as a stack
+    free_count: np.ndarray  # one number
 
 
 def strict_usage(
-    factored: FactoredSlices,
-    onward: np.ndarray,
-    back: np.ndarray,
-    bins: int,
-    by_node: bool,
-    blocks: Iterable[Block],
+    partitions: Partitions, kind: Kind, blocks: Iterable[Block], tape_length: int
 ) -> np.ndarray:
-    offset, arcs = _arcs_with_shadows(factored, onward, back, bins)
-    size, rows = len(arcs.tail), 2 * factored.rule.nodes + 2
-    if not numbers.are_within(arcs.weight, numbers.SAFE_EXPONENT):
-        raise OutOfRange
-    lanes = numbers.lanes(numbers.PLAIN, WIDTH)
-    tape = _Tape(
-        np.zeros(rows, np.uint32),
-        np.empty(rows, np.uint32),
-        step_table(rows),
-        numbers.empty(rows, lanes),
-        np.empty(size, _ENTRY),
-        numbers.empty(size, lanes),
-    )
-    own, sums = np.zeros(bins + 1, np.uint32), np.zeros(bins + 1)
-    may_underflow = arcs.weight.min() < 1
-    for sources, begin in blocks:
-        used, taped = _scan_forward(arcs, sources, offset[begin], may_underflow, tape)
-        if taped < 0:
+    """By bin, summed over the sources. Raises `OutOfRange` if plain numbers will not do."""
+    reader = _Reader(partitions, kind, tape_length)
+    for block in blocks:
+        reader.add(block)
+    return finite(reader.sums[:-1])
+
+
+class _Reader:
+    """Of a tape with several stretches, all but the last are put aside and counted twice."""
+
+    def __init__(self, partitions: Partitions, kind: Kind, tape_length: int) -> None:
+        self._cache, self._nodes = partitions.cache, partitions.rule.nodes
+        self._tape = Tape(partitions, kind, tape_length)
+        rows, bins = self._tape.rows, bin_count(partitions, kind) + 1
+        self.sums = np.zeros(bins)
+        # A walk does not pass through the node where it starts, so its lane is left out there.
+        self._own_lanes = np.zeros(bins if kind == "node" else 0, np.uint32)
+        self._homes = np.arange(rows, dtype=np.uint32)
+        values = numbers.empty(rows + tape_length, _LANES)
+        self._counts = _Counts(values, self._homes.copy(), np.ones(rows, bool))
+        place, last_block = np.zeros((2, rows), np.uint32)
+        free = self._homes[:0:-1].copy(), np.array([rows - 1])
+        self._adjoints = _Adjoints(numbers.empty(rows, _LANES), place, last_block, *free)
+        self._blocks = 0
+
+    def add(self, block: Block) -> None:
+        self._blocks += 1
+        _seed(self._counts, block.sources, self._own_lanes)
+        with self._cache.stack() as earlier:
+            for stretch in self._tape.record(block):
+                self._count(stretch.entries)
+                if not stretch.is_last:
+                    earlier.push((stretch.entries.copy(), self._move_counts_home(stretch)))
+            self._add_usage(stretch.entries)
+            while len(earlier):
+                entries, overwritten = earlier.pop()
+                self._counts.values[overwritten.nodes] = overwritten.rows
+                self._look_homewards()
+                self._count(entries)
+                self._add_usage(entries)
+        _finish(self._adjoints, block.sources, self._own_lanes)
+
+    def _count(self, entries: np.ndarray) -> None:
+        if _count_walks(entries, self._counts, self._tape.has_light_arcs) < _LEAST_COUNT:
             raise OutOfRange
-        if by_node:  # a walk does not pass through the node where it starts
-            own[sources] = 1 << np.arange(len(sources))
-        _scan_backward(arcs, tape, len(sources), used, taped, own, sums)
-        if by_node:
-            own[sources] = 0
-    return finite(sums[:bins])
 
+    def _add_usage(self, entries: np.ndarray) -> None:
+        rows = self._counts, self._adjoints, self._nodes, self._blocks
+        if _add_usage(entries, *rows, self._own_lanes, self.sums):
+            raise OutOfRange
 
-def _arcs_with_shadows(
-    factored: FactoredSlices, onward: np.ndarray, back: np.ndarray, spare_bin: int
-) -> tuple[np.ndarray, _Arcs]:
-    rule, (edges, activity, *_) = factored.rule, factored.stages
-    is_shadowed = factored.roles == ENTERED | LEFT
-    first = np.repeat(activity.offset[:-1], np.diff(edges.offset))
-    tail, head, weight = both_ways(
-        first + activity.source, first + activity.target, edges.weight, rule.directed
-    )
-    tail, head = activity.node[tail] + rule.nodes * is_shadowed[tail], activity.node[head]
-    arcs = tail, head, weight, both_ways(onward, back, onward, rule.directed)[0]
-    offset = edges.offset * (2 - rule.directed)
-    shadows = np.searchsorted(np.flatnonzero(is_shadowed), activity.offset)
-    node, at = activity.node[is_shadowed], np.repeat(offset[:-1], np.diff(shadows))
-    copying = node, node + rule.nodes, 1.0, spare_bin
-    columns = (
-        np.insert(old, at, new).astype(kind)
-        for old, new, kind in zip(arcs, copying, ("u4", "u4", "f8", "u4"), strict=True)
-    )
-    return offset + shadows, _Arcs(*columns)
+    def _move_counts_home(self, stretch: Stretch) -> SavedRows:
+        """Free the places beyond the homes. Returns the counts that this overwrites."""
+        values, place, _ = self._counts
+        moved = np.flatnonzero(place != self._homes)
+        had_counts = moved[(moved < stretch.first_new_row) | (moved > self._nodes)]
+        overwritten = SavedRows(had_counts, values.take(had_counts))
+        values[moved] = values.take(place[moved])
+        self._look_homewards()
+        return overwritten
+
+    def _look_homewards(self) -> None:
+        self._counts.place[:] = self._homes
+        self._counts.is_shared.fill(True)
 
 
 @inner
-def _scan_forward(
-    arcs: _Arcs, sources: np.ndarray, begin: int, may_underflow: bool, tape: _Tape
-) -> tuple[int, int]:
-    """Returns the rows and the entries in use; −1 entries if steps or counts left their range."""
-    steps, count, row, arrival = tape.steps, tape.walks, tape.row, len(tape.row) - 1
+def _seed(counts: _Counts, sources: np.ndarray, own_lanes: np.ndarray) -> None:
     for lane in range(len(sources)):
-        row[sources[lane]], tape.node[lane + 1] = lane + 1, sources[lane]
-        put_fewer(steps, lane + 1, 0, 0, False)
-        steps[lane + 1, lane] = 0
-        store(count, lane + 1, 0.0)
-        store_lane(count, lane + 1, lane, 1.0)
-    least: Any = like(count, 1.0)
-    shadows, used, taped, too_far = len(row) // 2 - 1, len(sources) + 1, 0, 0
-    for arc in range(np.uint64(begin), np.uint64(len(arcs.tail))):
-        tail, node = row[arcs.tail[arc]], arcs.head[arc]
-        is_step = node < shadows
-        before = row[node] * is_step  # a shadow forgets what it had
-        taken = lanes_below(steps, tail, before)
-        if taken:
-            if not row[node]:
-                row[node], tape.node[used] = used, node
-                store(count, used, 0.0)
-                used += 1
-            put_fewer(steps, arrival, 0, tail, is_step)
-            too_far |= taken & ~lanes_below(steps, arrival, 0)
-            head, same = row[node], ~lanes_below(steps, arrival, before)
-            put_fewer(steps, head, before, tail, is_step)
-            walks = masked(load(count, tail) * arcs.weight[arc], taken)
-            store(count, head, masked(load(count, head), same) + walks)
-            if may_underflow:
-                least = least_positive(least, walks)
-            entry = tape.entries[np.uint64(taped)]
-            entry.tail, entry.head, entry.taken, entry.same = tail, head, taken, same
-            entry.arc = arc
-            prefetch(tape.flow, taped + _LOOK_AHEAD)
-            store(tape.flow, taped, walks)
-            taped += 1
-    return used, -1 if too_far or least_lane(least) < 1 / _RANGE else taped
+        row = lane + 1
+        counts.place[row], counts.is_shared[row] = row, True
+        store(counts.values, row, 0.0)
+        store_lane(counts.values, row, lane, 1.0)
+        if len(own_lanes):
+            own_lanes[sources[lane]] = 1 << lane
 
 
 @inner
-def _scan_backward(
-    arcs: _Arcs, tape: _Tape, sources: int, used: int, taped: int, own: np.ndarray, sums: np.ndarray
-) -> None:
-    """Add each arc's usage to its bin, and free the rows. An overflow leaves NaN in the sums."""
-    z, entries = tape.walks, tape.entries
-    for lane in range(sources):
-        store_lane(z, lane + 1, lane, 0.0)
-    for row in range(1, used):
-        is_target = tape.node[row] < len(tape.row) // 2 - 1
-        store(z, row, reciprocal(load(z, row)) * (1.0 if is_target else 0.0))
-        tape.row[tape.node[row]] = 0
-    for place in range(taped - 1, -1, -1):
-        entry, coming = entries[np.uint64(place)], entries[np.uint64(max(place - _LOOK_AHEAD, 0))]
-        prefetch(z, coming.head)
-        prefetch(tape.flow, place - 2 * _LOOK_AHEAD)
-        arc, onward = np.uint64(entry.arc), masked(load(z, entry.head), entry.taken)
-        if ~np.int32(entry.same):
-            store(z, entry.head, masked(load(z, entry.head), entry.same))
-        store(z, entry.tail, load(z, entry.tail) + onward * arcs.weight[arc])
-        if own[arcs.bin[arc]]:
-            onward = masked(onward, ~own[arcs.bin[arc]])
-        sums[arcs.bin[arc]] += total(onward * load(tape.flow, place))
+def _finish(adjoints: _Adjoints, sources: np.ndarray, own_lanes: np.ndarray) -> None:
+    """No arc was the first to reach a source, so the sources' adjoints are still in use."""
+    for lane in range(len(sources)):
+        place = adjoints.place[lane + 1]
+        if place:
+            adjoints.free[adjoints.free_count[0]], adjoints.place[lane + 1] = place, 0
+            adjoints.free_count[0] += 1
+        if len(own_lanes):
+            own_lanes[sources[lane]] = 0
+
+
+@inner
+def _count_walks(entries: np.ndarray, counts: _Counts, may_underflow: bool) -> float:
+    """Note where each entry's tail has its count. If asked, returns the least flow along an arc."""
+    values, place, is_shared = counts
+    unused = np.uint64(len(place))
+    least: Any = like(values, 1.0)
+    for position in range(np.uint64(len(entries))):
+        entry = entries[position]
+        tail, head, taken, kept = entry.tail, entry.head, entry.taken, entry.kept
+        entry.tail_count = at_tail = place[tail]
+        is_shared[tail] = True
+        if not kept and entry.weight == 1:  # the head has the tail's walks and no others
+            place[head], is_shared[head] = at_tail, True
+            continue
+        old, needs_copy = np.uint64(place[head]), is_shared[head] or not kept
+        new = unused if needs_copy else old
+        unused += np.uint64(needs_copy)
+        place[head], is_shared[head] = new, False
+        prefetch(values, unused + _NEW_ROWS_AHEAD)
+        flow = masked(load(values, at_tail), taken) * entry.weight
+        store(values, new, masked(load(values, old), kept) + flow)
+        if may_underflow:
+            least = least_positive(least, flow)
+    return least_lane(least)
+
+
+@inner
+def _add_usage(
+    entries: np.ndarray,
+    counts: _Counts,
+    adjoints: _Adjoints,
+    nodes: int,
+    block: int,
+    own_lanes: np.ndarray,
+    sums: np.ndarray,
+) -> bool:
+    """Add each arc's usage to its bin. Returns whether a final count has left the range."""
+    z, place, last_block, free, _ = adjoints
+    free_count, has_overflowed = np.uint64(adjoints.free_count[0]), False
+    for position in range(len(entries) - 1, -1, -1):
+        entry = entries[np.uint64(position)]
+        coming = entries[np.uint64(max(position - _ENTRIES_AHEAD, 0))]
+        prefetch(counts.values, coming.tail_count)
+        prefetch(counts.values, counts.place[coming.head])
+        for side in range(2):
+            row = entry.tail if side else entry.head
+            if not place[row]:
+                free_count -= np.uint64(1)
+                place[row] = free[free_count]
+                is_target = row <= nodes and last_block[row] != block
+                last_block[row] = block
+                has_overflowed |= _begin_adjoint(z, place[row], counts, row, is_target)
+        at_head, at_tail, kept = place[entry.head], place[entry.tail], entry.kept
+        from_head = load(z, at_head)
+        store(z, at_head, masked(from_head, kept))
+        onward = masked(from_head, entry.taken)
+        store(z, at_tail, load(z, at_tail) + onward * entry.weight)
+        if len(own_lanes) and own_lanes[entry.bin]:
+            onward = masked(onward, ~own_lanes[entry.bin])
+        sums[entry.bin] += total(onward * load(counts.values, entry.tail_count)) * entry.weight
+        # With no lane kept, the head's adjoint is now zero and needs no place.
+        free[free_count] = at_head
+        free_count += np.uint64(kept == 0)
+        place[entry.head] = at_head if kept else np.uint32(0)
+    adjoints.free_count[0] = free_count
+    return has_overflowed
+
+
+@helper
+def _begin_adjoint(z: np.ndarray, at: Any, counts: _Counts, row: Any, is_target: bool) -> bool:
+    """A node is a target once, after its last arc. Returns whether its count is out of range."""
+    if not is_target:
+        store(z, at, 0.0)
+        return False
+    final = load(counts.values, counts.place[row])
+    store(z, at, reciprocal(final))
+    return any_above(final, _GREATEST_COUNT)

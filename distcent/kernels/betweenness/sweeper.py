@@ -1,6 +1,6 @@
 """Rows of Q for a block of sources, in float64 for as long as that is provably enough."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple, TypeVar
@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from distcent.kernels import numbers
+from distcent.kernels.activity import Activity
 from distcent.kernels.arithmetic import (
     indicator,
     like,
@@ -18,7 +19,8 @@ from distcent.kernels.arithmetic import (
     store_lane,
     total,
 )
-from distcent.kernels.betweenness.factored import PLAIN_GROWTH, FactoredSlices
+from distcent.kernels.betweenness.factored import PLAIN_GROWTH, Resolvents
+from distcent.kernels.betweenness.sources import Block
 from distcent.kernels.betweenness.sweeps import Rows, Sweep, clear, put_rows, run_sweep, seed
 from distcent.kernels.callback import Callback
 from distcent.kernels.jit import inner
@@ -27,69 +29,59 @@ from distcent.kernels.resolvent import wide_alpha
 
 Result = TypeVar("Result")
 
+_SPARE_ROOM = 16  # one part in this many, for a partition with a few more copies than the last
 _NO_INDICES, _NO_SLOTS = np.empty(0, np.int32), np.empty(0, np.int64)
 
 
-class Shard(NamedTuple):
-    """Every ``of``-th block of ``width`` right-hand sides, from block ``first``."""
+class SavedRows(NamedTuple):
+    """The rows of some nodes, as they once were."""
 
-    first: int
-    of: int
-    width: int
-
-
-class Block(NamedTuple):
-    sources: np.ndarray  # one a lane
-    begin: int  # no walk from them starts before this stage
+    nodes: np.ndarray  # those that were live; the others' rows were zero
+    rows: np.ndarray
 
 
 class OutOfRange(ArithmeticError):
     """A plain number overflowed, or may have underflowed."""
 
 
-def shard_blocks(factored: FactoredSlices, shard: Shard, width: int) -> Iterator[Block]:
-    sources, begins = factored.sources
-    mine = np.arange(len(sources)) // shard.width % shard.of == shard.first
-    sources, begins = sources[mine].astype(np.int32), begins[mine]
-    for low in range(0, len(sources), width):
-        yield Block(sources[low : low + width], int(begins[low : low + width].min()))
-
-
-def sample_blocks(sources: np.ndarray, width: int) -> Iterator[Block]:
-    for low in range(0, len(sources), width):
-        yield Block(sources[low : low + width].astype(np.int32), 0)
-
-
 class Sweeper:
-    """Factored slices, and the rows of one block of right-hand sides.
+    """Some resolvents, and the rows of one block of right-hand sides.
 
     Wide numbers take half as many lanes at a time, and so the same memory.
     """
 
-    def __init__(self, factored: FactoredSlices, width: int, wide: bool) -> None:
+    def __init__(self, resolvents: Resolvents, width: int, wide: bool) -> None:
         self.kind = WIDE if wide else PLAIN
         self.width = width // 2 if wide else width
-        nodes = factored.rule.nodes
+        self.rule, nodes = resolvents.rule, resolvents.rule.nodes
         self.x = numbers.zeros(nodes, lanes(self.kind, self.width))
         self.live = np.zeros(nodes, np.uint8)
-        self._before = self.room(nodes * factored.rule.strict)
+        self._before = self.room(nodes * self.rule.strict)
+        self._every_node = np.arange(nodes, dtype=np.int32)
+        self._saved, self._kept = self.room(0), np.zeros(nodes, np.int32)
         self._least = np.ones(1)  # of the positive values so far
-        self.use(factored)
+        self.resolvents: Resolvents
+        self._in_use: Resolvents | None = None
+        self.use(resolvents)
 
-    def use(self, factored: FactoredSlices) -> None:
-        """Sweep with other factors from now on, such as those after a removal."""
-        if factored.is_wide and self.kind == PLAIN:
+    def use(self, resolvents: Resolvents) -> None:
+        """Sweep with others from now on: the next partition's, or those after a removal."""
+        if resolvents is self._in_use:
+            return
+        if resolvents.is_wide and self.kind == PLAIN:
             raise OutOfRange
-        self.factored = factored.widened if self.kind == WIDE and not factored.is_wide else factored
-        self.factors = self.factored.factors
+        self._in_use = resolvents
+        is_too_narrow = self.kind == WIDE and not resolvents.is_wide
+        self.resolvents = resolvents.widened if is_too_narrow else resolvents
+        self.factors = self.resolvents.factors
         bare = Rows(self.x, self.live, self._before, _NO_SLOTS)
-        self._callback = Callback(partial(_solve_core, self.factored, bare, self._least))
-        self.rows = bare._replace(solve_core=self._callback.handle) if factored.cores else bare
+        self._callback = Callback(partial(_solve_core, self.resolvents, bare, self._least))
+        self.rows = bare._replace(solve_core=self._callback.handle) if resolvents.cores else bare
 
     @property
     def alpha(self) -> np.ndarray:
         """As one number of the rows' kind, for kernels that weigh the edges themselves."""
-        alpha = self.factored.rule.alpha
+        alpha = self.rule.alpha
         if self.kind == WIDE:
             return wide_alpha(alpha)
         if alpha < 2.0**-1000:
@@ -108,26 +100,37 @@ class Sweeper:
         nothing = _NO_SLOTS, _NO_INDICES, _NO_INDICES, _NO_SLOTS, self.x[:0], _NO_INDICES
         return Sweep(forward, guarded, confined, False, *nothing)
 
-    def saving_copies(self, slot: np.ndarray, *, early: bool = False) -> Sweep:
-        """A forward sweep that saves the row of every copy."""
-        offset, node = self.factored.stages.activity[:2]
-        kept = np.zeros(len(self.x), np.int32)
-        return Sweep(True, True, False, early, offset, node, node, slot, self.room(len(slot)), kept)
+    def saving_copies(self, copies: Activity, slot: np.ndarray, *, early: bool = False) -> Sweep:
+        """A forward sweep that saves the row of every copy, over those that the last one saved."""
+        if len(self._saved) < len(slot):
+            self._saved = self.room(0)  # so that the old and the new are never held together
+            self._saved = self.room(len(slot) + len(slot) // _SPARE_ROOM)
+        entries = copies.offset, copies.node, copies.node, slot
+        return Sweep(True, True, False, early, *entries, self._saved, self._kept)
 
     def check(self, least: float = 1.0) -> None:
         """After a kernel that sweeps, with the least value that it reported."""
         self._callback.check()
         self._least[0] = min(self._least[0], least)
-        if self._least[0] < self.factored.underflow_floor:
+        if self._least[0] < self.resolvents.underflow_floor:
             raise OutOfRange
 
     def run(self, sweep: Sweep, begin: int = 0) -> None:
         sweep.kept.fill(0)
-        self.check(run_sweep(self.factors, sweep, begin, self.factored.stages.length, self.rows))
+        self.check(run_sweep(self.factors, sweep, begin, self.resolvents.length, self.rows))
 
     def start(self, block: Block) -> None:
-        clear(self.rows, self.factored.stages.activity.node)
+        clear(self.rows, self._every_node)
         seed(self.rows, block.sources)
+
+    def save(self, nodes: np.ndarray) -> SavedRows:
+        live = nodes[self.live[nodes] > 0]
+        return SavedRows(live, self.x.take(live))
+
+    def restore(self, nodes: np.ndarray, saved: SavedRows) -> None:
+        """Put back what `save` gave for the same nodes."""
+        clear(self.rows, nodes)
+        put_rows(self.rows, *saved)
 
     def forward(self, block: Block, sweep: Sweep | None = None) -> None:
         """Set ``x[j]`` to Q[source, j]."""
@@ -147,8 +150,8 @@ class Sweeper:
         return to_floats(reach).ravel()[: len(block.sources)]
 
 
-def _solve_core(factored: FactoredSlices, rows: Rows, least: np.ndarray, request: int) -> None:
-    core = factored.cores[request // 2]
+def _solve_core(resolvents: Resolvents, rows: Rows, least: np.ndarray, request: int) -> None:
+    core = resolvents.cores[request // 2]
     if rows.live[core.node].any():
         with np.errstate(all="ignore"):
             solution = core.solve(rows.x, rows.live, bool(request % 2))
@@ -162,12 +165,12 @@ def finite(sums: np.ndarray) -> np.ndarray:
     return sums
 
 
-def in_range(factored: FactoredSlices, width: int, work: Callable[[Sweeper], Result]) -> Result:
+def in_range(resolvents: Resolvents, width: int, work: Callable[[Sweeper], Result]) -> Result:
     """Do the work in plain numbers if they turn out to be enough, and otherwise in wide ones."""
-    if not factored.is_wide:
+    if not resolvents.is_wide:
         with suppress(OutOfRange):
-            return work(Sweeper(factored, width, wide=False))
-    return work(Sweeper(factored, width, wide=True))
+            return work(Sweeper(resolvents, width, wide=False))
+    return work(Sweeper(resolvents, width, wide=True))
 
 
 @inner

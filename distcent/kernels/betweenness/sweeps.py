@@ -76,7 +76,7 @@ def clear(rows: Rows, touched: np.ndarray) -> None:
 
 @inner
 def put_rows(rows: Rows, nodes: np.ndarray, values: np.ndarray) -> float:
-    """Replace the rows of a core. Returns what `run_sweep` does."""
+    """Replace the rows of some nodes. Returns what `run_sweep` does."""
     least: Any = like(rows.x, 1.0)
     for position in range(len(nodes)):
         least = least_positive(least, load(values, position))

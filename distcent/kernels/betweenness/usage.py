@@ -6,7 +6,6 @@ That is the loss from removing them whenever a walk can be counted only once:
 - A shortest walk never returns, so it leaves a node, or joins a pair, at most once.
 """
 
-from collections.abc import Iterable
 from contextlib import suppress
 
 import numpy as np
@@ -14,18 +13,11 @@ import numpy as np
 from distcent.kernels.activity import Activity
 from distcent.kernels.arithmetic import like, load, narrow, store
 from distcent.kernels.betweenness import shortest
-from distcent.kernels.betweenness.factored import FactoredSlices
+from distcent.kernels.betweenness.bins import Bins, bin_count, edge_bins
+from distcent.kernels.betweenness.partitions import Partitions, active_nodes, rewind
+from distcent.kernels.betweenness.sources import Block, Shard, sample_blocks, shard_blocks
 from distcent.kernels.betweenness.steps import Kind
-from distcent.kernels.betweenness.sweeper import (
-    Block,
-    OutOfRange,
-    Shard,
-    Sweeper,
-    finite,
-    in_range,
-    sample_blocks,
-    shard_blocks,
-)
+from distcent.kernels.betweenness.sweeper import OutOfRange, Sweeper, finite, in_range
 from distcent.kernels.betweenness.sweeps import Rows, Sweep, run_sweep
 from distcent.kernels.jit import inner
 from distcent.kernels.numbers import to_floats
@@ -35,77 +27,103 @@ from distcent.kernels.slices import Slices
 _LAST_LEVEL_CACHE = 2**24  # it serves rows that are saved in order, as these are
 
 
-def shard_of_usage(factored: FactoredSlices, kind: Kind, shard: Shard) -> np.ndarray:
-    """What a shard of the sources would lose with each non-empty slice, node or pair."""
-    rule = factored.rule
-    if rule.strict and not rule.alpha and shard.width == shortest.WIDTH:
+def shard_of_usage(
+    partitions: Partitions, kind: Kind, shard: Shard, tape_length: int
+) -> np.ndarray:
+    """What a shard of the sources would lose with each non-empty slice, node or pair.
+
+    Shortest strict walks are counted by `shortest` with a tape of that length, unless it is 0.
+    """
+    if tape_length:
         with suppress(OutOfRange):
-            blocks = shard_blocks(factored, shard, shard.width)
-            return shortest.strict_usage(factored, *_bins(factored, kind), kind == "node", blocks)
+            blocks = shard_blocks(partitions.sources, shard, shortest.WIDTH)
+            return shortest.strict_usage(partitions, kind, blocks, tape_length)
 
     def work(sweeper: Sweeper) -> np.ndarray:
-        return _Usage(sweeper, kind).by_lane(shard_blocks(factored, shard, sweeper.width)).sum(1)
+        usage = _Usage(sweeper, partitions, kind, powers=1)
+        for block in shard_blocks(partitions.sources, shard, sweeper.width):
+            usage.add(block)
+        usage.add_up_lanes()
+        return usage.sums[0]
 
-    return in_range(factored, shard.width, work)
+    return in_range(partitions.resolvents(0), shard.width, work)
 
 
-def sample_usage(
-    factored: FactoredSlices, kind: Kind, sources: np.ndarray, width: int
-) -> np.ndarray:
+def sample_usage(partitions: Partitions, kind: Kind, sources: np.ndarray, width: int) -> np.ndarray:
     """The sum over the sources of what each would lose, and the sum of squares."""
 
     def work(sweeper: Sweeper) -> np.ndarray:
-        usage = _Usage(sweeper, kind)
-        sums = np.zeros((2, usage.count))
+        usage = _Usage(sweeper, partitions, kind, powers=2)
         for block in sample_blocks(sources, sweeper.width):
-            losses = usage.by_lane([block])
-            sums += losses.sum(1), (losses**2).sum(1)
-        return sums
+            usage.add(block)
+            usage.add_up_lanes()
+        return usage.sums
 
-    return in_range(factored, width, work)
-
-
-def _bins(factored: FactoredSlices, kind: Kind) -> tuple[np.ndarray, np.ndarray, int]:
-    """Where each edge counts, where it counts when taken backwards, and the number of places."""
-    edges, _, numbers, slice_of = factored.stages
-    if kind == "node":
-        return edges.source, edges.target, factored.rule.nodes
-    if kind == "slice":
-        return slice_of, slice_of, len(numbers)
-    pair = factored.pairs[1].astype(np.int32)
-    return pair, pair, len(factored.pairs[0])
+    return in_range(partitions.resolvents(0), width, work)
 
 
 class _Usage:
-    def __init__(self, sweeper: Sweeper, kind: Kind) -> None:
-        self._sweeper, self._kind, factored = sweeper, kind, sweeper.factored
-        self._alpha = sweeper.alpha
-        self._onward, self._back, self.count = _bins(factored, kind)
-        copies = np.arange(len(factored.stages.activity.node))
-        self._u = sweeper.saving_copies(copies, early=factored.rule.strict)
-        self._u = self._u._replace(cached_bytes=_LAST_LEVEL_CACHE)
+    """Losses gather in a table with a column for each lane, and are then added to ``sums``.
 
-    def by_lane(self, blocks: Iterable[Block]) -> np.ndarray:
-        """A row for each bin and a column for each lane, summed over the blocks."""
-        sweeper, rule = self._sweeper, self._sweeper.factored.rule
-        sums = sweeper.sums(self.count)
-        table = to_floats(sums).reshape(self.count, sweeper.width)
-        network = *sweeper.factored.stages[:2], self._alpha, rule.directed
+    The table has only the bins of one partition, which for slices are a small share of all.
+    """
+
+    def __init__(self, sweeper: Sweeper, partitions: Partitions, kind: Kind, powers: int) -> None:
+        self._sweeper, self._partitions, self._kind = sweeper, partitions, kind
+        self._alpha = sweeper.alpha
+        self.sums = np.zeros((powers, bin_count(partitions, kind)))  # of losses, and of squares
+        self._in_table, self._by_lane = range(0), sweeper.sums(0)
+        self._slots = np.arange(0)
+
+    def add(self, block: Block) -> None:
+        sweeper, partitions = self._sweeper, self._partitions
+        for k, begin, z in rewind(sweeper, partitions, block):
+            stages = partitions.stages(k)
+            u = self._saving(stages.activity)
+            sweeper.run(u, begin)
+            if z is None:
+                sweeper.invert(block)
+            else:
+                sweeper.restore(partitions.derived(active_nodes, k), z)
+            bins = partitions.derived(edge_bins, k, self._kind)
+            if bins.span != self._in_table:
+                self.add_up_lanes()
+                self._in_table, self._by_lane = bins.span, sweeper.sums(len(bins.span))
+            self._sweep_back(stages.edges, stages.activity, bins, block, begin, u)
+
+    def add_up_lanes(self) -> None:
+        table, span = finite(self._table), self._in_table
+        for power, sums in enumerate(self.sums, 1):
+            sums[span.start : span.stop] += (table if power == 1 else table**power).sum(axis=1)
+        self._in_table, self._by_lane = range(0), self._sweeper.sums(0)
+
+    @property
+    def _table(self) -> np.ndarray:
+        return to_floats(self._by_lane).reshape(-1, self._sweeper.width)
+
+    def _saving(self, copies: Activity) -> Sweep:
+        count = len(copies.node)
+        if len(self._slots) < count:
+            self._slots = np.arange(count)
+        early = self._sweeper.rule.strict
+        u = self._sweeper.saving_copies(copies, self._slots[:count], early=early)
+        return u._replace(cached_bytes=_LAST_LEVEL_CACHE)
+
+    def _sweep_back(
+        self, edges: Slices, copies: Activity, bins: Bins, block: Block, begin: int, u: Sweep
+    ) -> None:
+        sweeper, rule = self._sweeper, self._sweeper.rule
+        # A walk does not pass through the node where it starts.
+        starts = block.sources if self._kind == "node" else block.sources[:0]
+        own = starts, np.arange(len(starts))
+        so_far = self._table[own]
+        network = edges, copies, self._alpha, rule.directed
         backward = sweeper.unsaved(forward=False, guarded=False, confined=True)
+        sweep = sweeper.factors, backward, begin, sweeper.rows
         may_go_on = self._kind != "slice" and not rule.strict
-        for block in blocks:
-            sweeper.forward(block, self._u)
-            sweeper.invert(block)
-            # A walk does not pass through the node where it starts.
-            own = block.sources, np.arange(len(block.sources))
-            so_far = table[own] if self._kind == "node" else None
-            bins = self._onward, self._back, sums
-            sweep = sweeper.factors, backward, block.begin, sweeper.rows
-            _add_usage(*network, *sweep, self._u, may_go_on, *bins)
-            sweeper.check()
-            if so_far is not None:
-                table[own] = so_far
-        return finite(table)
+        _add_usage(*network, *sweep, u, may_go_on, bins.onward, bins.back, self._by_lane)
+        sweeper.check()
+        self._table[own] = so_far
 
 
 @inner

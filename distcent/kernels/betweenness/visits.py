@@ -13,8 +13,9 @@ from distcent.kernels.betweenness.products import (
     hub_products,
     least_hub_patch,
 )
+from distcent.kernels.betweenness.sources import Shard, shard_blocks
 from distcent.kernels.betweenness.steps import Kind, RemovedSteps, removed_steps
-from distcent.kernels.betweenness.sweeper import Shard, Sweeper, finite, in_range, shard_blocks
+from distcent.kernels.betweenness.sweeper import Sweeper, finite, in_range
 from distcent.kernels.betweenness.sweeps import Sweep
 from distcent.kernels.jit import inner
 
@@ -51,7 +52,7 @@ def shard_of_visits(
         )
         patches = np.empty(len(chosen), PATCH)
         hubs = hub_products(table, saved, patches)
-        for block in shard_blocks(factored, shard, sweeper.width):
+        for block in shard_blocks(factored.sources, shard, sweeper.width):
             begin = max(block.begin - strict, 0)  # a strict source is caught a stage earlier
             sweeper.forward(block._replace(begin=begin), u)
             if whole:

@@ -22,8 +22,10 @@ WIDTHS = (HUB_WIDTH, 32, 8, 2)
 TASK_SECONDS = 0.05, 60.0  # the shortest that repays its overhead, and the longest to aim for
 RESULT_BYTE = 1e-9
 FACTORED_EDGE = 1.5e-7
+STAGED_EDGE = 48  # bytes
 WALK_STEP = 2e-7
 DISTANCE_EDGE = 3e-8
+TAPE_LENGTHS = 2**18, 2**20  # the least that is worth having, and the most
 PEELED_VIAS = 0.65  # the share that still needs a sweep where most nodes are in every slice
 
 _OPERATION, _SAVED_ROW, _PRODUCT, _ROW = core_costs.OPERATION, 15e-9, 2.5e-9, 14e-9
@@ -39,7 +41,8 @@ _THINNED_EDGE, _PREPARED_EDGE = 1.2e-6, 5e-7
 _NODES_IN_CACHE, _MAIN_MEMORY_SLOWDOWN = 200_000, 3.0  # for steps from one node to another
 _KEPT_BYTES = 600  # an edge: what the allocator holds on to after a core has been shrunk
 _CORE_WORKSPACE, _MOST_WORKSPACE = 8000, 2**28  # bytes, while a core is shrunk: a node, and in all
-_TABLES_HELD = 4  # a task's own, and the two terms and the result of a sum
+BYTES_PER_NODE = 48  # for the marks and indices beside a sweep's rows
+_SUMS_HELD = 4  # a task's own, and the two terms and the result of a sum
 _WORTH_COMPILING = 0.15  # seconds that the widest lanes must save, and a tenth of the time
 
 
@@ -86,13 +89,27 @@ def survey_seconds(edges: int) -> float:
     return edges * (FACTORED_EDGE + _SURVEYED_EDGE)
 
 
-def survey_bytes(nodes: int, sources: int, largest_slice: int, edges: int) -> int:
-    """Two wide vectors for each source coming in, going out and in a core; and a part's factors."""
-    return 96 * nodes * max(sources, 8) + factoring_bytes(largest_slice, edges)
+class Needs(NamedTuple):
+    """The bytes that a kind of sweep takes, beyond its layout's `Costs.shared_bytes`."""
+
+    task: int  # that each task must have in memory
+    derived: int = 0  # that a worker's tasks share and read again and again, for all partitions
+    built_from: int = 0  # that are read only to derive those
+    stacked: int = 0  # that each task puts aside for later
+
+    def beside(self, other: "Needs") -> "Needs":
+        """For a job that has tasks of both kinds."""
+        return Needs(*map(max, self, other))
+
+
+def survey_bytes(nodes: int, width: int, strict: bool, largest_slice: int, edges: int) -> int:
+    """The rows x and y, those of a core, and the making of the factors of this many edges."""
+    rows = 2 * nodes * (1 + strict) + 4 * min(nodes, 2 * largest_slice)
+    return 8 * width * rows + BYTES_PER_NODE * nodes + factoring_bytes(largest_slice, edges)
 
 
 def factoring_bytes(largest_slice: int, edges: int) -> int:
-    return 250 * min(edges, EDGES_PER_PART) + 450 * largest_slice
+    return 250 * edges + 450 * largest_slice
 
 
 @dataclass(frozen=True)
@@ -107,6 +124,17 @@ class Costs:
     strict: bool
     factors: FactorSizes
     joins: bool  # whether each task must join the parts for itself
+    directed: bool
+    present: int  # the most nodes that are between their first edge and their last at one time
+
+    @property
+    def arcs(self) -> int:
+        return self.edges * (1 if self.directed else 2)
+
+    @property
+    def held_copies(self) -> int:
+        """Those that a task has in memory at a time."""
+        return self.copies
 
     @property
     def is_wide(self) -> bool:
@@ -151,14 +179,27 @@ class Costs:
 
     def task_bytes(self, width: int, rows: float) -> int:
         """When it holds this many rows besides those of the sweep itself."""
-        rows += self.nodes * (1 + self.strict) + 4 * self.factors.largest_core
-        indices = 160 * self.nodes + 64 * self.copies
+        rows += self.nodes * (1 + self.strict)
+        indices = 160 * self.nodes + self.step_bytes
         copied = self.shared_bytes * self.joins + self.factor_bytes * self.is_wide
-        taken = 4 * self.factors.largest_core**2 * bool(self.factors.inverted_entries)
-        workspace = min(_CORE_WORKSPACE * self.factors.largest_core, _MOST_WORKSPACE)
-        if self.factors.inverted_entries:
-            workspace += _KEPT_BYTES * min(self.edges, EDGES_PER_PART)
-        return int(8 * width * rows) + indices + copied + 2 * taken + workspace
+        return int(8 * width * rows) + indices + copied + self.core_bytes(width)
+
+    @property
+    def step_bytes(self) -> int:
+        """The part of `task_bytes` that lists the steps for T and H, or the slots of copies."""
+        return 64 * self.copies
+
+    def core_bytes(self, width: int) -> int:
+        """To shrink, invert and solve with the largest core."""
+        size, is_inverted = self.factors.largest_core, bool(self.factors.inverted_entries)
+        workspace = min(_CORE_WORKSPACE * size, _MOST_WORKSPACE)
+        if is_inverted:
+            workspace += 8 * size**2 + _KEPT_BYTES * min(self.edges, EDGES_PER_PART)
+        return 4 * 8 * width * size + workspace
+
+    def blocks(self, width: int, vectors: float) -> int:
+        """How often they pass through the slices. Wide numbers go half as many at a time."""
+        return math.ceil(vectors / width) * (2 if self.is_wide else 1)
 
     def seconds(self, width: int, vectors: float, sweeps: float, saved: float = 0) -> float:
         """For each of some vectors to take these sweeps, and to save these rows."""
@@ -194,7 +235,7 @@ class Costs:
     # T, H and the trace, for items with these numbers of steps.
 
     def item_bytes(self, width: int, size: np.ndarray) -> np.ndarray:
-        return self.table_bytes(size) * _TABLES_HELD + size * (16 * width + 64)
+        return self.table_bytes(size) * _SUMS_HELD + size * (16 * width + 64)
 
     def table_bytes(self, size: np.ndarray) -> np.ndarray:
         return size * (size + 3.0) * (8 if self.is_wide else 4)
@@ -239,17 +280,50 @@ class Costs:
         cores = self.factoring_seconds if sizes.largest_core else 0.0
         return _REMOVAL + sizes.operations * _SPLICED_OPERATION + cores
 
-    def removal_bytes(self, width: int, batch: int) -> int:
-        return self.task_bytes(width, 2 * self.nodes) + (batch + 3) * self.factor_bytes
+    def removal_needs(self, width: int, batch: int) -> Needs:
+        return Needs(self.task_bytes(width, 2 * self.nodes) + (batch + 3) * self.factor_bytes)
 
     # The usage of edges.
 
-    def usage_seconds(self, width: int, sources: int, is_taped: bool = False) -> float:
-        if is_taped:
-            arcs = self.factors.operations * self.span * _TAPED_ARC
-            return math.ceil(sources / width) * arcs
+    def usage_seconds(self, width: int, sources: int) -> float:
         arcs = math.ceil(sources / width) * self.edges * self.span * 2 * _OPERATION
         return self.source_seconds(width, sources, 2, self.copies) + arcs * self._lanes(width)
 
-    def usage_bytes(self, width: int, bins: int) -> int:
-        return self.task_bytes(width, max(self.copies, 2 * self.edges * self.strict) + 3 * bins)
+    def usage_needs(self, width: int, bins: int, bins_at_once: int) -> Needs:
+        task = self.task_bytes(width, self.held_copies + 2 * bins_at_once)
+        return Needs(task + _SUMS_HELD * 16 * bins, derived=12 * self.edges)
+
+    # Shortest strict walks, by their tape.
+
+    def tape_seconds(self, sources: int) -> float:
+        return math.ceil(sources / 32) * self.arcs * self.span * _TAPED_ARC
+
+    def tape_needs(self, bins: int, length: int) -> Needs:
+        """At worst every arc is taped, and every entry takes a count of its own."""
+        entries = self.arcs + self.copies * (not self.directed)
+        needed = (64 + 2 * BYTES_PER_NODE) * self.nodes + 256 * self.present
+        needed += (32 + 256) * length + _SUMS_HELD * 8 * bins + self.preparing_bytes
+        stacked = 0
+        if entries > length:
+            needed += 256 * (self.nodes + min(length, self.nodes))
+            stacked = 32 * entries + 256 * min(entries, entries // length * self.present)
+        return Needs(needed, derived=20 * entries, stacked=stacked)
+
+    @property
+    def preparing_bytes(self) -> int:
+        """For a task to index the arcs that it holds."""
+        return 48 * self.held_copies + self.shared_bytes * self.joins
+
+    def tape_length(self, most: int) -> int:
+        return min(most, self.arcs + self.copies * (not self.directed))
+
+    # Drawn walks.
+
+    def drawing_seconds(self, width: int, sources: int) -> float:
+        """Without the steps of the walks themselves."""
+        return self.seconds(width, sources, 2, self.copies) / self.span
+
+    def drawing_needs(self, width: int, items: int) -> Needs:
+        rows = self.held_copies + min(self.nodes, self.held_copies)
+        task = self.task_bytes(width, rows) - self.step_bytes
+        return Needs(task + 48 * items, derived=16 * self.copies + 8 * self.arcs + 8 * self.edges)

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distcent.kernels.betweenness.usage import sample_usage
-from distcent.kernels.betweenness.walks import index_arrivals, sample_walk_losses
+from distcent.kernels.betweenness.walks import sample_walk_losses
 from distcent.options.spelling import spelled
-from distcent.solvers.betweenness import costs, schedule
-from distcent.solvers.betweenness.job import Job
+from distcent.solvers.betweenness import costs, profile, schedule
+from distcent.solvers.betweenness.job import Job, Work
+from distcent.solvers.betweenness.layouts import Layout
 from distcent.solvers.betweenness.sampling import Sample
-from distcent.solvers.betweenness.schedule import Items, Planner
+from distcent.solvers.betweenness.schedule import Items, Planner, Usage
 
 WALKS_PER_SOURCE = 1024
 
@@ -22,6 +23,7 @@ WALKS_PER_SOURCE = 1024
 _SOURCES_PER_TASK = 8
 _WAVE = 32
 _WIDTH, _LEAST_WIDTH = 8, 2
+_ONE_PARTITION_EDGES = 5_000_000  # up to which a seed draws the walks that it always has
 _LONG_WALK = 1e4
 _NOTICEABLE_SECONDS = 1.0
 
@@ -43,26 +45,32 @@ def source_batches(job: Job, sources: np.ndarray) -> list[np.ndarray]:
     return np.array_split(sources, math.ceil(len(sources) / most))
 
 
-def _sample_width(job: Job, kind: str, bytes_at: Callable[[int], int]) -> int:
+def _sample_width(job: Job, kind: str, fitting: int) -> int:
     if job.scheme == 1:
         from distcent.solvers.betweenness import scheme1
 
         return scheme1.Planner(job).sample_width(kind)
-    fits = bytes_at(_WIDTH) <= job.task_memory
-    return job.run.remember("sample_width", _WIDTH if fits else _LEAST_WIDTH)
+    return job.run.remember("sample_width", fitting)
+
+
+def _drawing_layout(job: Job) -> Layout:
+    """The walks of a seed depend on the partitions, so those depend on the network alone."""
+    edges = profile.EDGES_PER_PARTITION if job.problem.edges > _ONE_PARTITION_EDGES else 0
+    edges = job.tuning.value("drawing_partition_edges", edges)
+    return job.layouts.streamed(edges) if edges else job.layouts.held
 
 
 class Drawing:
     """What the tasks that draw walks share."""
 
     def __init__(self, job: Job, items: int) -> None:
-        self._job, self._items, model, problem = job, items, job.costs, job.problem
+        self._items, problem = items, job.problem
         self.walks = job.tuning.value("walks_per_source", WALKS_PER_SOURCE)
-        self.shared_bytes = 16 * model.copies + 16 * model.edges
-        per_thread = self.shared_bytes // job.run.threads_per_worker
-        self.width = _sample_width(job, "node", lambda width: self._bytes(width) + per_thread)
-        self.memory = self._bytes(self.width)
-        self.arrivals = job.task("arrivals", index_arrivals, seconds=1e-7 * model.edges, save=False)
+        self.layout = layout = _drawing_layout(job)
+        model = layout.costs
+        fits = job.layouts.fits(layout, model.drawing_needs(_WIDTH, items))
+        self.width = _sample_width(job, "node", _WIDTH if fits else _LEAST_WIDTH)
+        self.sweeps = job.layouts.sweeps(layout, model.drawing_needs(self.width, items))
         # At worst a walk takes a few steps at every copy of the busiest node.
         returns = model.factors.max_return_weight
         self.steps = float(4 * job.profile.copies.max() + 2 * returns)
@@ -81,41 +89,48 @@ class Drawing:
                 )
             )
 
-    def _bytes(self, width: int) -> int:
-        model = self._job.costs
-        return model.task_bytes(width, model.copies) - 64 * model.copies + 48 * self._items
-
     def seconds(self, sources: int, walks: int) -> float:
-        model = self._job.costs
-        sweep = model.seconds(self.width, sources, 2, model.copies) / model.span
+        sweep = self.layout.costs.drawing_seconds(self.width, sources)
         return sweep + sources * (walks * self._usual_steps * costs.WALK_STEP + self._items * 1e-8)
 
 
 def estimate_losses(job: Job, items: Items) -> Estimate:
     kind, seed, batches = items.kind, job.problem.seed, source_batches(job, sampled_sources(job))
-    arguments: Callable[[np.ndarray], tuple[Any, ...]]
+    kernel: Callable[..., np.ndarray]
     if schedule.uses_two_sweeps(job, kind):  # each source's part is exact
-        width = _sample_width(job, kind, lambda width: schedule.usage_bytes(job, items, width))
-        memory, shared, grain = schedule.usage_bytes(job, items, width), 0, 0.0
-        seconds = job.costs.usage_seconds(width, len(batches[0])) / job.costs.span
-        name, identity = f"sample_{kind}_losses", [width]
-        function: Any = sample_usage
-        arguments = lambda sources: (kind, sources, width)  # noqa: E731
+        layout, width = _usage_layout(job, items)
+        sweeps = job.layouts.sweeps(layout, Usage(job, items).needs(layout.costs, width))
+        seconds = layout.costs.usage_seconds(width, len(batches[0])) / job.costs.span
+        kernel, options, identity, grain = sample_usage, [width], [width], 0.0
     else:
         drawing = Drawing(job, job.costs.nodes if kind == "node" else len(items.ids))
-        memory, shared, width = drawing.memory, drawing.shared_bytes, drawing.width
-        walks = drawing.walks
+        sweeps, width, walks = drawing.sweeps, drawing.width, drawing.walks
         seconds, grain = drawing.seconds(len(batches[0]), walks), (job.costs.nodes - 1) / walks
-        name, identity, function = f"sample_{kind}_losses", [width, seed or 0], sample_walk_losses
-        arguments = lambda sources: (drawing.arrivals, kind, sources, width, seed, walks)  # noqa: E731
+        identity = [width, seed or 0]
+        kernel, options = sample_walk_losses, [*identity, walks]
     tasks = [
-        job.task(job.name(name, sources, *identity), function, *arguments(sources), seconds=seconds)
+        sweeps.task(
+            job.name(f"sample_{kind}_losses", sources, *identity),
+            kernel,
+            *(kind, sources, *options),
+            seconds=seconds,
+            save=True,
+        )
         for sources in batches
     ]
-    say_if_exact_is_sooner(job, items, seconds * len(tasks))
-    [sums] = job.execute("sample", [job.summed(tasks, operator.add, _WAVE)], memory, shared=shared)
+    work = Work("sample", len(tasks), seconds * len(tasks), sweeps)
+    say_if_exact_is_sooner(job, items, work.seconds)
+    [sums] = job.execute(work, lambda: [job.summed(tasks, operator.add, _WAVE)])
     estimate = _estimate_total(job, sums, sum(map(len, batches)), grain)
     return Estimate(*(column[items.ids] for column in estimate)) if kind == "node" else estimate
+
+
+def _usage_layout(job: Job, items: Items) -> tuple[Layout, int]:
+    usage = Usage(job, items)
+    layout = job.layouts.first_fitting(lambda model: usage.needs(model, _WIDTH))
+    fits = job.layouts.fits(layout, usage.needs(layout.costs, _WIDTH))
+    width = _sample_width(job, items.kind, _WIDTH if fits else _LEAST_WIDTH)
+    return job.layouts.first_fitting(lambda model: usage.needs(model, width)), width
 
 
 def say_if_exact_is_sooner(job: Job, items: Items, seconds: float, rounds: float = 1) -> None:

@@ -1,17 +1,19 @@
 """Exact losses: by traces, by two sweeps, by direct removal, or each item where it is cheapest."""
 
 import operator
+from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from distcent.kernels.betweenness.sweeper import Shard
+from distcent.kernels.betweenness.sources import Shard
 from distcent.kernels.betweenness.usage import shard_of_usage
 from distcent.runtime.tasks import Task
-from distcent.solvers.betweenness import schedule
-from distcent.solvers.betweenness.direct import removal_tasks
-from distcent.solvers.betweenness.job import Job
-from distcent.solvers.betweenness.schedule import Items, Planner, Schedule
+from distcent.solvers.betweenness.costs import Costs, Needs
+from distcent.solvers.betweenness.direct import removal_tasks, shard_seconds
+from distcent.solvers.betweenness.job import Job, Work
+from distcent.solvers.betweenness.schedule import Items, Planner, Schedule, Usage, with_more_memory
 from distcent.solvers.betweenness.traces import trace_tasks
 
 
@@ -20,29 +22,77 @@ class ExactLosses:
 
     def __init__(self, job: Job, items: Items, gone: np.ndarray | None = None) -> None:
         self._job, self._items, self._gone = job, items, gone
-        plan = self._schedule()
+        self._plan = plan = self._schedule()
         self._removed = np.array(plan.removed, np.int64)
         self._swept = np.delete(np.arange(len(items.ids)), self._removed)
-        self.tasks: list[Task] = []
-        needs, model, low = [0], job.costs, 0
-        if plan.usage_shards:
-            self.tasks.append(self._usage(plan.width, plan.usage_shards))
-            needs.append(schedule.usage_bytes(job, items, plan.width))
-        for cut in plan.passes:
-            members, low = self._swept[low : low + cut[0]], low + cut[0]
-            some = Items(items.kind, items.ids[members], items.size[members])
-            self.tasks += trace_tasks(job, some, plan.width, cut, gone)
-            tables = model.item_bytes(plan.width, some.size).sum()
-            needs.append(model.task_bytes(plan.width, 0) + int(tables))
-        self._is_usage, self._sweeps = bool(plan.usage_shards), len(self.tasks)
-        if plan.batches:
-            self.tasks += removal_tasks(job, *self._removals(), plan.removal_width, plan.batches)
-            needs.append(model.removal_bytes(plan.removal_width, plan.batches[0][0]))
-        self.memory = max(needs)
+        self._usage = usage = Usage(job, items)
+        # The schedule says what each piece holds. The layout is free to suit the present workers.
+        self.layout = job.layouts.first_fitting(self._needs, held=bool(plan.passes))
+        self._tape_length = usage.tape_length(self.layout, plan.width) if plan.usage_shards else 0
+        self.needs = self._needs(self.layout.costs, self._tape_length)
         is_direct = bool(plan.batches) or job.problem.method == "direct"
-        self.method = "+".join(
-            ["sweep"] * bool(self._sweeps or not is_direct) + ["direct"] * is_direct
-        )
+        is_sweep = bool(plan.usage_shards or plan.passes) or not is_direct
+        self.method = "+".join(["sweep"] * is_sweep + ["direct"] * is_direct)
+
+    def _passes(self) -> Iterator[tuple[Items, list[Any]]]:
+        """The items of each pass of T and H, and how the pass is cut."""
+        items, low = self._items, 0
+        for cut in self._plan.passes:
+            members, low = self._swept[low : low + cut[0]], low + cut[0]
+            yield Items(items.kind, items.ids[members], items.size[members]), cut
+
+    def _needs(self, model: Costs, tape_length: int = 0) -> Needs:
+        plan = self._plan
+        if plan.usage_shards:
+            return self._usage.needs(model, plan.width, tape_length)
+        needs = Needs(0)
+        if plan.passes:
+            sizes = (some.size for some, _ in self._passes())
+            tables = max(model.item_bytes(plan.width, size).sum() for size in sizes)
+            needs = Needs(model.task_bytes(plan.width, 0) + int(tables))
+        if plan.batches:
+            needs = needs.beside(model.removal_needs(plan.removal_width, plan.batches[0][0]))
+        return needs
+
+    def work(self, needs: Needs | None = None) -> Work:
+        """The plan's figures, without making a task. ``needs`` are those of later work, too."""
+        job, plan, model = self._job, self._plan, self.layout.costs
+        tasks = plan.usage_shards
+        seconds = self._usage.seconds(model, plan.width) if tasks else 0.0
+        for some, (_, t_shards, h_shards, runs) in self._passes():
+            tasks += t_shards + h_shards + len(runs) - 1
+            seconds += model.pass_seconds(plan.width, some.size)
+        for (count, shards), batches in Counter(map(tuple, plan.batches)).items():
+            tasks += batches * shards
+            seconds += batches * shards * shard_seconds(model, plan.removal_width, count, shards)
+        sweeps = job.layouts.sweeps(self.layout, needs or self.needs, in_shards=True)
+        faster = with_more_memory(job, seconds, lambda memory: self._planner(memory).seconds)
+        return Work(self.method, tasks, seconds, sweeps, faster)
+
+    def tasks(self) -> list[Task]:
+        job, plan, model = self._job, self._plan, self.layout.costs
+        sweeps = job.layouts.sweeps(self.layout, self.needs, in_shards=True)
+        if count := plan.usage_shards:
+            kind, seconds = self._items.kind, self._usage.seconds(model, plan.width) / count
+            shares = [
+                sweeps.task(
+                    job.name(f"share_of_{kind}_losses", shard),
+                    *(shard_of_usage, kind, shard, self._tape_length),
+                    seconds=seconds,
+                    save=True,
+                )
+                for shard in (Shard(first, count, plan.width) for first in range(count))
+            ]
+            return [job.summed(shares, operator.add)]
+        tasks = []
+        for some, cut in self._passes():
+            tasks += trace_tasks(job, some, plan.width, cut, self._gone)
+        removals = *self._removals(), plan.removal_width, plan.batches
+        return tasks + removal_tasks(job, sweeps, model, *removals)
+
+    def _planner(self, memory: int = 0) -> Planner:
+        job = self._job
+        return Planner(job, self._items, job.problem.method, self._gone is not None, memory)
 
     def _schedule(self) -> Schedule:
         job, items, gone = self._job, self._items, self._gone
@@ -50,24 +100,13 @@ class ExactLosses:
             from distcent.solvers.betweenness import scheme1
 
             return scheme1.Planner(job).schedule(items, job.problem.method)
-        planned = Planner(job, items, job.problem.method, by_traces=gone is not None).schedule()
+        planned = self._planner().schedule()
         which = (
             []
             if items.kind == "group"
             else [items.ids, *([] if gone is None else [len(gone), gone])]
         )
         return Schedule(*job.run.remember(job.name("schedule", items.kind, *which), planned))
-
-    def _usage(self, width: int, count: int) -> Task:
-        job, kind = self._job, self._items.kind
-        seconds = schedule.usage_seconds(job, width) / count
-        tasks = [
-            job.task(
-                job.name(f"share_of_{kind}_losses", s), shard_of_usage, kind, s, seconds=seconds
-            )
-            for s in (Shard(first, count, width) for first in range(count))
-        ]
-        return job.summed(tasks, operator.add)
 
     def _removals(self) -> tuple[Any, Any]:
         kind, ids, _ = self._items
@@ -80,15 +119,16 @@ class ExactLosses:
         kind, ids, _ = self._items
         if kind == "group":
             return np.concatenate(results)
-        if self._is_usage:
+        if self._plan.usage_shards:
             return results[0][ids] if kind == "node" else results[0]
-        removed = results[self._sweeps :]
+        traces = len(results) - len(self._plan.batches)
+        removed = results[traces:]
         if self._gone is not None:
             removed = [totals[:, 1] - lost for totals in removed]
         losses = np.empty(len(ids))
-        losses[self._swept] = np.concatenate([np.empty(0), *results[: self._sweeps]])
+        losses[self._swept] = np.concatenate([np.empty(0), *results[:traces]])
         losses[self._removed] = np.concatenate([np.empty(0), *removed])
         return losses
 
     def compute(self) -> np.ndarray:
-        return self.gather(self._job.execute(self.method, self.tasks, self.memory))
+        return self.gather(self._job.execute(self.work(), self.tasks))

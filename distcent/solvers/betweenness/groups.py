@@ -4,6 +4,8 @@ Over all reachable pairs, a group's loss is the chance that a walk meets it. Tha
 node's gain only falls as the group grows, so most gains need not be computed again.
 """
 
+import math
+
 import numpy as np
 
 from distcent.kernels.betweenness.removal import sample_losses
@@ -13,10 +15,11 @@ from distcent.solvers.betweenness import estimates
 from distcent.solvers.betweenness.coverage import DrawnWalks, cover
 from distcent.solvers.betweenness.direct import batch_identity
 from distcent.solvers.betweenness.exact import ExactLosses
-from distcent.solvers.betweenness.job import Job
+from distcent.solvers.betweenness.job import Job, Work
 from distcent.solvers.betweenness.losses import Losses, trace_sweeps
 from distcent.solvers.betweenness.sampling import Sample, equal_sample, proportional_sample
 from distcent.solvers.betweenness.schedule import Items
+from distcent.solvers.betweenness.sweeping import Sweeps
 from distcent.solvers.problem import Problem
 
 _FIRST_CANDIDATES = 128
@@ -33,21 +36,21 @@ def group_losses(problem: Problem, run: Run, groups: list[np.ndarray]) -> Losses
     job = Job(problem, run, 2)
     if not problem.samples:
         exact = _exact_losses(job, groups)
-        return _totals(job, job.execute(exact.method, exact.tasks, exact.memory), exact.method)
-    work = _SampledLosses(job, groups)
-    seconds = len(groups) * work.seconds_each(min(problem.samples, len(job.sources)))
-    job.execute("sample", [], work.memory, later=seconds, later_tasks=len(work.batches))
-    return work.compute(_seeded_sample(job, _reach(job)))
+        return _totals(job, job.execute(exact.work(), exact.tasks), exact.method)
+    scoring = _SampledLosses(job, len(groups))
+    job.execute(scoring.work(min(problem.samples, len(job.sources))))
+    return scoring.compute(groups, _seeded_sample(job, _reach(job, scoring.sweeps)))
 
 
 def greedy_group(problem: Problem, run: Run, size: int) -> tuple[np.ndarray, Losses]:
     """The nodes in the order chosen, and the losses of the group after each."""
     job = Job(problem, run, trace_sweeps(problem))
     if problem.samples:
-        chosen = _cover_walks(job, size)
-        return chosen, _SampledLosses(job, _growing(chosen)).compute(_fresh_sample(job, chosen))
+        scoring = _SampledLosses(job, size)
+        chosen, reach = _cover_walks(job, size, scoring.work(problem.samples + size))
+        return chosen, scoring.compute(_growing(chosen), _fresh_sample(job, reach, chosen))
     chosen, method = _choose_exactly(job, size)
-    return chosen, _totals(job, run.compute(_exact_losses(job, _growing(chosen)).tasks), method)
+    return chosen, _totals(job, run.compute(_exact_losses(job, _growing(chosen)).tasks()), method)
 
 
 def _growing(chosen: np.ndarray) -> list[np.ndarray]:
@@ -67,27 +70,37 @@ def _totals(job: Job, results: list[np.ndarray], method: str) -> Losses:
 class _SampledLosses:
     """Each sampled source's loss is exact, by direct removal."""
 
-    def __init__(self, job: Job, groups: list[np.ndarray]) -> None:
-        self._job, model = job, job.costs
+    def __init__(self, job: Job, groups: int) -> None:
+        self._job, self._groups = job, groups
         self._most = most = job.tuning.value("groups_per_task", _SAMPLED_BATCH)
-        self.batches = [groups[low : low + most] for low in range(0, len(groups), most)]
-        self._width = model.best_width(
-            lambda _: 0, lambda width: model.removal_bytes(width, most) <= job.task_memory, 32
+        assert job.problem.samples
+        sources, batch = job.problem.samples, min(most, groups)
+        layout, self._width = job.layouts.fastest(
+            lambda model, width: model.removal_seconds(width, sources, batch),
+            lambda model, width: model.removal_needs(width, batch),
+            most=32,
         )
-        self.memory = model.removal_bytes(self._width, most)
+        self._model = layout.costs
+        self.sweeps = job.layouts.sweeps(layout, layout.costs.removal_needs(self._width, batch))
 
-    def seconds_each(self, sources: int) -> float:
-        return self._job.costs.removal_seconds(self._width, sources, self._most)
+    def work(self, sources: int) -> Work:
+        seconds = self._groups * self._seconds_each(min(sources, len(self._job.sources)))
+        return Work("sample", math.ceil(self._groups / self._most), seconds, self.sweeps)
 
-    def compute(self, sample: Sample) -> Losses:
-        job, sources = self._job, sample.sources
+    def _seconds_each(self, sources: int) -> float:
+        return self._model.removal_seconds(self._width, sources, min(self._most, self._groups))
+
+    def compute(self, groups: list[np.ndarray], sample: Sample) -> Losses:
+        job, sources, most = self._job, sample.sources, self._most
+        batches = [groups[low : low + most] for low in range(0, len(groups), most)]
         tasks = [
-            job.task(
+            self.sweeps.task(
                 job.name("sample_group_losses", *batch_identity("group", batch), sources),
                 *(sample_losses, "group", batch, sources, self._width),
-                seconds=self.seconds_each(len(sources)) * len(batch),
+                seconds=self._seconds_each(len(sources)) * len(batch),
+                save=True,
             )
-            for batch in self.batches
+            for batch in batches
         ]
         outside, everywhere, pairs = np.concatenate(job.run.compute(tasks)).swapaxes(0, 1)
         # Only a sample that goes by reach knows that the sources which it left out reach few.
@@ -99,9 +112,9 @@ class _SampledLosses:
         return Losses(columns | {"lost_low": lost.low, "lost_high": lost.high}, "sample", job.walks)
 
 
-def _reach(job: Job) -> np.ndarray:
+def _reach(job: Job, sweeps: Sweeps) -> np.ndarray:
     """About how many others each node reaches."""
-    [estimate] = job.run.compute([job.survey.reach()])
+    [estimate] = job.run.compute([job.survey(sweeps).reach()])
     reach = np.zeros(len(estimate))
     reach[job.sources] = estimate[job.sources]
     return reach
@@ -124,12 +137,12 @@ def _choosing_sample(job: Job, reach: np.ndarray) -> Sample:
     return _remembered(job, "choosing_sample", sample)
 
 
-def _fresh_sample(job: Job, chosen: np.ndarray) -> Sample:
+def _fresh_sample(job: Job, reach: np.ndarray, chosen: np.ndarray) -> Sample:
     """Sources that had no say in the choice, which would flatter it; and every member itself."""
     everyone = job.profile.sources_by_start
     is_member = np.isin(everyone, chosen)
     members = everyone[is_member]
-    others = _sample_by_reach(job, _reach(job), everyone[~is_member], _SECOND_DRAW)
+    others = _sample_by_reach(job, reach, everyone[~is_member], _SECOND_DRAW)
     sample = Sample(
         np.append(members, others.sources), np.append(np.ones(len(members)), others.weight)
     )
@@ -148,24 +161,11 @@ def _remembered(job: Job, name: str, sample: Sample) -> Sample:
     return Sample(*map(np.array, job.run.remember(name, sample)))
 
 
-def _scoring(job: Job, size: int, sources: int) -> tuple[float, int]:
-    """The seconds and the least memory that the losses of the chosen group will take."""
-    return size * job.costs.removal_seconds(32, sources, 8), job.costs.removal_bytes(2, 1)
-
-
 def _choose_exactly(job: Job, size: int) -> tuple[np.ndarray, str]:
     chosen, steps = np.arange(0), job.profile.steps
     active = np.flatnonzero(job.profile.copies)
     first = ExactLosses(job, Items("node", active, steps[active]), chosen)
-    later, memory = _scoring(job, size, len(job.sources))
-    later += _LATER_ROUND * (size - 1) * job.seconds_of(first.tasks)
-    results = job.execute(
-        first.method,
-        first.tasks,
-        max(first.memory, memory),
-        shared=job.costs.factor_bytes,
-        later=later,
-    )
+    results = job.execute(_all_rounds(job, first, size), first.tasks)
     gain = np.zeros(len(steps))  # or an upper bound on it, where stale
     gain[active] = first.gather(results)
     is_stale, lost, tie = np.zeros(len(steps), bool), 0.0, _TIE * gain.max()
@@ -173,13 +173,28 @@ def _choose_exactly(job: Job, size: int) -> tuple[np.ndarray, str]:
         most: int | None = job.tuning.value("first_candidates", _FIRST_CANDIDATES)
         while len(rivals := _rivals(gain, is_stale, tie, most)):
             work = ExactLosses(job, Items("node", rivals, steps[rivals]), chosen)
-            gain[rivals] = work.gather(job.run.compute(work.tasks), lost)
+            gain[rivals] = work.gather(job.run.compute(work.tasks()), lost)
             is_stale[rivals], most = False, None
         best = int(np.argmax(gain >= gain.max() - tie))  # a tie goes to the first label
         chosen, lost = np.append(chosen, best), lost + gain[best]
         gain[best] = -np.inf
         is_stale = gain > tie
     return chosen, first.method
+
+
+def _all_rounds(job: Job, first: ExactLosses, size: int) -> Work:
+    """From the first: the later rounds, and then the losses of the chosen group."""
+    model = first.layout.costs
+    needs = first.needs.beside(model.removal_needs(2, 1))
+    if first.layout.is_held:  # later rounds also hold the factors without the group
+        needs = needs._replace(derived=needs.derived + model.factor_bytes)
+    work, rounds = first.work(needs), 1 + _LATER_ROUND * (size - 1)
+    scoring = size * model.removal_seconds(32, len(job.sources), 8)
+    faster = work.with_more_memory
+    return work._replace(
+        seconds=rounds * work.seconds + scoring,
+        with_more_memory=faster and (faster[0], rounds * faster[1] + scoring),
+    )
 
 
 def _rivals(gain: np.ndarray, is_stale: np.ndarray, tie: float, most: int | None) -> np.ndarray:
@@ -192,37 +207,32 @@ def _walks_each(sources: int, length: float) -> int:
     return int(np.clip(_LISTED_NODES / (sources * length), 4, estimates.WALKS_PER_SOURCE))
 
 
-def _cover_walks(job: Job, size: int) -> np.ndarray:
-    """Maximum coverage of drawn walks."""
+def _cover_walks(job: Job, size: int, scoring: Work) -> tuple[np.ndarray, np.ndarray]:
+    """Maximum coverage of drawn walks. Returns the chosen nodes, and every node's reach."""
     nodes, seed = job.costs.nodes, job.problem.seed
-    drawing, sources = (
-        estimates.Drawing(job, nodes),
-        min(job.problem.samples or 0, len(job.sources)),
-    )
+    drawing = estimates.Drawing(job, nodes)
+    sources = min(job.problem.samples or 0, len(job.sources))
     batches = estimates.source_batches(job, np.arange(sources))
-    later, memory = _scoring(job, size, sources + size)
-    later += len(batches) * drawing.seconds(
-        len(batches[0]), _walks_each(sources, min(nodes, drawing.steps))
-    )
+    each = drawing.seconds(len(batches[0]), _walks_each(sources, min(nodes, drawing.steps)))
+    seconds = scoring.seconds + len(batches) * each
     active = np.flatnonzero(job.profile.copies)
     everyone = Items("node", active, job.profile.steps[active])
-    estimates.say_if_exact_is_sooner(job, everyone, later, 1 + _LATER_ROUND * (size - 1))
-    memory = max(drawing.memory, memory)
-    job.execute(
-        "sample", [], memory, shared=drawing.shared_bytes, later=later, later_tasks=len(batches)
-    )
+    estimates.say_if_exact_is_sooner(job, everyone, seconds, 1 + _LATER_ROUND * (size - 1))
+    job.execute(Work("sample", len(batches), seconds, drawing.sweeps.followed_by(scoring.sweeps)))
     assert job.walks
     length = min(nodes, 1 + round(job.walks.steps / job.walks.pairs))
-    reach = _reach(job)
+    reach = _reach(job, drawing.sweeps)
     sample = _choosing_sample(job, reach)
     walks = job.run.remember("walks", _walks_each(sources, length))
     tasks = [
-        job.task(
+        drawing.sweeps.task(
             job.name("sample_walks", batch, seed, walks),
-            *(sample_walks, drawing.arrivals, batch, drawing.width, seed, walks),
+            *(sample_walks, batch, drawing.width, seed, walks),
             seconds=drawing.seconds(len(batch), walks),
+            save=True,
         )
         for batch in estimates.source_batches(job, sample.sources)
     ]
     drawn = DrawnWalks(*map(np.concatenate, zip(*job.run.compute(tasks), strict=True)))
-    return cover(drawn, sample, reach, size)
+    drawing.sweeps.release(job.run)
+    return cover(drawn, sample, reach, size), reach

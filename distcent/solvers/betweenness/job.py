@@ -5,23 +5,27 @@ import json
 import logging
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from distcent.errors import ResourceError
 from distcent.kernels.betweenness import cuts, factored, stages
 from distcent.kernels.betweenness.core_costs import Workload
-from distcent.kernels.betweenness.factored import FactoredSlices, WalkRule, join_factored
+from distcent.kernels.betweenness.factored import FactoredSlices, join_factored
 from distcent.kernels.betweenness.removal import without
 from distcent.network import SliceReader
 from distcent.options.spelling import spelled
 from distcent.runtime.graph import in_order
+from distcent.runtime.progress import format_duration
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Plan, Task
 from distcent.solvers.betweenness import costs, profile
 from distcent.solvers.betweenness.auto_alpha import USUAL_TRIALS
 from distcent.solvers.betweenness.costs import Costs, FactorSizes
-from distcent.solvers.betweenness.profile import parts, profile_nodes
+from distcent.solvers.betweenness.layouts import Layouts
+from distcent.solvers.betweenness.profile import edge_counts, parts, profile_nodes
+from distcent.solvers.betweenness.sweeping import Factoring, Sweeps
 from distcent.solvers.betweenness.tuning import Tuning
 from distcent.solvers.betweenness.walk_length import Survey, walk_rule
 from distcent.solvers.problem import Problem
@@ -33,8 +37,19 @@ SCHEME = 2
 _WORKERS_PER_HOST = 8  # more would queue at the worker that sends them the factors
 _CORE_SHARE = 0.3  # of a worker's memory
 _SAMPLE_TOL = 1e-9
+_MOST_TASKS = 2_000_000  # the caller's process holds them all, at about a kilobyte each
 
 log = logging.getLogger(__name__)
+
+
+class Work(NamedTuple):
+    """What a job is about to do, for its plan."""
+
+    method: str
+    tasks: int
+    seconds: float
+    sweeps: Sweeps  # with what the tasks need of a worker
+    with_more_memory: tuple[int, float] | None = None  # a worker's bytes, and `seconds` then
 
 
 class Job:
@@ -51,31 +66,36 @@ class Job:
         self.threads = run.remember("threads", run.threads)
         self.peeled_share = tuning.value("peeled_share", cuts.PEELED_SHARE)
         copies = tuning.value("stage_copies", stages.STAGE_COPIES)
-        self._staging = stages.Staging(copies, is_packed=self.scheme > 1)
         self.profile = profile_nodes(problem, run)
         self.sources = self.profile.sources
-        self.survey = Survey(problem, self.profile)
+        staging = stages.Staging(copies, is_packed=self.scheme > 1)
+        factoring = Factoring(walk_rule(problem, problem.alpha), self._workload(sweeps), staging)
 
         hosts = math.ceil(self.threads / tuning.value("workers_per_host", _WORKERS_PER_HOST))
         most = tuning.value("edges_per_part", profile.EDGES_PER_PART)
         self.spans = parts(problem, min(math.ceil(problem.edges / hosts), most))
-        number, offset = problem.index
-        edges = np.diff(offset[np.searchsorted(number, [0, *(stop for _, stop in self.spans)])])
+        edges = edge_counts(problem, self.spans)
         # The part with the largest slice is likely to fill in most, so it stands for all.
-        largest = number[np.diff(offset).argmax()]
+        largest, _ = problem.largest_slice
         self.typical = next(place for place, (_, stop) in enumerate(self.spans) if largest < stop)
         self.typical_edges = int(edges[self.typical])
-        planned = self._plan_factors(sweeps)
+        planned = [
+            Task(f"factor-{first}", _factor, problem.network.reader(first, stop), factoring)
+            for first, stop in self.spans
+        ]
         planned[self.typical].keep = True
         [sizes] = run.compute([Task("sample", costs.measure_factors, planned[self.typical])])
 
         hosts = math.ceil(run.workers / _WORKERS_PER_HOST)
         self.costs = self._costs(sizes, joins=min(hosts, len(planned)) > 1)
         self.factored = self._complete(planned, edges, hosts, sizes.growth > factored.PLAIN_GROWTH)
-        free = max(run.worker_memory - self.costs.shared_bytes, 0) // run.threads_per_worker
-        self.task_memory = run.remember("task_memory", free)
+        self.layouts = Layouts(
+            problem, run, self.profile, self.costs, self.spans, self.factored, factoring,
+            may_stream=self.scheme > 1, memory=run.worker_memory,
+        )  # fmt: skip
+        self.task_memory = run.remember("task_memory", self.layouts.held_task_memory)
 
-    def _plan_factors(self, sweeps: float) -> list[Task]:
+    def _workload(self, sweeps: float) -> Workload:
         problem = self.problem
         # Samples go a few at a time, which takes twice as long for each.
         sources = (
@@ -84,13 +104,7 @@ class Job:
         workload = Workload(
             max(sources, 32) * sweeps + 256, _CORE_SHARE * self.run.worker_memory / problem.edges
         )
-        if problem.samples:
-            workload = workload._replace(tol=_SAMPLE_TOL)
-        rule = walk_rule(problem, problem.alpha), workload, self._staging
-        return [
-            Task(f"factor-{first}", _factor, problem.network.reader(first, stop), *rule)
-            for first, stop in self.spans
-        ]
+        return workload._replace(tol=_SAMPLE_TOL) if problem.samples else workload
 
     def _costs(self, sizes: FactorSizes, joins: bool) -> Costs:
         problem, profile = self.problem, self.profile
@@ -110,6 +124,8 @@ class Job:
             strict=problem.strict,
             factors=sizes.scaled(problem.edges / self.typical_edges),
             joins=joins,
+            directed=problem.network.directed,
+            present=profile.most_present(self.spans),
         )
 
     def _complete(
@@ -150,10 +166,6 @@ class Job:
         name, seconds = self.name("without", nodes), self.costs.refactoring_seconds
         return self.task(name, without, "group", nodes, seconds=seconds, save=False)
 
-    @staticmethod
-    def seconds_of(outputs: list[Task]) -> float:
-        return sum(task.seconds for task in in_order(outputs, lambda _: False))
-
     def summed(self, tasks: Sequence[Task], add: Callable[[Any, Any], Any], wave: int = 0) -> Task:
         """Add results on the workers: pairwise within each wave of tasks, then wave by wave.
 
@@ -173,61 +185,75 @@ class Job:
             total = plus(total, pairwise(tasks[low : low + wave]))
         return total
 
-    def execute(
-        self,
-        method: str,
-        outputs: list[Task],
-        memory: int,
-        *,
-        shared: int = 0,
-        later: float = 0.0,
-        later_tasks: int = 0,
-    ) -> list[Any]:
-        """Begin the run, and measure the walks beside the outputs. ``later`` seconds follow."""
-        problem, survey, surveys, model = self.problem, self.survey, [], self.costs
-        serial = model.preparing_seconds
+    def survey(self, sweeps: Sweeps) -> Survey:
+        return Survey(self.problem, self.profile, sweeps)
+
+    def execute(self, work: Work, outputs: Callable[[], list[Task]] = list) -> list[Any]:
+        """Begin the run, and measure the walks beside the first outputs of the work.
+
+        Those are made only once the plan stands, as a job may have too many tasks to list.
+        """
+        surveys = []
         if self.walks is None:
+            survey = self.survey(work.sweeps)
             sample = survey.fair_sample()
-            surveys = [survey.shortest(sample)]
-            if problem.alpha:
-                surveys.append(survey.along(self.factored, sample))
+            surveys = [survey.shortest(sample), *[survey.steps(sample)] * bool(self.problem.alpha)]
+        plan = self._plan(work, surveys)
+        self._judge_length(plan)
+        self.run.begin(plan)
+        tasks = outputs()
+        results = self.run.compute([*tasks, *surveys])
+        if surveys:
+            shortest = results[len(tasks)]
+            self.walks = shortest.beside(results[-1] if self.problem.alpha else shortest.steps)
+        return results[: len(tasks)]
+
+    def _plan(self, work: Work, surveys: list[Task]) -> Plan:
+        problem, model, sweeps = self.problem, self.costs, work.sweeps
+        serial = model.preparing_seconds + sweeps.serial_seconds
+        if surveys:
             serial += model.surveying_seconds
             if problem.given_alpha == "auto" and self.run.dry_run:
-                trial = survey.seconds + model.preparing_seconds + model.surveying_seconds
-                serial += USUAL_TRIALS * trial
-        tasks = in_order([*outputs, *surveys], lambda _: False)
-        seconds = later + serial + model.counting_seconds + sum(task.seconds for task in tasks)
-        # While the parts are joined, which is before any sweep, the factors are held twice.
-        joining = model.shared_bytes * (len(self.spans) > 1) // self.run.threads_per_worker
-        memory = max(memory, joining, survey.memory)
-        held = model.shared_bytes
+                trial = costs.survey_seconds(problem.edges)
+                serial += USUAL_TRIALS * (trial + model.preparing_seconds + model.surveying_seconds)
+        first = in_order([*sweeps.inputs, *surveys], lambda _: False)
+        besides = serial + model.counting_seconds + sum(task.seconds for task in first)
+        memory, shared = sweeps.task_memory, sweeps.shared_memory
         if self.scheme == 1:  # what its first run was allowed, so that the same command resumes
-            held = min(held, model.factor_bytes + 24 * problem.edges + 8 * model.copies)
+            shared = min(shared, model.factor_bytes + 24 * problem.edges + 8 * model.copies)
             memory = min(memory, self.task_memory)
-        count = later_tasks + sum(task.seconds > 0 for task in tasks)
-        advice = (
-            "Or use a longer --window" + ", or --method auto" * (problem.method != "auto") + "."
+        faster = work.with_more_memory
+        return Plan(
+            method=work.method,
+            tasks=work.tasks + sum(task.seconds > 0 for task in first),
+            seconds=work.seconds + besides,
+            task_memory=memory,
+            shared_memory=shared,
+            serial_seconds=serial,
+            advice=f"Or use a longer --window{', or --method auto' * (problem.method != 'auto')}.",
+            shared_scratch=sweeps.shared_scratch,
+            task_scratch=sweeps.task_scratch,
+            with_more_memory=faster and (faster[0], faster[1] + besides),
         )
-        plan = Plan(method, count, seconds, memory, held + shared, serial, advice)
-        if (hours := seconds / self.run.threads / 3600) > 1 and method != "sample":
-            log.warning(
-                spelled(
-                    f"The exact scores will take about {hours:.1f} hours on these workers. "
-                    "--samples 256 estimates them far sooner, with 95% intervals."
-                )
-            )
-        self.run.begin(plan)
-        results = self.run.compute([*outputs, *surveys])
-        if surveys:
-            shortest = results[len(outputs)]
-            self.walks = shortest.beside(results[-1] if problem.alpha else shortest.steps)
-        return results[: len(outputs)]
+
+    def _judge_length(self, plan: Plan) -> None:
+        """Suggest an estimate for a job of hours, and refuse one that could not even be listed."""
+        seconds = plan.seconds / self.run.threads
+        if plan.method == "sample" or (seconds <= 3600 and plan.tasks <= _MOST_TASKS):
+            return
+        length = f"The exact scores will take about {format_duration(seconds)} on these workers"
+        advice = "--samples 256 estimates them far sooner, with 95% intervals."
+        if plan.tasks <= _MOST_TASKS:
+            log.warning(spelled(f"{length}. {advice}"))
+            return
+        refusal = f"{length}, in {plan.tasks:,} tasks, more than one run can hold. {advice}"
+        if not self.run.dry_run:
+            raise ResourceError(refusal)
+        log.warning(spelled(refusal))
 
 
-def _factor(
-    reader: SliceReader, rule: WalkRule, workload: Workload, staging: stages.Staging
-) -> FactoredSlices:
-    return factored.factor_slices(reader.read(), rule, workload, staging)
+def _factor(reader: SliceReader, factoring: Factoring) -> FactoredSlices:
+    return factored.factor_slices(reader.read(), *factoring)
 
 
 def _complete(part: FactoredSlices, widen: bool) -> FactoredSlices:

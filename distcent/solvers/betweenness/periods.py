@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import dask
 import numpy as np
@@ -30,6 +30,12 @@ class _RunInTask(Run):
     def __init__(self, memory: int, dry: bool = False) -> None:
         super().__init__()
         self.worker_memory, self.dry_run = memory, dry
+
+    def __enter__(self) -> Self:
+        return self
+
+    def release(self, task: Task) -> None:
+        """Nothing is kept from one graph to the next."""
 
     def begin(self, plan: Plan) -> None:
         if self.dry_run:
@@ -75,6 +81,9 @@ def period_losses(problem: Problem, run: Run, firsts: np.ndarray, wanted: np.nda
             seconds=seconds[busy].sum(),
             task_memory=plan.task_memory + plan.shared_memory,
             shared_memory=0,
+            shared_scratch=0,
+            task_scratch=plan.task_scratch + plan.shared_scratch,
+            with_more_memory=None,
             advice="Or use a shorter --every.",
         )
     )
@@ -104,7 +113,8 @@ def _solve(
     parts = pd.RangeIndex(nodes), TimeAxis(slices), MemorySlices(reader.read())
     problem = pose(EvolvingNetwork(*parts, directed=directed, weighted=True))
     try:
-        columns, method, walks = node_losses(problem, _RunInTask(memory, dry), wanted)
+        with _RunInTask(memory, dry) as run:
+            columns, method, walks = node_losses(problem, run, wanted)
     except DryRun as planned:
         return planned.args[0]
     return columns, method, tuple(walks)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distcent.kernels.activity import ENTERED, LEFT, copy_roles, find_activity
+from distcent.kernels.activity import ENTERED, LEFT, copy_roles, find_activity, renumbered
 from distcent.kernels.betweenness.factored import pair_keys
 from distcent.kernels.betweenness.steps import needed_copies
 from distcent.network import SliceReader, partition
@@ -12,7 +12,10 @@ from distcent.runtime.run import Run
 from distcent.runtime.tasks import Task
 from distcent.solvers.problem import Problem
 
-EDGES_PER_PART = 250_000
+EDGES_PER_PART = 250_000  # that one task counts or factors
+EDGES_PER_PARTITION = 1_000_000  # for drawn walks and the search for α
+
+Span = tuple[int, int]  # a first slice, and the one to stop before
 
 _NEVER = np.iinfo(np.int64).max
 
@@ -24,6 +27,7 @@ class Profile(NamedTuple):
     steps: np.ndarray  # that removing it takes away; a few too many if there are several parts
     first_in: np.ndarray  # the slice of its first edge in
     first_out: np.ndarray
+    last_in: np.ndarray
     last_out: np.ndarray
 
     @property
@@ -40,14 +44,35 @@ class Profile(NamedTuple):
         """Whether a walk can pass through."""
         return self.first_in <= self.last_out - strict
 
+    def most_present(self, spans: list[Span]) -> int:
+        """The most nodes that, in any one span, are between their first edge and their last."""
+        is_active, stops = self.copies > 0, [stop for _, stop in spans]
+        ends = np.minimum(self.first_in, self.first_out), np.maximum(self.last_in, self.last_out)
+        come, go = (
+            np.bincount(np.searchsorted(stops, end[is_active], side="right"), minlength=len(spans))
+            for end in ends
+        )
+        return int((np.cumsum(come - go) + go).max())
 
-def parts(problem: Problem, edges: int | None = None) -> list[tuple[int, int]]:
+
+def parts(problem: Problem, edges: int | None = None) -> list[Span]:
     """The first and the stop slice of each run of about that many edges."""
     most = edges or EDGES_PER_PART
     return partition(problem.network, most, first=problem.first, stop=problem.stop)
 
 
+def edge_counts(problem: Problem, spans: list[Span]) -> np.ndarray:
+    number, offset = problem.index
+    return np.diff(offset[np.searchsorted(number, [0, *(stop for _, stop in spans)])])
+
+
 def profile_nodes(problem: Problem, run: Run) -> Profile:
+    name = f"profile-{problem.first}-{problem.stop}-{problem.strict}"
+    return run.once(name, lambda: _count_every_part(problem, run))
+
+
+def _count_every_part(problem: Problem, run: Run) -> Profile:
+    run.announce("counting each node's edges")
     network, nodes = problem.network, problem.network.n_nodes
     whole = _blank(nodes)
     rule = network.directed, problem.strict
@@ -56,30 +81,33 @@ def profile_nodes(problem: Problem, run: Run) -> Profile:
         for first, stop in parts(problem)
     ]
     for _, (active, part) in run.stream(tasks):
-        merges = np.add, np.add, np.minimum, np.minimum, np.maximum
+        merges = np.add, np.add, np.minimum, np.minimum, np.maximum, np.maximum
         for merge, column, values in zip(merges, whole, part, strict=True):
             column[active] = merge(column[active], values)
     return whole
 
 
 def _blank(nodes: int) -> Profile:
-    return Profile(*(np.full(nodes, value) for value in (0, 0, _NEVER, _NEVER, -1)))
+    return Profile(*(np.full(nodes, value) for value in (0, 0, _NEVER, _NEVER, -1, -1)))
 
 
 def _count(reader: SliceReader, directed: bool, strict: bool) -> tuple[np.ndarray, list]:
     slices = reader.read()
     activity = find_activity(slices)
-    node, roles = activity.node, copy_roles(slices.offset, activity, directed)
+    roles = copy_roles(slices.offset, activity, directed)
     number = np.repeat(slices.number, np.diff(activity.offset))
-    part = _blank(1 + node.max(initial=0))
-    part.copies[:] = np.bincount(node, minlength=len(part.copies))
+    active, node = renumbered(activity.node)
+    part = _blank(len(active))
+    part.copies[:] = np.bincount(node, minlength=len(active))
     needed = node[np.concatenate(needed_copies(node, roles, strict))]
-    part.steps[:] = np.bincount(needed, minlength=len(part.copies))
-    np.minimum.at(part.first_in, node, np.where(roles & ENTERED, number, _NEVER))
-    np.minimum.at(part.first_out, node, np.where(roles & LEFT, number, _NEVER))
-    np.maximum.at(part.last_out, node, np.where(roles & LEFT, number, -1))
-    active = np.flatnonzero(part.copies)
-    return active, [column[active] for column in part]
+    part.steps[:] = np.bincount(needed, minlength=len(active))
+    for role, first, last in (
+        (ENTERED, part.first_in, part.last_in),
+        (LEFT, part.first_out, part.last_out),
+    ):
+        np.minimum.at(first, node, np.where(roles & role, number, _NEVER))
+        np.maximum.at(last, node, np.where(roles & role, number, -1))
+    return active, list(part)
 
 
 def count_pairs(problem: Problem, run: Run) -> tuple[np.ndarray, np.ndarray]:

@@ -1,17 +1,25 @@
 """Which items are swept for together and which are removed one by one, and in how many tasks."""
 
 import math
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from distcent.kernels.betweenness import shortest
 from distcent.kernels.betweenness.steps import Kind
 from distcent.solvers.betweenness import costs
+from distcent.solvers.betweenness.costs import Costs, Needs
 from distcent.solvers.betweenness.job import Job
+from distcent.solvers.betweenness.layouts import Layout
 
 _BATCH = 8  # removals that share one sweep of the whole network
+_STREAMED_BATCH = 2  # there the factors of each go to scratch, for every running task
 _TRACE_TASK_SECONDS = 5.0
+# More memory is advised for work of this many seconds, if up to this much would make it this many
+# times faster. The advice is the least that comes within the last factor of that.
+_WORTH_ADVICE, _AMPLE_MEMORY, _FAR_FASTER, _NEARLY_BEST = 30.0, 2**38, 2.0, 1.5
 
 
 class Items(NamedTuple):
@@ -42,12 +50,17 @@ def uses_two_sweeps(job: Job, kind: Kind) -> bool:
 
 
 def shard_count(
-    job: Job, seconds: float, width: int, result_bytes: float = 0, portion: float = 1.0
+    job: Job,
+    model: Costs,
+    seconds: float,
+    width: int,
+    result_bytes: float = 0,
+    portion: float = 1.0,
 ) -> int:
     """Cut work, which is a portion of the job, into tasks that repay their overhead."""
     threads = max(1, round(job.threads * portion))
     shortest, longest = costs.TASK_SECONDS
-    overhead = (result_bytes + 20 * job.costs.copies) * costs.RESULT_BYTE
+    overhead = (result_bytes + 20 * model.held_copies) * costs.RESULT_BYTE
     for_progress = min(seconds / max(shortest, 60 * overhead), max(8 * threads, seconds / longest))
     count = math.ceil(max(for_progress, 1) / job.threads) * job.threads
     if for_progress < threads:
@@ -55,99 +68,165 @@ def shard_count(
     return max(1, min(count, math.ceil(len(job.sources) / width)))
 
 
-class Planner:
-    """For exact losses. With ``by_traces``, T and H serve even where two sweeps would."""
+class _Removal(NamedTuple):
+    """How to remove items directly."""
 
-    def __init__(self, job: Job, items: Items, method: str, by_traces: bool = False) -> None:
+    model: Costs
+    width: int
+    batch: int
+    fits: bool
+
+    @property
+    def seconds_each(self) -> float:
+        return self.model.removal_seconds(self.width, self.model.sources, self.batch)
+
+
+class Planner:
+    """For exact losses. With ``by_traces``, T and H serve even where two sweeps would.
+
+    ``memory`` is what each worker would have, if not what it has.
+    """
+
+    def __init__(
+        self, job: Job, items: Items, method: str, by_traces: bool = False, memory: int = 0
+    ) -> None:
         self._job, self._items, self._method, model = job, items, method, job.costs
-        self._removal_width = model.best_width(
-            lambda width: model.removal_seconds(width, model.sources, _BATCH),
-            lambda width: model.removal_bytes(width, 1) <= job.task_memory,
-        )
-        sizes = range(1, _BATCH + 1)
-        fitting = (
-            b for b in sizes if model.removal_bytes(self._removal_width, b) <= job.task_memory
-        )
-        self._batch = max(fitting, default=1)
-        self._each = model.removal_seconds(self._removal_width, model.sources, self._batch)
+        self._layouts = job.layouts.with_memory(memory) if memory else job.layouts
+        self._task_memory = self._layouts.held_task_memory if memory else job.task_memory
+        self._alone = self._plan_removal(held=False)
+        self._beside_traces = self._plan_removal(held=True)
         self._is_usage = uses_two_sweeps(job, items.kind) and not by_traces
         if self._is_usage:
-            self._width, self._split = self._plan_usage()
+            self._usage_model, self._width, self._split = self._plan_usage()
         else:
-            splits: dict[int, _Split] = {}
-            split = lambda width: splits.get(width) or splits.setdefault(width, self._plan(width))  # noqa: E731
+            split = cache(self._plan)
             self._width = model.best_width(
                 lambda width: split(width).seconds,
-                lambda width: 2 * model.task_bytes(width, 0) <= job.task_memory,
+                lambda width: 2 * model.task_bytes(width, 0) <= self._task_memory,
             )
             self._split = split(self._width)
         self.seconds = self._split.seconds
 
-    def _all_removed(self) -> _Split:
-        return _Split(len(self._items.ids) * self._each, [], np.arange(len(self._items.ids)))
-
-    def _plan_usage(self) -> tuple[int, _Split]:
-        job, direct = self._job, self._all_removed()
-        seconds_at, bytes_at = partial(usage_seconds, job), partial(usage_bytes, job, self._items)
-        width = job.costs.best_width(seconds_at, lambda width: bytes_at(width) <= job.task_memory)
-        removal_fits = job.costs.removal_bytes(self._removal_width, 1) <= job.task_memory
-        is_better = direct.seconds < seconds_at(width) or (
-            removal_fits and bytes_at(width) > job.task_memory
+    def _plan_removal(self, held: bool) -> _Removal:
+        layouts = self._layouts
+        layout, width = layouts.fastest(
+            lambda model, width: model.removal_seconds(width, model.sources, _BATCH),
+            lambda model, width: model.removal_needs(width, 1),
+            held=held,
         )
+        sizes = range(1, _BATCH + 1 if layout.is_held else _STREAMED_BATCH + 1)
+        fitting = [b for b in sizes if layouts.fits(layout, layout.costs.removal_needs(width, b))]
+        return _Removal(layout.costs, width, max(fitting, default=1), bool(fitting))
+
+    def _all_removed(self) -> _Split:
+        count = len(self._items.ids)
+        return _Split(count * self._alone.seconds_each, [], np.arange(count))
+
+    def _plan_usage(self) -> tuple[Costs, int, _Split]:
+        direct, usage = self._all_removed(), Usage(self._job, self._items)
+        layout, width = self._layouts.fastest(usage.seconds, usage.needs, most=usage.most_lanes)
+        seconds = usage.seconds(layout.costs, width)
+        fits = self._layouts.fits(layout, usage.needs(layout.costs, width))
+        is_better = direct.seconds < seconds or (self._alone.fits and not fits)
         if self._method == "direct" or (self._method == "auto" and is_better):
-            return width, direct
-        return width, _Split(seconds_at(width), [], np.arange(0))
+            return layout.costs, width, direct
+        return layout.costs, width, _Split(seconds, [], np.arange(0))
 
     def _plan(self, width: int) -> _Split:
         model, size, direct = self._job.costs, self._items.size, self._all_removed()
         if self._method == "direct" or self._items.kind == "group":
             return direct
-        needs, room = (
-            model.item_bytes(width, size),
-            self._job.task_memory - model.task_bytes(width, 0),
-        )
-        is_swept = np.ones(len(size), bool)
+        needs, each = model.item_bytes(width, size), self._beside_traces.seconds_each
+        room, is_swept = self._task_memory - model.task_bytes(width, 0), np.ones(len(size), bool)
         if self._method == "auto":
-            is_swept = (needs <= room) & (model.item_seconds(width, size) < self._each)
+            is_swept = (needs <= room) & (model.item_seconds(width, size) < each)
+        else:  # if the largest does not fit, the plan is refused and names what it needs
+            room = max(room, needs.max(initial=0))
         passes = in_passes(np.flatnonzero(is_swept), needs[is_swept], room)
         seconds = sum(model.pass_seconds(width, size[members]) for members in passes)
-        seconds += np.count_nonzero(~is_swept) * self._each
+        seconds += np.count_nonzero(~is_swept) * each
         split = _Split(float(seconds), passes, np.flatnonzero(~is_swept))
         # Where some are removed anyway, a small gain does not repay compiling the other kernels.
         margin = min(0.4 * seconds, 0.5) if len(split.removed) else 0.0
-        return direct if self._method == "auto" and direct.seconds < seconds + margin else split
+        is_better = not passes or direct.seconds < seconds + margin
+        return direct if self._method == "auto" and is_better else split
 
     def schedule(self) -> Schedule:
         job, width, removed = self._job, self._width, self._split.removed
         usage = 0
         if self._is_usage and len(removed) < len(self._items.ids):
-            usage = shard_count(job, self.seconds, width, 8 * len(self._items.ids))
-        batches = []
-        for count in batch_sizes(len(removed), self._batch):
+            result = 8 * len(self._items.ids)
+            usage = shard_count(job, self._usage_model, self.seconds, width, result)
+        removal = self._beside_traces if self._split.passes else self._alone
+
+        @cache
+        def shards(count: int) -> int:
             # Each shard factors the batch again, which costs like a result of this size.
-            repeated = count * job.costs.refactoring_seconds / max(costs.RESULT_BYTE, 1e-12)
-            cut = count * self._each, self._removal_width, repeated, count / len(removed)
-            batches.append([count, shard_count(job, *cut)])
+            repeated = count * removal.model.refactoring_seconds / max(costs.RESULT_BYTE, 1e-12)
+            cut = count * removal.seconds_each, removal.width, repeated, count / len(removed)
+            return shard_count(job, removal.model, *cut)
+
+        batches = [[count, shards(count)] for count in batch_sizes(len(removed), removal.batch)]
         passes = [self._cut_pass(self._items.size[members]) for members in self._split.passes]
-        return Schedule(width, passes, usage, removed.tolist(), self._removal_width, batches)
+        return Schedule(width, passes, usage, removed.tolist(), removal.width, batches)
 
     def _cut_pass(self, size: np.ndarray) -> list[Any]:
         job, width, model = self._job, self._width, self._job.costs
         sums = model.returns_seconds(width, size), model.visits_seconds(width, size)
         table = model.table_bytes(size).sum()
-        shards = [shard_count(job, seconds, width, table, seconds / sum(sums)) for seconds in sums]
+        shards = [shard_count(job, model, part, width, table, part / sum(sums)) for part in sums]
         spent = model.trace_seconds(size)
         seconds = min(_TRACE_TASK_SECONDS, max(spent.sum() / job.threads, 0.2))
         return [len(size), *shards, even_cuts(spent, seconds, 8 * job.threads)]
 
 
-def usage_seconds(job: Job, width: int) -> float:
-    is_taped = job.problem.strict and not job.problem.alpha and width == 32
-    return job.costs.usage_seconds(width, job.costs.sources, is_taped)
+class Usage:
+    """What the two sweeps take, for the exact losses of some items or for a sample's."""
+
+    def __init__(self, job: Job, items: Items) -> None:
+        self._job, self._kind = job, items.kind
+        self._bins = job.costs.nodes if items.kind == "node" else len(items.ids)
+        self._may_tape = job.problem.strict and not job.problem.alpha and not job.problem.samples
+        self.most_lanes = shortest.WIDTH if self._may_tape else costs.WIDTHS[0]
+
+    def seconds(self, model: Costs, width: int) -> float:
+        """From every source."""
+        if self._is_taped(width):
+            return model.tape_seconds(model.sources)
+        return model.usage_seconds(width, model.sources)
+
+    def needs(self, model: Costs, width: int, tape_length: int = 0) -> Needs:
+        """By default, with the shortest tape that is worth having."""
+        if self._is_taped(width):
+            length = tape_length or model.tape_length(costs.TAPE_LENGTHS[0])
+            return model.tape_needs(self._bins, length)
+        at_once = min(self._bins, model.held_copies // 2) if self._kind == "slice" else self._bins
+        return model.usage_needs(width, self._bins, at_once)
+
+    def tape_length(self, layout: Layout, width: int) -> int:
+        """The longest that fits; or 0, where the sweeps use no tape."""
+        if not self._is_taped(width):
+            return 0
+        (least, length), model = map(layout.costs.tape_length, costs.TAPE_LENGTHS), layout.costs
+        fits = partial(self._job.layouts.fits, layout)
+        while length > least and not fits(self.needs(model, width, length)):
+            length = max(least, length * 3 // 4)
+        return length
+
+    def _is_taped(self, width: int) -> bool:
+        return self._may_tape and width == shortest.WIDTH
 
 
-def usage_bytes(job: Job, items: Items, width: int) -> int:
-    return job.costs.usage_bytes(width, job.costs.nodes if items.kind == "node" else len(items.ids))
+def with_more_memory(
+    job: Job, seconds: float, seconds_with: Callable[[int], float]
+) -> tuple[int, float] | None:
+    """A worker's memory that would make a long job far faster, and the job's seconds then."""
+    memory = job.run.worker_memory
+    if seconds < _WORTH_ADVICE or seconds < _FAR_FASTER * (best := seconds_with(_AMPLE_MEMORY)):
+        return None
+    while (sooner := seconds_with(memory := 2 * memory)) > _NEARLY_BEST * best:
+        pass
+    return memory, sooner
 
 
 def in_passes(members: np.ndarray, needs: np.ndarray, room: float) -> list[np.ndarray]:

@@ -21,8 +21,8 @@ import numpy as np
 
 from distcent.kernels.betweenness.factored import FactoredSlices
 from distcent.kernels.betweenness.returns import shard_of_returns
+from distcent.kernels.betweenness.sources import Shard
 from distcent.kernels.betweenness.steps import Kind, removed_steps, triangle_starts
-from distcent.kernels.betweenness.sweeper import Shard
 from distcent.kernels.betweenness.triangles import add_tables, traces
 from distcent.kernels.betweenness.visits import shard_of_visits
 from distcent.runtime.tasks import Task

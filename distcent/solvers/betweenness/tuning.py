@@ -16,6 +16,7 @@ _BEFORE_RECORDS = {
     "walks_per_source": 1024,
     "groups_per_task": 4,
     "first_candidates": 128,
+    "drawing_partition_edges": 0,  # the whole network
 }
 
 

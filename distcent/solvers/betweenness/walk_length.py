@@ -1,27 +1,26 @@
-"""The length of a typical walk and of a shortest one, from a few sources, a part at a time."""
+"""The length of a typical walk and of a shortest one, from a few sources."""
 
-from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from distcent.kernels.betweenness import distances, lengths
-from distcent.kernels.betweenness.core_costs import Workload
-from distcent.kernels.betweenness.factored import FactoredSlices, WalkRule, factor_slices
-from distcent.kernels.betweenness.sweeper import sample_blocks
-from distcent.network import SliceReader
+from distcent.kernels.betweenness import distances
+from distcent.kernels.betweenness.lengths import mean_steps
+from distcent.kernels.betweenness.partitions import Partitions
+from distcent.kernels.betweenness.rule import WalkRule
+from distcent.kernels.betweenness.sources import sample_blocks
 from distcent.runtime.tasks import Task
 from distcent.solvers.betweenness import costs
-from distcent.solvers.betweenness.profile import Profile, parts
+from distcent.solvers.betweenness.partitioning import StreamedPartitions
+from distcent.solvers.betweenness.profile import Profile
 from distcent.solvers.betweenness.sampling import Sample, even_sample, proportional_sample
+from distcent.solvers.betweenness.sweeping import Sweeps
 from distcent.solvers.problem import Problem, WalkLengths
 
 SOURCES, FEWER_SOURCES = 32, 8
 MANY_EDGES = 1_000_000  # with more, a sweep is costly, and one source reaches pairs enough
 
 _WIDTH = 32
-_TOL = 1e-4
-_CORE_BYTES_PER_EDGE = 2000
 # By what factor a fair sample may miss the total of all sources' reach, and of reach × copies.
 _FAIR_REACH, _FAIR_BUSY_REACH = 1.25, 1.6
 _BUSY_SHARE = 0.25  # of a weighted sample, that goes by reach × copies and not by reach
@@ -47,27 +46,34 @@ def walk_rule(problem: Problem, alpha: float) -> WalkRule:
     return WalkRule(problem.network.n_nodes, problem.network.directed, alpha, problem.strict)
 
 
+def survey_width(problem: Problem) -> int:
+    return FEWER_SOURCES if problem.edges > MANY_EDGES else _WIDTH
+
+
+def survey_bytes(problem: Problem, factored_edges: int) -> int:
+    """For one of its tasks, where the factors of this many edges are made at a time."""
+    rows = problem.network.n_nodes, survey_width(problem), problem.strict
+    return costs.survey_bytes(*rows, problem.largest_slice[1], min(factored_edges, problem.edges))
+
+
 class Survey:
     """Tasks that measure the walks of a sample. Any workers get the same sources."""
 
-    def __init__(self, problem: Problem, profile: Profile) -> None:
-        self._problem, self._profile = problem, profile
+    def __init__(self, problem: Problem, profile: Profile, sweeps: Sweeps) -> None:
+        self._problem, self._profile, self._sweeps = problem, profile, sweeps
         self._everyone = everyone = profile.sources_by_start
-        self._width = FEWER_SOURCES if problem.edges > MANY_EDGES else _WIDTH
+        self._width = survey_width(problem)
         count = min(FEWER_SOURCES if problem.edges > MANY_EDGES else SOURCES, len(everyone))
         # From the first to act to the last, since early sources reach more.
         self.even_sample = even_sample(everyone, count)
         cheap_blocks = _WEIGHTED_EDGES // (problem.edges + problem.network.n_nodes)
         self._weighted_count = count * min(max(cheap_blocks, 1), _MOST_WEIGHTED_BLOCKS)
-        self.seconds = costs.survey_seconds(problem.edges)
-        largest = int(np.diff(problem.index[1]).max())
-        self.memory = costs.survey_bytes(problem.network.n_nodes, count, largest, problem.edges)
+        self._distance_seconds = costs.DISTANCE_EDGE * problem.edges
 
     def reach(self) -> Task:
         """About how many other nodes each node reaches."""
-        arguments = self._readers(), walk_rule(self._problem, 0.0), self._width
-        seconds = costs.DISTANCE_EDGE * self._problem.edges
-        return Task("reach", _estimate_reach, *arguments, seconds=seconds, keep=True)
+        seconds = self._distance_seconds
+        return self._sweeps.task("reach", _estimate_reach, self._width, seconds=seconds, keep=True)
 
     def fair_sample(self) -> Task:
         """The even sample if it is fair, and otherwise one that favours the sources that matter."""
@@ -78,24 +84,18 @@ class Survey:
         return Task("fair-sample", _fair_sample, even, everyone, *sizes, self._weighted_count)
 
     def shortest(self, sample: Sample | Task) -> Task:
-        arguments = self._readers(), walk_rule(self._problem, 0.0), self._width
-        seconds = costs.DISTANCE_EDGE * self._problem.edges
-        return Task("distances", _find_shortest, *arguments, sample, seconds=seconds)
+        seconds = self._distance_seconds
+        return self._sweeps.task("distances", _find_shortest, sample, self._width, seconds=seconds)
 
-    def at(self, alpha: float, sample: Sample | Task) -> Task:
-        """Factor each part and let it go, so that a network larger than memory will do."""
-        # One block of a large network is iterated sooner than its slices could be thinned.
-        vectors = self._width if self._problem.edges > MANY_EDGES else 4 * 32
-        how = walk_rule(self._problem, alpha), Workload(vectors, _CORE_BYTES_PER_EDGE, _TOL)
-        arguments = self._readers(), *how, sample, self._width
-        return Task(f"survey-{alpha!r}", _factor_and_measure, *arguments, seconds=self.seconds)
-
-    def along(self, factored: list[Task], sample: Sample | Task) -> Task:
+    def steps(self, sample: Sample | Task) -> Task:
         """With the factors that a job has anyway."""
-        return Task("survey", _measure, factored, sample, self._width, seconds=self.seconds / 2)
+        seconds = costs.survey_seconds(self._problem.edges) / 2
+        return self._sweeps.task("survey", _mean_steps, sample, self._width, seconds=seconds)
 
-    def _readers(self) -> list[SliceReader]:
-        return [self._problem.network.reader(*span) for span in parts(self._problem)]
+    def steps_at(self, alpha: float, sample: Sample) -> Task:
+        """With factors of its own. The survey's sweeps must be streamed ones."""
+        arguments, seconds = (alpha, sample, self._width), costs.survey_seconds(self._problem.edges)
+        return self._sweeps.task(f"survey-{alpha!r}", _mean_steps_at, *arguments, seconds=seconds)
 
 
 def _fair_sample(
@@ -113,44 +113,24 @@ def _fair_sample(
     return proportional_sample(everyone, size[everyone], count, start=0.5)
 
 
-def _estimate_reach(readers: list[SliceReader], rule: WalkRule, width: int) -> np.ndarray:
-    return distances.estimate_reach((reader.read() for reader in reversed(readers)), rule, width)
+def _estimate_reach(partitions: Partitions, width: int) -> np.ndarray:
+    latest_first = (partitions.stages(k).edges for k in reversed(range(len(partitions))))
+    return distances.estimate_reach(latest_first, partitions.rule, width)
 
 
-def _find_shortest(
-    readers: list[SliceReader], rule: WalkRule, width: int, sample: Sample
-) -> Shortest:
-    found = [
-        distances.fewest_steps((reader.read() for reader in readers), rule, block.sources, width)
-        for block in sample_blocks(sample.sources, width)
-    ]
+def _find_shortest(partitions: Partitions, sample: Sample, width: int) -> Shortest:
+    found = []
+    for block in sample_blocks(sample.sources, width):
+        runs = (partitions.stages(k).edges for k in range(len(partitions)))
+        found.append(distances.fewest_steps(runs, partitions.rule, block.sources, width))
     return Shortest(sample, *map(np.concatenate, zip(*found, strict=True)))
 
 
-def _factor_and_measure(
-    readers: list[SliceReader], rule: WalkRule, workload: Workload, sample: Sample, width: int
+def _mean_steps(partitions: Partitions, sample: Sample, width: int) -> np.ndarray:
+    return mean_steps(partitions, sample.sources, width)
+
+
+def _mean_steps_at(
+    partitions: StreamedPartitions, alpha: float, sample: Sample, width: int
 ) -> np.ndarray:
-    def factored() -> Iterable[FactoredSlices]:
-        return (factor_slices(reader.read(), rule, workload).completed() for reader in readers)
-
-    if len(readers) == 1:
-        return _measure(list(factored()), sample, width)
-    return _by_block(factored, sample, width)
-
-
-def _measure(factored: list[FactoredSlices], sample: Sample, width: int) -> np.ndarray:
-    return _by_block(lambda: factored, sample, width)
-
-
-def _by_block(
-    factored: Callable[[], Iterable[FactoredSlices]], sample: Sample, width: int
-) -> np.ndarray:
-    """Only one block's rows are held at a time."""
-    steps = []
-    for block in sample_blocks(sample.sources, width):
-        fronts = None
-        for part in factored():
-            fronts = lengths.advance(part, block.sources, width, fronts)
-        assert fronts
-        steps.append(lengths.totals(fronts))
-    return np.concatenate(steps)
+    return mean_steps(partitions.for_one_task(alpha), sample.sources, width)

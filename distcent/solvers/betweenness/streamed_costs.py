@@ -1,0 +1,115 @@
+"""What sweeps take in time and memory when a task holds one partition at a time."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from distcent.solvers.betweenness.costs import (
+    BYTES_PER_NODE,
+    STAGED_EDGE,
+    Costs,
+    Needs,
+    factoring_bytes,
+)
+from distcent.solvers.problem import Problem
+
+_LOADED_BYTE = 4e-10  # seconds to read and verify it, from the page cache
+_EDGE_IN_MEMORY = 32  # bytes, with its share of the slices' numbers
+
+
+@dataclass(frozen=True)
+class StreamedCosts(Costs):
+    partitions: int
+    partition_edges: int  # of the largest
+    largest_slice: int
+    is_stored: bool  # if not, every worker is sent the slices
+
+    @classmethod
+    def of(cls, held: Costs, problem: Problem, edges: np.ndarray) -> "StreamedCosts":
+        """For partitions with these numbers of edges."""
+        sizes = held.factors
+        if problem.given_alpha == "auto":  # short walks cannot weigh much, however many parts
+            sizes = sizes._replace(growth=0.0)
+        return cls(
+            **vars(replace(held, joins=False, factors=sizes)),
+            partitions=len(edges),
+            partition_edges=int(edges.max()),
+            largest_slice=problem.largest_slice[1],
+            is_stored=problem.network.is_stored,
+        )
+
+    @property
+    def _share(self) -> float:
+        return self.partition_edges / self.edges
+
+    @property
+    def held_copies(self) -> int:
+        return min(2 * self.partition_edges, math.ceil(1.25 * self._share * self.copies))
+
+    @property
+    def shared_bytes(self) -> int:
+        return 12 * self.nodes + (0 if self.is_stored else _EDGE_IN_MEMORY * self.edges)
+
+    @property
+    def preparing_bytes(self) -> int:
+        """For a task to make a partition, while it still has the one before."""
+        factors = 2 * self._share * self.factor_bytes * (1 + self.is_wide)
+        making = factoring_bytes(self.largest_slice, self.partition_edges)
+        return int(factors) + STAGED_EDGE * self.partition_edges + making
+
+    @property
+    def step_bytes(self) -> int:
+        return 8 * self.held_copies
+
+    def task_bytes(self, width: int, rows: float) -> int:
+        rows += self.nodes * (1 + self.strict)
+        own = int(8 * width * rows) + BYTES_PER_NODE * self.nodes
+        return own + self.step_bytes + self.core_bytes(width) + self.preparing_bytes
+
+    @property
+    def _carried_rows(self) -> int:
+        """The most of a partition's nodes that can have been reached before it."""
+        return min(self.present, self.held_copies)
+
+    def _rewinding(self, width: int, needs: Needs) -> Needs:
+        """With the rows that `rewind` puts aside, and the stages and factors that it reads."""
+        rows = (8 * width + 4) * self._carried_rows
+        read = needs.derived + STAGED_EDGE * self.edges + self.factor_bytes
+        return Needs(needs.task + 2 * rows, read, stacked=(self.partitions - 1) * rows)
+
+    def _rewinding_seconds(self, width: int, sources: int, read_bytes: float) -> float:
+        """One more sweep, and the reading of the partitions."""
+        loading = (2 * self.factor_bytes + read_bytes) * _LOADED_BYTE * self.span
+        return self.seconds(width, sources, 1) + self.blocks(width, sources) * loading
+
+    def removal_seconds(self, width: int, sources: int, batch: int) -> float:
+        loading = (1 + 1 / batch) * self.factor_bytes * _LOADED_BYTE * self.span
+        sweeping = super().removal_seconds(width, sources, batch)
+        return sweeping + self.blocks(width, sources) * loading
+
+    def removal_needs(self, width: int, batch: int) -> Needs:
+        task = self.task_bytes(width, 2 * self.nodes) + batch * self.nodes
+        read = self.factor_bytes + STAGED_EDGE * self.edges
+        return Needs(task, read, stacked=batch * self.factor_bytes)
+
+    def usage_seconds(self, width: int, sources: int) -> float:
+        rewinding = self._rewinding_seconds(width, sources, (STAGED_EDGE + 8) * self.edges)
+        return super().usage_seconds(width, sources) + rewinding
+
+    def usage_needs(self, width: int, bins: int, bins_at_once: int) -> Needs:
+        return self._rewinding(width, super().usage_needs(width, bins, bins_at_once))
+
+    def tape_seconds(self, sources: int) -> float:
+        loading = self.blocks(32, sources) * 12 * self.arcs * self.span * _LOADED_BYTE
+        return super().tape_seconds(sources) + loading
+
+    def tape_needs(self, bins: int, length: int) -> Needs:
+        return super().tape_needs(bins, length)._replace(built_from=STAGED_EDGE * self.edges)
+
+    def drawing_seconds(self, width: int, sources: int) -> float:
+        rewinding = self._rewinding_seconds(width, sources, 2 * STAGED_EDGE * self.edges)
+        return super().drawing_seconds(width, sources) + rewinding / self.span
+
+    def drawing_needs(self, width: int, items: int) -> Needs:
+        return self._rewinding(width, super().drawing_needs(width, items))
