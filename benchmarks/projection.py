@@ -41,7 +41,7 @@ def planned_tasks(problem: Problem, count: int):
         seconds, job = best_time(lambda: Job(problem, run, trace_sweeps(problem)), 1)
         active = np.flatnonzero(job.profile.copies)
         exact = ExactLosses(job, Items("node", active, job.profile.steps[active]))
-        return seconds, job, in_order(exact.tasks, lambda _: False)
+        return seconds, job, in_order(exact.tasks(), lambda _: False)
 
 
 def seconds_per_task() -> float:

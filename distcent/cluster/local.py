@@ -23,6 +23,7 @@ from distcent.cluster import serve
 from distcent.cluster.clusterfile import LocalSetup
 from distcent.cluster.settings import LOOPBACK, WORKER_ENVIRONMENT, cluster_config
 from distcent.errors import ClusterError, ResourceError
+from distcent.io.scratch import RUN_PREFIX, owned_folder, remove_abandoned
 
 if TYPE_CHECKING:
     from distcent.cluster.connection import Connection
@@ -34,8 +35,8 @@ def start_local_cluster(
     setup: LocalSetup, waiting: Callable[[str], None], stack: ExitStack
 ) -> "Connection":
     """Returns when all the workers are there."""
-    scratch = _scratch_folder(setup, stack)
-    process = _spawn(setup, scratch)
+    scratch, local_directory = _scratch_folders(setup, stack)
+    process = _spawn(setup, scratch, local_directory)
     stack.callback(_stop, process)
     # Only now, so that this process imports Dask while the other does.
     from distcent.cluster.connection import Connection, open_client, read_scheduler_file
@@ -62,20 +63,26 @@ def start_local_cluster(
     return connection
 
 
-def _scratch_folder(setup: LocalSetup, stack: ExitStack) -> Path:
-    parent = setup.local_directory or dask.config.get("temporary-directory", None)
+def _scratch_folders(setup: LocalSetup, stack: ExitStack) -> tuple[Path, Path]:
+    """One with a path short enough for a socket, and one for the workers' files.
+
+    The second can grow large, so if all the processes are killed, the next run removes it.
+    """
+    given = setup.local_directory or dask.config.get("temporary-directory", None)
+    parent = Path(given or tempfile.gettempdir()).absolute()
     try:
         folder = tempfile.mkdtemp(prefix="distcent-", dir=parent)
+        stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        remove_abandoned(parent, RUN_PREFIX)
+        return Path(folder), stack.enter_context(owned_folder(parent, RUN_PREFIX))
     except OSError as error:
         raise ResourceError(
             f"The workers have no scratch space ({error}). Set TMPDIR, or local_directory in a "
             "cluster file, to a writable folder."
         ) from error
-    stack.callback(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder).absolute()
 
 
-def _spawn(setup: LocalSetup, scratch: Path) -> "subprocess.Popen[bytes]":
+def _spawn(setup: LocalSetup, scratch: Path, local_directory: Path) -> "subprocess.Popen[bytes]":
     options = {
         "n_workers": setup.resources.workers,
         "threads_per_worker": 1,
@@ -88,12 +95,12 @@ def _spawn(setup: LocalSetup, scratch: Path) -> "subprocess.Popen[bytes]":
     with dask.config.set(cluster_config()):
         config = {
             "distributed": dask.config.get("distributed"),
-            "temporary-directory": f"{scratch}",
+            "temporary-directory": f"{local_directory}",
         }
         (scratch / "orders.json").write_text(json.dumps({"options": options, "config": config}))
     path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", serve.__name__, scratch, str(os.getpid())],
+        [sys.executable, "-P", "-m", serve.__name__, scratch, local_directory, str(os.getpid())],
         env=os.environ | WORKER_ENVIRONMENT | {"PYTHONPATH": path},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,

@@ -29,10 +29,11 @@ def root_cause(error: BaseException) -> BaseException:
     return root_cause(error.__cause__) if error.__cause__ else error
 
 
-def _exit_with(caller: psutil.Process, scratch: Path) -> None:
+def _exit_with(caller: psutil.Process, folders: list[Path]) -> None:
     while is_alive(caller):
         time.sleep(_LOOK_SECONDS)
-    shutil.rmtree(scratch, ignore_errors=True)
+    for folder in folders:
+        shutil.rmtree(folder, ignore_errors=True)
     os._exit(0)  # Dask's workers exit with their nannies
 
 
@@ -60,8 +61,9 @@ def _serve(options: dict[str, Any], config: dict[str, Any]) -> None:
     raise RuntimeError("none could be started again")
 
 
-def _main(scratch: Path, caller: psutil.Process) -> None:
-    threading.Thread(target=_exit_with, args=[caller, scratch], daemon=True).start()
+def _main(scratch: Path, local_directory: Path, caller: psutil.Process) -> None:
+    folders = [scratch, local_directory]
+    threading.Thread(target=_exit_with, args=[caller, folders], daemon=True).start()
     tempfile.tempdir = str(scratch)
     try:
         _serve(**json.loads((scratch / "orders.json").read_text()))
@@ -71,4 +73,4 @@ def _main(scratch: Path, caller: psutil.Process) -> None:
 
 
 if __name__ == "__main__":
-    _main(Path(sys.argv[1]), psutil.Process(int(sys.argv[2])))
+    _main(Path(sys.argv[1]), Path(sys.argv[2]), psutil.Process(int(sys.argv[3])))

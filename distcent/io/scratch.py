@@ -20,6 +20,7 @@ from pathlib import Path
 
 import psutil
 
+RUN_PREFIX = "distcent-scratch-"  # for the folders of a run or of its workers
 # A folder whose owner cannot be looked up must lie unchanged for this long before it is removed.
 IDLE_SECONDS = 7 * 24 * 3600
 # Earlier versions wrote neither scope. They do not match a name with one, so they never remove it.

@@ -31,6 +31,9 @@ class _Forecasts(Reporter):
             method=f"{len(self.all)} runs of {', '.join(methods)}",
             tasks=sum(each.tasks for each in self.all),
             seconds=sum(each.seconds for each in self.all),
+            machine_scratch=max(each.machine_scratch for each in self.all),
+            worker_scratch=max(each.worker_scratch for each in self.all),
+            with_more_memory=None,
         )
 
 

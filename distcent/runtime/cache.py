@@ -4,6 +4,7 @@ import threading
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from copy import deepcopy
 from dataclasses import fields, is_dataclass
 from typing import Any, TypeVar
 
@@ -108,11 +109,12 @@ class Stack:
         return len(self._values)
 
     def push(self, value: Any) -> None:
+        """The caller may then write over the value's arrays."""
         if self._scratch and array_bytes(value) > self._room:
             self._scratch.write(self._next_name, value)
             value = None
         self._room -= array_bytes(value)
-        self._values.append(value)
+        self._values.append(deepcopy(value))
 
     def pop(self) -> Any:
         value = self._values.pop()

@@ -176,7 +176,7 @@ class Run:
         """Report the plan, refuse it if it cannot fit, and start the cluster that was asked for."""
         if self._connection is None and self._setup is None:
             self._choose_local(plan)
-        forecast = self._forecast(plan)
+        forecast = self.forecast(plan)
         self._tracker.reporter.planned(forecast)
         self._resources.check(plan, starting=self._setup is not None)
         if self.dry_run:
@@ -221,7 +221,8 @@ class Run:
         finally:
             self._busy = False
 
-    def _forecast(self, plan: Plan) -> Forecast:
+    def forecast(self, plan: Plan) -> Forecast:
+        """The plan, set against these workers and this machine's speed."""
         resources, faster = self._resources, None
         pace = slowness() if self._is_watched else 1.0  # the probe would slow an unwatched job
         if plan.with_more_memory:

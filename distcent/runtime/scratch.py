@@ -22,14 +22,13 @@ import dask
 import numpy as np
 
 from distcent.errors import ResourceError
-from distcent.io.scratch import owned_folder, remove_abandoned
+from distcent.io.scratch import RUN_PREFIX, owned_folder, remove_abandoned
 from distcent.kernels import numbers
 
 if TYPE_CHECKING:
     from distributed import Client
 
 _CLOSING_SECONDS = 10
-_PREFIX = "distcent-scratch-"
 _CLAIM = ".claimed"
 _ALIGNMENT = 64
 _WORD = np.dtype("<u8")
@@ -101,7 +100,7 @@ class Scratch:
             yield own[0] / file_name
         if directory := _worker_directory():
             workers = glob.escape(str(directory.parent))
-            yield from map(Path, glob.iglob(f"{workers}/*/{_PREFIX}*/{file_name}"))  # noqa: PTH207
+            yield from map(Path, glob.iglob(f"{workers}/*/{RUN_PREFIX}*/{file_name}"))  # noqa: PTH207
 
     @contextmanager
     def _writing(self) -> Iterator[Path]:
@@ -121,9 +120,9 @@ class Scratch:
             if self in _closed:
                 raise OSError("the run has ended")
             if self not in _open:
-                remove_abandoned(parent, _PREFIX)
+                remove_abandoned(parent, RUN_PREFIX)
                 cleanup = ExitStack()
-                _open[self] = cleanup.enter_context(owned_folder(parent, _PREFIX)), cleanup
+                _open[self] = cleanup.enter_context(owned_folder(parent, RUN_PREFIX)), cleanup
             folder = _open[self][0]
         folder.mkdir(mode=0o700, exist_ok=True)  # a site's cleaner may have removed it
         return folder

@@ -31,6 +31,8 @@ from distcent.kernels.slices import Slices
 # Below 10**270, a term that underflows to nothing cannot be amplified into one that counts.
 PLAIN_GROWTH = 270
 
+_WORTH_INTERLEAVING = 256  # vectors; it takes a quarter as long as the elimination
+
 # An operation on row −1 stands for the core of its stage.
 _CORE = Operations(np.full(1, -1, np.int32), np.full(1, -1, np.int32), from_floats(np.ones(1)))
 
@@ -166,7 +168,8 @@ def factor_stages(
     else:
         limits = Limits(edges=float(core_costs.LARGE_SLICE_EDGES))
         factors = factor_within(edges, rule.alpha, rule.directed, stages.activity, limits, finish)
-        interleave(factors, rule.nodes)
+        if workload.vectors >= _WORTH_INTERLEAVING:
+            interleave(factors, rule.nodes)
     factors = factors if wide else factors.narrowed()
     return FactoredSlices(rule, factors, {}, stages, workload, planned)
 

@@ -24,7 +24,7 @@ _WATCHED_ROWS = 64
 
 
 class Stack(Protocol):
-    """Last in, first out. It may keep its values on disk."""
+    """Last in, first out. It keeps copies, which may be on disk."""
 
     def __len__(self) -> int: ...
 

@@ -33,7 +33,9 @@ _STAGE = 3e-8
 _CACHE_BYTES, _UNCACHED_SLOWDOWN = 2**21, 2.0  # of operations, when the rows outgrow the cache
 _HUB_ENTRY = 1.3e-9  # to add a product from BLAS to its table
 _TRACE_ENTRY, _TRACE_PRODUCT = 5e-9, 1e-9
-_TAPED_ARC = 8.5e-9
+_SCANNED_ARC, _TAPED_ARC = 3e-9, 4e-8
+_TAPED_SHARE = 0.04, 0.4  # of the arcs scanned: for each arc of the average node, and at most
+_ADJOINTS_IN_CACHE, _STACKED_SLOWDOWN = 125_000, 1.6  # the second, for a tape in stretches
 _REMOVAL, _SPLICED_OPERATION = 5e-4, 2e-8
 _COUNTED_EDGE, _SURVEYED_EDGE = 2e-7, 5e-8  # the first is before the plan, the radius included
 # For an edge of a slice that is iterated: to thin it, and for any other preparation.
@@ -208,7 +210,7 @@ class Costs:
         operation = _OPERATION * (1.0 if is_cached else _UNCACHED_SLOWDOWN)
         listed = sweeps * sizes.operations * operation + saved * _SAVED_ROW
         iterated = sweeps * sizes.iterated_steps * core_costs.ITERATED_ARC * self._scattering
-        listed = listed * self.span + iterated
+        listed = listed * self.span * self._scattering + iterated
         inverted = sweeps * sizes.inverted_entries * (2 * width * FLOP + MATRIX_READ)
         block = listed * self._lanes(width) + inverted * (1 + self.is_wide)
         block += sweeps * sizes.stages * _STAGE * self.span
@@ -295,27 +297,31 @@ class Costs:
 
     # Shortest strict walks, by their tape.
 
-    def tape_seconds(self, sources: int) -> float:
-        return math.ceil(sources / 32) * self.arcs * self.span * _TAPED_ARC
+    def tape_seconds(self, sources: int, length: int) -> float:
+        scanned, (for_each, most) = self.arcs * self.span, _TAPED_SHARE
+        taped = scanned * min(for_each * self.arcs / self.nodes, most)
+        slowdown = min(1 + self.present / _ADJOINTS_IN_CACHE, _MAIN_MEMORY_SLOWDOWN)
+        slowdown *= _STACKED_SLOWDOWN if taped > length else 1.0
+        return math.ceil(sources / 32) * (scanned * _SCANNED_ARC + taped * _TAPED_ARC * slowdown)
 
     def tape_needs(self, bins: int, length: int) -> Needs:
         """At worst every arc is taped, and every entry takes a count of its own."""
-        entries = self.arcs + self.copies * (not self.directed)
-        needed = (64 + 2 * BYTES_PER_NODE) * self.nodes + 256 * self.present
-        needed += (32 + 256) * length + _SUMS_HELD * 8 * bins + self.preparing_bytes
-        stacked = 0
-        if entries > length:
-            needed += 256 * (self.nodes + min(length, self.nodes))
+        entries, stacked = self.most_taped, 0
+        rows = (64 + 2 * BYTES_PER_NODE) * self.nodes + 256 * self.present + (32 + 256) * length
+        if entries > length:  # the counts' homes, and those on their way there
+            rows += 256 * (self.nodes + min(length, self.nodes))
             stacked = 32 * entries + 256 * min(entries, entries // length * self.present)
-        return Needs(needed, derived=20 * entries, stacked=stacked)
+        task = self.with_preparing(rows) + _SUMS_HELD * 8 * bins
+        return Needs(task, derived=20 * entries, stacked=stacked)
 
     @property
-    def preparing_bytes(self) -> int:
-        """For a task to index the arcs that it holds."""
-        return 48 * self.held_copies + self.shared_bytes * self.joins
+    def most_taped(self) -> int:
+        """In an undirected network every copy has a shadow."""
+        return self.arcs + self.copies * (not self.directed)
 
-    def tape_length(self, most: int) -> int:
-        return min(most, self.arcs + self.copies * (not self.directed))
+    def with_preparing(self, rows: int) -> int:
+        """The bytes of a task that has these for its rows, and lists the arcs before it uses any."""
+        return max(rows, 48 * self.copies) + self.shared_bytes * self.joins
 
     # Drawn walks.
 

@@ -54,11 +54,15 @@ class ExactLosses:
             needs = needs.beside(model.removal_needs(plan.removal_width, plan.batches[0][0]))
         return needs
 
+    @property
+    def _usage_seconds(self) -> float:
+        return self._usage.seconds(self.layout.costs, self._plan.width, self._tape_length)
+
     def work(self, needs: Needs | None = None) -> Work:
         """The plan's figures, without making a task. ``needs`` are those of later work, too."""
         job, plan, model = self._job, self._plan, self.layout.costs
         tasks = plan.usage_shards
-        seconds = self._usage.seconds(model, plan.width) if tasks else 0.0
+        seconds = self._usage_seconds if tasks else 0.0
         for some, (_, t_shards, h_shards, runs) in self._passes():
             tasks += t_shards + h_shards + len(runs) - 1
             seconds += model.pass_seconds(plan.width, some.size)
@@ -73,7 +77,7 @@ class ExactLosses:
         job, plan, model = self._job, self._plan, self.layout.costs
         sweeps = job.layouts.sweeps(self.layout, self.needs, in_shards=True)
         if count := plan.usage_shards:
-            kind, seconds = self._items.kind, self._usage.seconds(model, plan.width) / count
+            kind, seconds = self._items.kind, self._usage_seconds / count
             shares = [
                 sweeps.task(
                     job.name(f"share_of_{kind}_losses", shard),

@@ -238,9 +238,10 @@ class Job:
 
     def _judge_length(self, plan: Plan) -> None:
         """Suggest an estimate for a job of hours, and refuse one that could not even be listed."""
-        seconds = plan.seconds / self.run.threads
-        if plan.method == "sample" or (seconds <= 3600 and plan.tasks <= _MOST_TASKS):
+        is_long = plan.seconds / self.run.threads > 3600 or plan.tasks > _MOST_TASKS
+        if plan.method == "sample" or not is_long:
             return
+        seconds = self.run.forecast(plan).seconds
         length = f"The exact scores will take about {format_duration(seconds)} on these workers"
         advice = "--samples 256 estimates them far sooner, with 95% intervals."
         if plan.tasks <= _MOST_TASKS:

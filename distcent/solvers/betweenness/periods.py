@@ -11,7 +11,7 @@ import pandas as pd
 
 from distcent.network import EvolvingNetwork, MemorySlices, SliceReader
 from distcent.runtime.graph import in_order
-from distcent.runtime.progress import DryRun
+from distcent.runtime.progress import DryRun, Forecast
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Plan, Task
 from distcent.solvers.betweenness.losses import Losses, node_losses
@@ -33,6 +33,9 @@ class _RunInTask(Run):
 
     def __enter__(self) -> Self:
         return self
+
+    def forecast(self, plan: Plan) -> Forecast:
+        return Forecast(plan.method, plan.tasks, "one task", 0, self.worker_memory, plan.seconds)
 
     def release(self, task: Task) -> None:
         """Nothing is kept from one graph to the next."""

@@ -189,16 +189,16 @@ class Usage:
         self._may_tape = job.problem.strict and not job.problem.alpha and not job.problem.samples
         self.most_lanes = shortest.WIDTH if self._may_tape else costs.WIDTHS[0]
 
-    def seconds(self, model: Costs, width: int) -> float:
-        """From every source."""
+    def seconds(self, model: Costs, width: int, tape_length: int = 0) -> float:
+        """From every source. By default, with the longest tape that is worth having."""
         if self._is_taped(width):
-            return model.tape_seconds(model.sources)
+            return model.tape_seconds(model.sources, tape_length or costs.TAPE_LENGTHS[-1])
         return model.usage_seconds(width, model.sources)
 
     def needs(self, model: Costs, width: int, tape_length: int = 0) -> Needs:
         """By default, with the shortest tape that is worth having."""
         if self._is_taped(width):
-            length = tape_length or model.tape_length(costs.TAPE_LENGTHS[0])
+            length = tape_length or min(costs.TAPE_LENGTHS[0], model.most_taped)
             return model.tape_needs(self._bins, length)
         at_once = min(self._bins, model.held_copies // 2) if self._kind == "slice" else self._bins
         return model.usage_needs(width, self._bins, at_once)
@@ -207,7 +207,8 @@ class Usage:
         """The longest that fits; or 0, where the sweeps use no tape."""
         if not self._is_taped(width):
             return 0
-        (least, length), model = map(layout.costs.tape_length, costs.TAPE_LENGTHS), layout.costs
+        model = layout.costs
+        least, length = (min(each, model.most_taped) for each in costs.TAPE_LENGTHS)
         fits = partial(self._job.layouts.fits, layout)
         while length > least and not fits(self.needs(model, width, length)):
             length = max(least, length * 3 // 4)

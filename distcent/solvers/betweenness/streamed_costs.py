@@ -51,12 +51,11 @@ class StreamedCosts(Costs):
     def shared_bytes(self) -> int:
         return 12 * self.nodes + (0 if self.is_stored else _EDGE_IN_MEMORY * self.edges)
 
-    @property
-    def preparing_bytes(self) -> int:
-        """For a task to make a partition, while it still has the one before."""
+    def with_preparing(self, rows: int) -> int:
+        """A task may have to make a partition, while it still has its rows and the one before."""
         factors = 2 * self._share * self.factor_bytes * (1 + self.is_wide)
         making = factoring_bytes(self.largest_slice, self.partition_edges)
-        return int(factors) + STAGED_EDGE * self.partition_edges + making
+        return rows + int(factors) + STAGED_EDGE * self.partition_edges + making
 
     @property
     def step_bytes(self) -> int:
@@ -65,7 +64,7 @@ class StreamedCosts(Costs):
     def task_bytes(self, width: int, rows: float) -> int:
         rows += self.nodes * (1 + self.strict)
         own = int(8 * width * rows) + BYTES_PER_NODE * self.nodes
-        return own + self.step_bytes + self.core_bytes(width) + self.preparing_bytes
+        return self.with_preparing(own + self.step_bytes + self.core_bytes(width))
 
     @property
     def _carried_rows(self) -> int:
@@ -100,9 +99,9 @@ class StreamedCosts(Costs):
     def usage_needs(self, width: int, bins: int, bins_at_once: int) -> Needs:
         return self._rewinding(width, super().usage_needs(width, bins, bins_at_once))
 
-    def tape_seconds(self, sources: int) -> float:
+    def tape_seconds(self, sources: int, length: int) -> float:
         loading = self.blocks(32, sources) * 12 * self.arcs * self.span * _LOADED_BYTE
-        return super().tape_seconds(sources) + loading
+        return super().tape_seconds(sources, length) + loading
 
     def tape_needs(self, bins: int, length: int) -> Needs:
         return super().tape_needs(bins, length)._replace(built_from=STAGED_EDGE * self.edges)
