@@ -17,7 +17,7 @@ from distcent.cluster.capacity import local_cores
 
 SECTIONS = [
     *("betweenness", "shapes", "groups", "scaling", "roofline", "projection", "estimates"),
-    *("large_slices", "centrality", "out_of_core", "scheduling", "ingest", "startup"),
+    *("large_slices", "forums", "centrality", "out_of_core", "scheduling", "ingest", "startup"),
 ]
 NAMES = [*SECTIONS, "outbreaks"]
 PAGE = DOCS / "performance.md"

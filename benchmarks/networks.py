@@ -4,6 +4,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 import distcent
@@ -92,3 +93,29 @@ def arcs(network: EvolvingNetwork) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     if network.directed:
         return number, source, target
     return number.repeat(2), np.c_[source, target].ravel(), np.c_[target, source].ravel()
+
+
+def forum(members: int, events: int, seed: int = 1) -> EvolvingNetwork:
+    """An invented question-and-answer site, with times in seconds over seven and a half years.
+
+    Members join ever faster. Their activity has a heavy tail, and the busier ones stay longer. The
+    k-th sender in time is paired with the k-th receiver, so both are present at about that moment.
+    """
+    rng = np.random.default_rng(seed)
+    activity = np.minimum(1 + rng.pareto(1.05, members), members**0.8)
+    joins = np.sqrt(rng.random(members))  # like the stay, as a share of the whole time
+    stay = np.minimum(0.002 * activity * rng.exponential(1, members), 1.0) + 1e-4
+    stay = np.minimum(stay, 1 - joins)
+
+    def appearances(rate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        counts = rng.multinomial(events, rate / rate.sum())
+        member = np.arange(members, dtype=np.int32).repeat(counts)
+        moment = joins[member] + rng.random(events) * stay[member]
+        in_order = moment.argsort()
+        return member[in_order], moment[in_order]
+
+    senders, moments = appearances(activity)
+    receivers, _ = appearances(activity**0.9)
+    seconds = (1.2e9 + moments * 2.4e8).astype(np.int64)
+    log = pd.DataFrame({"source": senders, "target": receivers, "time": seconds})
+    return distcent.from_dataframe(log)

@@ -111,7 +111,7 @@ class Scratch:
         except OSError as error:
             raise ResourceError(
                 f"Scratch files cannot be written in {parent} ({error.strerror or error}). "
-                "--dry-run says how much room the job needs. Set TMPDIR, or local_directory in a "
+                "A dry run says how much room the job needs. Set TMPDIR, or local_directory in a "
                 "cluster file, to a folder that has it, or give the workers more memory."
             ) from error
 
@@ -120,7 +120,9 @@ class Scratch:
             if self in _closed:
                 raise OSError("the run has ended")
             if self not in _open:
-                remove_abandoned(parent, RUN_PREFIX)
+                for place in parent.parent.glob("*/") if _worker_directory() else [parent]:
+                    with suppress(OSError):  # a neighbour's directory may be closed, or just gone
+                        remove_abandoned(place, RUN_PREFIX)
                 cleanup = ExitStack()
                 _open[self] = cleanup.enter_context(owned_folder(parent, RUN_PREFIX)), cleanup
             folder = _open[self][0]

@@ -25,13 +25,15 @@ from distcent.cluster.settings import cluster_config
 from tests.commands import COMMAND, Outcome, run
 from tests.paths import ROOT
 from tests.toys import Recorder, loopback_cluster, wait_until
-from tests.tuning import cut_finely
+from tests.tuning import cut_finely, stream_finely
 
 # A function, the nodes of its network, and its options. It needs two kinds of planned task.
 COMPUTATIONS = {
     "betweenness": ("nodal_betweenness", 200, {"method": "sweep"}),
     "edges": ("edge_betweenness", 100, {"method": "sweep"}),
     "group": ("group_betweenness", 100, {"method": "sweep", "best": 3}),
+    "streamed shortest": ("nodal_betweenness", 200, {"alpha": 0, "strict": True}),
+    "streamed estimate": ("nodal_betweenness", 200, {"alpha": 0.05, "samples": 48}),
     "backsubstitution": ("broadcast", 2000, {"slices_per_partition": 4}),
     # Near its limit, α makes the partitions settle, and so be saved, at different times.
     "splitting": (
@@ -46,10 +48,13 @@ class Job(NamedTuple):
     function: str
     store: str
     options: dict
+    is_streamed: bool
 
     def scores(self, **where):
         with pytest.MonkeyPatch.context() as patch:
             cut_finely(patch, edges_per_part=10**6)
+            if self.is_streamed:
+                stream_finely(patch, 1500)
             measure = getattr(distcent, self.function)
             result = measure(distcent.open_zarr(self.store), **self.options, **where)
         assert result.index.is_unique
@@ -70,7 +75,7 @@ def store_of(tmp_path_factory):
 @pytest.fixture(params=COMPUTATIONS)
 def job(request, store_of):
     function, nodes, options = COMPUTATIONS[request.param]
-    return Job(function, store_of(nodes), options)
+    return Job(function, store_of(nodes), options, request.param.startswith("streamed"))
 
 
 @pytest.fixture(scope="module")
@@ -160,7 +165,7 @@ def test_a_worker_may_die_in_the_middle_of_every_phase(client, job, tmp_path):
     calm = Saboteur(tmp_path / "calm")
     # Every new worker costs a second, so what comes before the plan is struck in one job only.
     spared, news = set(), Recorder()
-    if job.function != "nodal_betweenness":
+    if job.function != "nodal_betweenness" or job.is_streamed:
         news.planned = lambda _: spared.update(calm.starts())
     expected = scores_on(client, job, calm, progress=news)
     starts = calm.starts()

@@ -19,7 +19,7 @@ from tests import frozen_jobs
 from tests.frozen_jobs import JOBS
 from tests.paths import FROZEN_DATA
 from tests.reference import Removals
-from tests.tuning import cut_finely
+from tests.tuning import cut_finely, stream_finely
 
 # These define a result or a format, or are only marks. Every other number is tuning.
 DEFINITIONS = {"SCHEME", "LENGTH_RATIO", "_ROUNDING", "_LEAST_SEEN", "_FIRST_DRAW", "_SECOND_DRAW"}
@@ -91,6 +91,21 @@ def test_a_frozen_checkpoint_resumes_to_the_scores_of_a_fresh_run(
     # Rounding may rank equal scores in either order.
     tables = (each.drop(columns="rank", errors="ignore").sort_index() for each in (found, expected))
     pd.testing.assert_frame_equal(*tables, rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("shortest", "shortest-strict", "shortest-strict-24-threads", "edges-shortest-strict"),
+        *("slices", "nodes-direct", "groups", "sampled-slices", "sampled-groups", "sampled-nodes"),
+    ],
+)
+def test_a_frozen_checkpoint_resumes_a_partition_at_a_time(name, tmp_path, monkeypatch):
+    """Drawn walks keep their one partition, and the rest are free to change theirs."""
+    expected = afresh(name)["score"].sort_index()
+    stream_finely(monkeypatch, 70)
+    found = resumed(JOBS[name], frozen(name, tmp_path), monkeypatch)["score"].sort_index()
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-13)
 
 
 @pytest.mark.parametrize("name", ["nodes-24-threads", "nodes-peeled", "shortest-strict"])

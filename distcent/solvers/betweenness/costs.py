@@ -320,7 +320,7 @@ class Costs:
         return self.arcs + self.copies * (not self.directed)
 
     def with_preparing(self, rows: int) -> int:
-        """The bytes of a task that has these for its rows, and lists the arcs before it uses any."""
+        """A task's bytes, given those of its rows. It lists the arcs before it uses any row."""
         return max(rows, 48 * self.copies) + self.shared_bytes * self.joins
 
     # Drawn walks.
