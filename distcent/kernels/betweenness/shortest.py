@@ -38,8 +38,9 @@ from distcent.kernels.prefetch import prefetch
 from distcent.kernels.step_counts import WIDTH
 
 _LEAST_COUNT, _GREATEST_COUNT = 2.0**-numbers.SAFE_EXPONENT, 2.0**1000
-# How far to prefetch. With millions of nodes, that halves the time of both readings.
-_NEW_ROWS_AHEAD, _ROWS_AHEAD, _PLACES_AHEAD = 4, 8, 24
+# Prefetching every row halves the time of both readings with millions of nodes, and adds a fifth
+# with few. The counts that an entry only reads, or that are new, always repay it.
+_CACHED_NODES, _ENTRIES_AHEAD, _NEW_ROWS_AHEAD = 100_000, 8, 4
 _LANES = numbers.lanes(numbers.PLAIN, WIDTH)
 
 
@@ -86,6 +87,7 @@ class _Reader:
         free = self._homes[:0:-1].copy(), np.array([rows - 1])
         self._adjoints = _Adjoints(numbers.empty(rows, _LANES), place, last_block, *free)
         self._blocks = 0
+        self._ahead = _ENTRIES_AHEAD if self._nodes > _CACHED_NODES else None
 
     def add(self, block: Block) -> None:
         self._blocks += 1
@@ -105,12 +107,16 @@ class _Reader:
         _finish(self._adjoints, block.sources, self._own_lanes)
 
     def _count(self, entries: np.ndarray) -> None:
-        if _count_walks(entries, self._counts, self._tape.has_light_arcs) < _LEAST_COUNT:
+        least = _count_walks(entries, self._counts, self._tape.has_light_arcs, self._ahead)
+        if least < _LEAST_COUNT:
             raise OutOfRange
 
     def _add_usage(self, entries: np.ndarray) -> None:
         rows = self._counts, self._adjoints, self._nodes, self._blocks
-        if not _add_usage(entries, *rows, self._own_lanes, self.sums) < _GREATEST_COUNT:
+        if (
+            not _add_usage(entries, *rows, self._own_lanes, self.sums, self._ahead)
+            < _GREATEST_COUNT
+        ):
             raise OutOfRange
 
     def _move_counts_home(self, stretch: Stretch) -> SavedRows:
@@ -152,19 +158,21 @@ def _finish(adjoints: _Adjoints, sources: np.ndarray, own_lanes: np.ndarray) -> 
 
 
 @inner
-def _count_walks(entries: np.ndarray, counts: _Counts, may_underflow: bool) -> float:
+def _count_walks(
+    entries: np.ndarray, counts: _Counts, may_underflow: bool, ahead: int | None
+) -> float:
     """Note where each entry's tail has its count. If asked, returns the least flow along an arc."""
     values, place, is_shared = counts
     unused, last = np.uint64(len(place)), np.uint64(len(entries) - 1)
     least: Any = like(values, 1.0)
     for position in range(np.uint64(len(entries))):
-        coming = entries[min(position + np.uint64(_ROWS_AHEAD), last)]
-        later = entries[min(position + np.uint64(_PLACES_AHEAD), last)]
-        prefetch(values, place[coming.tail])
-        prefetch(values, place[coming.head])
-        prefetch(place, later.tail)
-        prefetch(place, later.head)
-
+        if ahead is not None:
+            coming = entries[min(position + np.uint64(ahead), last)]
+            later = entries[min(position + np.uint64(3 * ahead), last)]
+            prefetch(values, place[coming.tail])
+            prefetch(values, place[coming.head])
+            prefetch(place, later.tail)
+            prefetch(place, later.head)
         entry = entries[position]
         tail, head, taken, kept = entry.tail, entry.head, entry.taken, entry.kept
         entry.tail_count = at_tail = place[tail]
@@ -193,12 +201,17 @@ def _add_usage(
     block: int,
     own_lanes: np.ndarray,
     sums: np.ndarray,
+    ahead: int | None,
 ) -> float:
     """Add each arc's usage to its bin. Returns a bound on the final counts."""
     z, place, last_block, free, _ = adjoints
     free_count, all_counts = np.uint64(adjoints.free_count[0]), 0.0
     for position in range(len(entries) - 1, -1, -1):
-        _fetch_ahead(entries, position, counts, adjoints, sums)
+        coming = entries[np.uint64(max(position - _ENTRIES_AHEAD, 0))]
+        prefetch(counts.values, coming.tail_count)
+        if ahead is not None:
+            later = entries[np.uint64(max(position - 3 * ahead, 0))]
+            _fetch_rows(coming, later, counts, adjoints, sums)
         entry = entries[np.uint64(position)]
         tail, head, taken, kept = entry.tail, entry.head, entry.taken, entry.kept
         for side in range(2):
@@ -231,11 +244,7 @@ def _add_usage(
 
 
 @helper
-def _fetch_ahead(
-    entries: np.ndarray, position: int, counts: _Counts, adjoints: _Adjoints, sums: np.ndarray
-) -> None:
-    coming = entries[np.uint64(max(position - _ROWS_AHEAD, 0))]
-    later = entries[np.uint64(max(position - _PLACES_AHEAD, 0))]
+def _fetch_rows(coming: Any, later: Any, counts: _Counts, adjoints: _Adjoints, sums: Any) -> None:
     at_head = adjoints.place[coming.head]
     # A head with no adjoint yet will begin one from its count.
     if at_head:
@@ -243,7 +252,6 @@ def _fetch_ahead(
     else:
         prefetch(counts.values, counts.place[coming.head])
     prefetch(adjoints.values, adjoints.place[coming.tail])
-    prefetch(counts.values, coming.tail_count)
     prefetch(sums, coming.bin)
     prefetch(adjoints.place, later.head)
     prefetch(adjoints.place, later.tail)

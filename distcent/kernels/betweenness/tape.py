@@ -35,8 +35,8 @@ ENTRY = np.dtype(
     align=True,
 )
 
-# How far to prefetch. With millions of nodes, that halves the time of a scan.
-_ROWS_AHEAD, _PLACES_AHEAD = np.uint64(12), np.uint64(32)
+# Prefetching halves the time of a scan with millions of nodes, and adds a tenth with few.
+_CACHED_NODES, _ARCS_AHEAD = 500_000, np.uint64(12)
 _ROW_BYTES = 2 * WIDTH
 _NEARLY_FULL = 7 / 8  # a fuller tape would be filled by ever shorter calls
 
@@ -93,6 +93,7 @@ class Tape:
         _start(self._labels, self._next_row, block.sources)
         self._next_row = first_new_row = 1 + len(block.sources)
         length, taped = len(self._entries), 0
+        ahead = _ARCS_AHEAD if self._partitions.rule.nodes > _CACHED_NODES else None
         for k in range(block.partition, len(self._partitions)):
             arcs = self._arcs(k)
             begin = int(arcs.offset[block.first_stage(k)])
@@ -102,7 +103,7 @@ class Tape:
                     taped, first_new_row = 0, self._next_row
                 stop = min(begin + length - taped, len(arcs.tail))
                 room = self._labels, self._next_row, self._entries[taped:]
-                self._next_row, added, is_too_far = _scan(*arcs[1:5], begin, stop, *room)
+                self._next_row, added, is_too_far = _scan(*arcs[1:5], begin, stop, *room, ahead)
                 if is_too_far:
                     raise OutOfRange
                 begin, taped = stop, taped + added
@@ -171,23 +172,25 @@ def _scan(
     labels: _Labels,
     first_free_row: int,
     entries: np.ndarray,
+    ahead: np.uint64 | None,
 ) -> tuple[int, int, bool]:
     """Returns the next free row, the entries added, and whether a label has outgrown int16.
 
     Whether an arc matters, and whether its head is new, cannot be foreseen. So a node and an entry
-    are always written, and are kept only if their counter then moves on.
+    are always written, and are kept only if their counter then moves on. Rows are prefetched
+    ``ahead`` by that many arcs, and for None that is compiled away.
     """
     row, node_of, steps = labels
     nodes, one, no_row = np.uint64(len(row) // 2), np.uint64(1), np.uint64(0)
     next_row, taped, too_far = np.uint64(first_free_row), np.uint64(0), np.uint32(0)
     last = np.uint64(stop - 1)
     for arc in range(np.uint64(begin), np.uint64(stop)):
-        coming, later = min(arc + _ROWS_AHEAD, last), min(arc + _PLACES_AHEAD, last)
-        prefetch_byte(steps, _ROW_BYTES * row[tails[coming]])
-        prefetch_byte(steps, _ROW_BYTES * row[heads[coming]])
-        prefetch(row, tails[later])
-        prefetch(row, heads[later])
-
+        if ahead is not None:
+            coming, later = min(arc + ahead, last), min(arc + np.uint64(3) * ahead, last)
+            prefetch_byte(steps, _ROW_BYTES * row[tails[coming]])
+            prefetch_byte(steps, _ROW_BYTES * row[heads[coming]])
+            prefetch(row, tails[later])
+            prefetch(row, heads[later])
         tail, node = row[tails[arc]], np.uint64(heads[arc])
         is_step = node < nodes
         if not tail:
