@@ -1,5 +1,6 @@
 """The networks that the benchmarks share."""
 
+import warnings
 from functools import partial
 from typing import NamedTuple
 
@@ -118,4 +119,5 @@ def forum(members: int, events: int, seed: int = 1) -> EvolvingNetwork:
     receivers, _ = appearances(activity**0.9)
     seconds = (1.2e9 + moments * 2.4e8).astype(np.int64)
     log = pd.DataFrame({"source": senders, "target": receivers, "time": seconds})
-    return distcent.from_dataframe(log)
+    with warnings.catch_warnings(action="ignore"):  # it is meant to have no window
+        return distcent.from_dataframe(log)

@@ -172,13 +172,14 @@ def any_above(_: Any, left: Any, right: Any) -> Any:
 
 @primitive
 def masked(_: Any, value: Any, bits: Any) -> Any:
-    """A plain value of 32 lanes, with zero in those whose bit is not set."""
+    """A plain value of up to 64 lanes, with zero in those whose bit is not set."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         emit = Emitter(builder)
         return emit.pack(emit.masked(emit.unpack(value, args[0]), args[1]))
 
-    return (value(value, types.uint32), generate) if shape_of(value) == (32, False) else None
+    width, wide = shape_of(value)
+    return (value(value, types.uint64), generate) if width <= 64 and not wide else None
 
 
 @primitive

@@ -193,6 +193,7 @@ class Emitter:
         return self.ir.icmp_unsigned("!=", bits, bits.type(0))
 
     def masked(self, value: Value, bits: Any) -> Value:
+        bits = self.ir.trunc(bits, ir.IntType(value.width))
         is_kept = self.ir.bitcast(bits, ir.VectorType(ir.IntType(1), value.width))
         return Value(self.ir.select(is_kept, value.mantissa, _filled(value.mantissa, 0.0)))
 

@@ -73,3 +73,9 @@ def test_the_scheduler_spreads_the_tasks_that_are_marked(client, spread):
     assert future.result() == 3
     scheduler = client.cluster.scheduler
     assert scheduler.is_rootish(scheduler.tasks[key]) == spread
+
+
+def test_the_scheduler_knows_which_clients_are_connected(client):
+    with Client(client.cluster, set_as_default=False) as other:
+        assert {client.id, other.id} <= set(dask_internals.client_ids(client))
+    wait_until(lambda: other.id not in dask_internals.client_ids(client))

@@ -22,6 +22,7 @@ from distcent.solvers.betweenness import (
     partitioning,
     profile,
     schedule,
+    usage,
 )
 from tests.measures.test_walk_kinds import assert_all_match, every_kind
 from tests.networks import network_of, networks, random_matrices
@@ -67,17 +68,18 @@ def test_every_measure_equals_literal_removal(method, kind, case, edges, threads
 
 
 @pytest.mark.parametrize("measure", [NODAL, EDGE, TEMPORAL])
-@pytest.mark.parametrize("length", [1, 7, 100])
+@pytest.mark.parametrize(("width", "length"), [(32, 1), (64, 7), (32, 7), (64, 100)])
 @both_directions
 @pytest.mark.parametrize("weighted", [True, False])
 def test_a_tape_in_stretches_counts_the_same_shortest_walks(
-    measure, length, directed, weighted, monkeypatch, written
+    measure, width, length, directed, weighted, monkeypatch, written
 ):
     network = events(directed, weighted, n=70, slices=8)
     expected = measure(network, alpha=0, strict=True)
     monkeypatch.setattr(costs, "WIDTHS", (8,))  # the general sweeps, which share no code with it
     assert_same(measure(network, alpha=0, strict=True), expected)
     monkeypatch.setattr(costs, "WIDTHS", (32,))
+    monkeypatch.setattr(usage.Usage, "fastest", lambda self: (self.layout(width), width))
     stream_finely(monkeypatch, 150, tape=length, cached=length == 1)
     assert_same(measure(network, alpha=0, strict=True), expected)
     assert length == 1 or any(name.endswith("stacked") for name in written)

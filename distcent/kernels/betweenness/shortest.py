@@ -32,16 +32,18 @@ from distcent.kernels.betweenness.partitions import Partitions
 from distcent.kernels.betweenness.sources import Block
 from distcent.kernels.betweenness.steps import Kind
 from distcent.kernels.betweenness.sweeper import OutOfRange, SavedRows, finite
-from distcent.kernels.betweenness.tape import Stretch, Tape
+from distcent.kernels.betweenness.tape import Stretch, Tape, TapeSize
 from distcent.kernels.jit import helper, inner
 from distcent.kernels.prefetch import prefetch
-from distcent.kernels.step_counts import WIDTH
+from distcent.kernels.step_counts import MOST_LANES
+
+# Twice the sources add only a few entries to the tape, so a block of 64 is up to 1.7 times faster.
+WIDTHS = MOST_LANES, 32
 
 _LEAST_COUNT, _GREATEST_COUNT = 2.0**-numbers.SAFE_EXPONENT, 2.0**1000
 # Prefetching every row halves the time of both readings with millions of nodes, and adds a fifth
 # with few. The counts that an entry only reads, or that are new, always repay it.
 _CACHED_NODES, _ENTRIES_AHEAD, _NEW_ROWS_AHEAD = 100_000, 8, 4
-_LANES = numbers.lanes(numbers.PLAIN, WIDTH)
 
 
 class _Counts(NamedTuple):
@@ -61,10 +63,10 @@ class _Adjoints(NamedTuple):
 
 
 def strict_usage(
-    partitions: Partitions, kind: Kind, blocks: Iterable[Block], tape_length: int
+    partitions: Partitions, kind: Kind, blocks: Iterable[Block], size: TapeSize
 ) -> np.ndarray:
     """By bin, summed over the sources. Raises `OutOfRange` if plain numbers will not do."""
-    reader = _Reader(partitions, kind, tape_length)
+    reader = _Reader(partitions, kind, size)
     for block in blocks:
         reader.add(block)
     return finite(reader.sums[:-1])
@@ -73,19 +75,20 @@ def strict_usage(
 class _Reader:
     """Of a tape with several stretches, all but the last are put aside and counted twice."""
 
-    def __init__(self, partitions: Partitions, kind: Kind, tape_length: int) -> None:
+    def __init__(self, partitions: Partitions, kind: Kind, size: TapeSize) -> None:
         self._cache, self._nodes = partitions.cache, partitions.rule.nodes
-        self._tape = Tape(partitions, kind, tape_length)
+        self._tape = Tape(partitions, kind, size)
         rows, bins = self._tape.rows, bin_count(partitions, kind) + 1
         self.sums = np.zeros(bins)
         # A walk does not pass through the node where it starts, so its lane is left out there.
-        self._own_lanes = np.zeros(bins if kind == "node" else 0, np.uint32)
+        self._own_lanes = np.zeros(bins if kind == "node" else 0, np.uint64)
         self._homes = np.arange(rows, dtype=np.uint32)
-        values = numbers.empty(rows + tape_length, _LANES)
+        lanes = numbers.lanes(numbers.PLAIN, size.width)
+        values = numbers.empty(rows + size.length, lanes)
         self._counts = _Counts(values, self._homes.copy(), np.ones(rows, bool))
         place, last_block = np.zeros((2, rows), np.uint32)
         free = self._homes[:0:-1].copy(), np.array([rows - 1])
-        self._adjoints = _Adjoints(numbers.empty(rows, _LANES), place, last_block, *free)
+        self._adjoints = _Adjoints(numbers.empty(rows, lanes), place, last_block, *free)
         self._blocks = 0
         self._ahead = _ENTRIES_AHEAD if self._nodes > _CACHED_NODES else None
 
@@ -113,10 +116,8 @@ class _Reader:
 
     def _add_usage(self, entries: np.ndarray) -> None:
         rows = self._counts, self._adjoints, self._nodes, self._blocks
-        if (
-            not _add_usage(entries, *rows, self._own_lanes, self.sums, self._ahead)
-            < _GREATEST_COUNT
-        ):
+        greatest = _add_usage(entries, *rows, self._own_lanes, self.sums, self._ahead)
+        if not greatest < _GREATEST_COUNT:
             raise OutOfRange
 
     def _move_counts_home(self, stretch: Stretch) -> SavedRows:
@@ -142,7 +143,7 @@ def _seed(counts: _Counts, sources: np.ndarray, own_lanes: np.ndarray) -> None:
         store(counts.values, row, 0.0)
         store_lane(counts.values, row, lane, 1.0)
         if len(own_lanes):
-            own_lanes[sources[lane]] = 1 << lane
+            own_lanes[sources[lane]] = np.uint64(1) << np.uint64(lane)
 
 
 @inner
@@ -230,7 +231,7 @@ def _add_usage(
         at_head, at_tail = place[head], place[tail]
         onward = masked(load(z, at_head), taken)
         store(z, at_tail, load(z, at_tail) + onward * entry.weight)
-        if (tail <= WIDTH or tail > nodes) and len(own_lanes):  # it may be a source or its shadow
+        if (tail <= MOST_LANES or tail > nodes) and len(own_lanes):  # a source, or its shadow?
             onward = masked(onward, ~own_lanes[entry.bin])
         sums[entry.bin] += total(onward * load(counts.values, entry.tail_count)) * entry.weight
 

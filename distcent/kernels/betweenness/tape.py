@@ -1,8 +1,8 @@
 """Which arcs lie on shortest strict walks from a block of sources, found without counting any.
 
 A node's *label* is the fewest steps to it so far. An arc matters only to the sources for which it
-ties or beats its head's label, and one comparison of 32 small integers says which. The arcs that
-matter go on a *tape*, which `shortest.py` then reads forwards and backwards.
+ties or beats its head's label, and one comparison of a row of small integers says which. The arcs
+that matter go on a *tape*, which `shortest.py` then reads forwards and backwards.
 """
 
 from collections.abc import Iterator
@@ -19,15 +19,15 @@ from distcent.kernels.betweenness.steps import Kind
 from distcent.kernels.betweenness.sweeper import OutOfRange
 from distcent.kernels.factor import both_ways
 from distcent.kernels.jit import inner
-from distcent.kernels.prefetch import prefetch, prefetch_byte
-from distcent.kernels.step_counts import FAR, WIDTH, relax, step_table
+from distcent.kernels.prefetch import prefetch
+from distcent.kernels.step_counts import FAR, relax, step_table
 
 ENTRY = np.dtype(
     [
         ("tail", np.uint32),  # a row, as is the head
         ("head", np.uint32),
-        ("taken", np.uint32),  # a bit for each lane in which the arc ties or beats the head's label
-        ("kept", np.uint32),  # and for each in which the head's earlier walks are still shortest
+        ("taken", np.uint64),  # a bit for each lane in which the arc ties or beats the head's label
+        ("kept", np.uint64),  # and for each in which the head's earlier walks are still shortest
         ("bin", np.uint32),
         ("tail_count", np.uint32),  # for `shortest.py` to fill in
         ("weight", np.float64),
@@ -37,8 +37,12 @@ ENTRY = np.dtype(
 
 # Prefetching halves the time of a scan with millions of nodes, and adds a tenth with few.
 _CACHED_NODES, _ARCS_AHEAD = 500_000, np.uint64(12)
-_ROW_BYTES = 2 * WIDTH
 _NEARLY_FULL = 7 / 8  # a fuller tape would be filled by ever shorter calls
+
+
+class TapeSize(NamedTuple):
+    width: int  # the sources of a block
+    length: int  # the entries that are held at a time
 
 
 class _Arcs(NamedTuple):
@@ -66,7 +70,7 @@ class _Labels(NamedTuple):
 
     row: np.ndarray  # [node or shadow]: 0 while it is not reached
     node: np.ndarray  # [row]
-    steps: np.ndarray  # [row, lane]
+    steps: np.ndarray  # [row]: its label in each lane
 
 
 class Stretch(NamedTuple):
@@ -80,17 +84,17 @@ class Stretch(NamedTuple):
 class Tape:
     """Records the arcs that matter to one block after another."""
 
-    def __init__(self, partitions: Partitions, kind: Kind, length: int) -> None:
+    def __init__(self, partitions: Partitions, kind: Kind, size: TapeSize) -> None:
         self._partitions, self._kind, nodes = partitions, kind, partitions.rule.nodes
         self.rows = 2 * nodes + 1
         row, node = np.zeros(2 * nodes, np.uint32), np.zeros(nodes + 2, np.uint32)
-        self._labels, self._next_row = _Labels(row, node, step_table(self.rows)), 1
-        self._entries = np.empty(length, ENTRY)
+        self._labels, self._next_row = _Labels(row, node, step_table(self.rows, size.width)), 1
+        self._entries = np.empty(size.length, ENTRY)
         self.has_light_arcs = False  # whether any so far weighs under 1
 
     def record(self, block: Block) -> Iterator[Stretch]:
         """The sources have the rows 1, 2 and so on."""
-        _start(self._labels, self._next_row, block.sources)
+        self._start(block.sources)
         self._next_row = first_new_row = 1 + len(block.sources)
         length, taped = len(self._entries), 0
         ahead = _ARCS_AHEAD if self._partitions.rule.nodes > _CACHED_NODES else None
@@ -108,6 +112,15 @@ class Tape:
                     raise OutOfRange
                 begin, taped = stop, taped + added
         yield Stretch(self._entries[:taped], first_new_row, is_last=True)
+
+    def _start(self, sources: np.ndarray) -> None:
+        """Forget the rows of the last block, and put each source at no steps in its own lane."""
+        row, node, steps = self._labels
+        lanes = np.arange(len(sources))
+        row[node[1 : self._next_row]] = 0
+        row[sources], node[lanes + 1] = lanes + 1, sources
+        steps["lanes"][lanes + 1] = FAR
+        steps["lanes"][lanes + 1, lanes] = 0
 
     def _arcs(self, k: int) -> _Arcs:
         arcs = self._partitions.derived(_taped_arcs, k, self._kind)
@@ -151,17 +164,6 @@ def _taped_arcs(partitions: Partitions, k: int, kind: Kind) -> _Arcs:
 
 
 @inner
-def _start(labels: _Labels, next_row: int, sources: np.ndarray) -> None:
-    """Forget the rows of the last block, and put each source at no steps in its own lane."""
-    for row in range(1, next_row):
-        labels.row[labels.node[row]] = 0
-    for lane in range(len(sources)):
-        labels.row[sources[lane]], labels.node[lane + 1] = lane + 1, sources[lane]
-        for other in range(WIDTH):
-            labels.steps[lane + 1, other] = 0 if other == lane else FAR
-
-
-@inner
 def _scan(
     tails: np.ndarray,
     heads: np.ndarray,
@@ -182,13 +184,13 @@ def _scan(
     """
     row, node_of, steps = labels
     nodes, one, no_row = np.uint64(len(row) // 2), np.uint64(1), np.uint64(0)
-    next_row, taped, too_far = np.uint64(first_free_row), np.uint64(0), np.uint32(0)
+    next_row, taped, too_far = np.uint64(first_free_row), np.uint64(0), np.uint64(0)
     last = np.uint64(stop - 1)
     for arc in range(np.uint64(begin), np.uint64(stop)):
         if ahead is not None:
             coming, later = min(arc + ahead, last), min(arc + np.uint64(3) * ahead, last)
-            prefetch_byte(steps, _ROW_BYTES * row[tails[coming]])
-            prefetch_byte(steps, _ROW_BYTES * row[heads[coming]])
+            prefetch(steps, row[tails[coming]])
+            prefetch(steps, row[heads[coming]])
             prefetch(row, tails[later])
             prefetch(row, heads[later])
         tail, node = row[tails[arc]], np.uint64(heads[arc])

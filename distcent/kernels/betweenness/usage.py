@@ -19,6 +19,7 @@ from distcent.kernels.betweenness.sources import Block, Shard, sample_blocks, sh
 from distcent.kernels.betweenness.steps import Kind
 from distcent.kernels.betweenness.sweeper import OutOfRange, Sweeper, finite, in_range
 from distcent.kernels.betweenness.sweeps import Rows, Sweep, run_sweep
+from distcent.kernels.betweenness.tape import TapeSize
 from distcent.kernels.jit import inner
 from distcent.kernels.numbers import to_floats
 from distcent.kernels.resolvent import ResolventFactors
@@ -28,16 +29,17 @@ _LAST_LEVEL_CACHE = 2**24  # it serves rows that are saved in order, as these ar
 
 
 def shard_of_usage(
-    partitions: Partitions, kind: Kind, shard: Shard, tape_length: int
+    partitions: Partitions, kind: Kind, shard: Shard, width: int, tape: TapeSize | None
 ) -> np.ndarray:
     """What a shard of the sources would lose with each non-empty slice, node or pair.
 
-    Shortest strict walks are counted by `shortest` with a tape of that length, unless it is 0.
+    With a ``tape`` the walks are shortest strict ones, and `shortest` counts them. The sweeps, of
+    ``width`` lanes, then serve only if a count leaves float64.
     """
-    if tape_length:
+    if tape:
         with suppress(OutOfRange):
-            blocks = shard_blocks(partitions.sources, shard, shortest.WIDTH)
-            return shortest.strict_usage(partitions, kind, blocks, tape_length)
+            blocks = shard_blocks(partitions.sources, shard, tape.width)
+            return shortest.strict_usage(partitions, kind, blocks, tape)
 
     def work(sweeper: Sweeper) -> np.ndarray:
         usage = _Usage(sweeper, partitions, kind, powers=1)
@@ -46,7 +48,7 @@ def shard_of_usage(
         usage.add_up_lanes()
         return usage.sums[0]
 
-    return in_range(partitions.resolvents(0), shard.width, work)
+    return in_range(partitions.resolvents(0), width, work)
 
 
 def sample_usage(partitions: Partitions, kind: Kind, sources: np.ndarray, width: int) -> np.ndarray:

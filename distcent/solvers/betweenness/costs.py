@@ -15,6 +15,7 @@ from distcent.kernels.betweenness import core_costs, factored
 from distcent.kernels.betweenness.core_costs import FLOP, MATRIX_READ, WIDE_SLOWDOWN
 from distcent.kernels.betweenness.factored import FactoredSlices
 from distcent.kernels.betweenness.products import HUB_STEPS, HUB_WIDTH
+from distcent.kernels.betweenness.tape import ENTRY, TapeSize
 from distcent.kernels.numbers import to_floats
 from distcent.solvers.betweenness.profile import EDGES_PER_PART
 
@@ -25,7 +26,7 @@ FACTORED_EDGE = 1.5e-7
 STAGED_EDGE = 48  # bytes
 WALK_STEP = 2e-7
 DISTANCE_EDGE = 3e-8
-TAPE_LENGTHS = 2**18, 2**20  # the least that is worth having, and the most
+TAPE_LENGTHS = 2**16, 2**22  # the least that is worth having, and the most
 PEELED_VIAS = 0.65  # the share that still needs a sweep where most nodes are in every slice
 
 _OPERATION, _SAVED_ROW, _PRODUCT, _ROW = core_costs.OPERATION, 15e-9, 2.5e-9, 14e-9
@@ -33,9 +34,10 @@ _STAGE = 3e-8
 _CACHE_BYTES, _UNCACHED_SLOWDOWN = 2**21, 2.0  # of operations, when the rows outgrow the cache
 _HUB_ENTRY = 1.3e-9  # to add a product from BLAS to its table
 _TRACE_ENTRY, _TRACE_PRODUCT = 5e-9, 1e-9
-_SCANNED_ARC, _TAPED_ARC = 3e-9, 4e-8
+_SCANNED_ARC, _TAPED_ARC, _TAPED_LANE = 3e-9, 2.4e-8, 2e-10
 _TAPED_SHARE = 0.04, 0.4  # of the arcs scanned: for each arc of the average node, and at most
-_ADJOINTS_IN_CACHE, _STACKED_SLOWDOWN = 125_000, 1.6  # the second, for a tape in stretches
+_ADJOINTS_IN_CACHE = 4e6  # counting each lane
+_STACKED_SLOWDOWN, _STACKED_BYTE = 2.0, 1.5e-9  # for a tape in stretches: its entries; its counts
 _REMOVAL, _SPLICED_OPERATION = 5e-4, 2e-8
 _COUNTED_EDGE, _SURVEYED_EDGE = 2e-7, 5e-8  # the first is before the plan, the radius included
 # For an edge of a slice that is iterated: to thin it, and for any other preparation.
@@ -297,21 +299,28 @@ class Costs:
 
     # Shortest strict walks, by their tape.
 
-    def tape_seconds(self, sources: int, length: int) -> float:
+    def tape_seconds(self, tape: TapeSize) -> float:
+        """From every source."""
         scanned, (for_each, most) = self.arcs * self.span, _TAPED_SHARE
         taped = scanned * min(for_each * self.arcs / self.nodes, most)
-        slowdown = min(1 + self.present / _ADJOINTS_IN_CACHE, _MAIN_MEMORY_SLOWDOWN)
-        slowdown *= _STACKED_SLOWDOWN if taped > length else 1.0
-        return math.ceil(sources / 32) * (scanned * _SCANNED_ARC + taped * _TAPED_ARC * slowdown)
+        # The blocks that reach most have about twice the mean, and the others few.
+        put_aside = 2 * taped // tape.length / 2
+        entry = (_TAPED_ARC + _TAPED_LANE * tape.width) * (_STACKED_SLOWDOWN if put_aside else 1)
+        slowdown = min(1 + self.present * tape.width / _ADJOINTS_IN_CACHE, _MAIN_MEMORY_SLOWDOWN)
+        block = (scanned * _SCANNED_ARC + taped * entry) * slowdown
+        block += put_aside * min(tape.length, self.present) * 8 * tape.width * _STACKED_BYTE
+        return math.ceil(self.sources / tape.width) * block
 
-    def tape_needs(self, bins: int, length: int) -> Needs:
+    def tape_needs(self, bins: int, tape: TapeSize) -> Needs:
         """At worst every arc is taped, and every entry takes a count of its own."""
-        entries, stacked = self.most_taped, 0
-        rows = (64 + 2 * BYTES_PER_NODE) * self.nodes + 256 * self.present + (32 + 256) * length
-        if entries > length:  # the counts' homes, and those on their way there
-            rows += 256 * (self.nodes + min(length, self.nodes))
-            stacked = 32 * entries + 256 * min(entries, entries // length * self.present)
-        task = self.with_preparing(rows) + _SUMS_HELD * 8 * bins
+        entries, stacked, labels, row = self.most_taped, 0, 2 * tape.width, 8 * tape.width
+        held = (labels + 2 * BYTES_PER_NODE) * self.nodes + row * self.present
+        held += (ENTRY.itemsize + row) * tape.length
+        if entries > tape.length:  # the counts' homes, and those on their way there
+            held += row * (self.nodes + min(tape.length, self.nodes))
+            overwritten = min(entries, entries // tape.length * self.present)
+            stacked = ENTRY.itemsize * entries + row * overwritten
+        task = self.with_preparing(held) + _SUMS_HELD * 8 * bins
         return Needs(task, derived=20 * entries, stacked=stacked)
 
     @property

@@ -15,7 +15,8 @@ from distcent.solvers.betweenness import costs, profile, schedule
 from distcent.solvers.betweenness.job import Job, Work
 from distcent.solvers.betweenness.layouts import Layout
 from distcent.solvers.betweenness.sampling import Sample
-from distcent.solvers.betweenness.schedule import Items, Planner, Usage
+from distcent.solvers.betweenness.schedule import Items, Planner
+from distcent.solvers.betweenness.usage import Usage
 
 WALKS_PER_SOURCE = 1024
 
@@ -98,8 +99,9 @@ def estimate_losses(job: Job, items: Items) -> Estimate:
     kind, seed, batches = items.kind, job.problem.seed, source_batches(job, sampled_sources(job))
     kernel: Callable[..., np.ndarray]
     if schedule.uses_two_sweeps(job, kind):  # each source's part is exact
-        layout, width = _usage_layout(job, items)
-        sweeps = job.layouts.sweeps(layout, Usage(job, items).needs(layout.costs, width))
+        usage = Usage(job.layouts, kind, len(items.ids))
+        layout, width = _usage_layout(job, usage, kind)
+        sweeps = job.layouts.sweeps(layout, usage.needs(layout.costs, width))
         seconds = layout.costs.usage_seconds(width, len(batches[0])) / job.costs.span
         kernel, options, identity, grain = sample_usage, [width], [width], 0.0
     else:
@@ -125,12 +127,10 @@ def estimate_losses(job: Job, items: Items) -> Estimate:
     return Estimate(*(column[items.ids] for column in estimate)) if kind == "node" else estimate
 
 
-def _usage_layout(job: Job, items: Items) -> tuple[Layout, int]:
-    usage = Usage(job, items)
-    layout = job.layouts.first_fitting(lambda model: usage.needs(model, _WIDTH))
-    fits = job.layouts.fits(layout, usage.needs(layout.costs, _WIDTH))
-    width = _sample_width(job, items.kind, _WIDTH if fits else _LEAST_WIDTH)
-    return job.layouts.first_fitting(lambda model: usage.needs(model, width)), width
+def _usage_layout(job: Job, usage: Usage, kind: str) -> tuple[Layout, int]:
+    fits = usage.fits(usage.layout(_WIDTH), _WIDTH)
+    width = _sample_width(job, kind, _WIDTH if fits else _LEAST_WIDTH)
+    return usage.layout(width), width
 
 
 def say_if_exact_is_sooner(job: Job, items: Items, seconds: float, rounds: float = 1) -> None:

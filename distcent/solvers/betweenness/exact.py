@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from distcent.kernels.betweenness.sources import Shard
+from distcent.kernels.betweenness.tape import TapeSize
 from distcent.kernels.betweenness.usage import shard_of_usage
 from distcent.runtime.tasks import Task
 from distcent.solvers.betweenness.costs import Costs, Needs
 from distcent.solvers.betweenness.direct import removal_tasks, shard_seconds
 from distcent.solvers.betweenness.job import Job, Work
-from distcent.solvers.betweenness.schedule import Items, Planner, Schedule, Usage, with_more_memory
+from distcent.solvers.betweenness.schedule import Items, Planner, Schedule, with_more_memory
 from distcent.solvers.betweenness.traces import trace_tasks
+from distcent.solvers.betweenness.usage import Usage
 
 
 class ExactLosses:
@@ -25,11 +27,14 @@ class ExactLosses:
         self._plan = plan = self._schedule()
         self._removed = np.array(plan.removed, np.int64)
         self._swept = np.delete(np.arange(len(items.ids)), self._removed)
-        self._usage = usage = Usage(job, items)
+        self._usage = usage = Usage(job.layouts, items.kind, len(items.ids))
         # The schedule says what each piece holds. The layout is free to suit the present workers.
-        self.layout = job.layouts.first_fitting(self._needs, held=bool(plan.passes))
-        self._tape_length = usage.tape_length(self.layout, plan.width) if plan.usage_shards else 0
-        self.needs = self._needs(self.layout.costs, self._tape_length)
+        if plan.usage_shards:
+            self.layout = usage.layout(plan.width)
+        else:
+            self.layout = job.layouts.first_fitting(self._needs, held=bool(plan.passes))
+        self._tape = usage.tape(self.layout, plan.width)
+        self.needs = self._needs(self.layout.costs, self._tape)
         is_direct = bool(plan.batches) or job.problem.method == "direct"
         is_sweep = bool(plan.usage_shards or plan.passes) or not is_direct
         self.method = "+".join(["sweep"] * is_sweep + ["direct"] * is_direct)
@@ -41,10 +46,10 @@ class ExactLosses:
             members, low = self._swept[low : low + cut[0]], low + cut[0]
             yield Items(items.kind, items.ids[members], items.size[members]), cut
 
-    def _needs(self, model: Costs, tape_length: int = 0) -> Needs:
+    def _needs(self, model: Costs, tape: TapeSize | None = None) -> Needs:
         plan = self._plan
         if plan.usage_shards:
-            return self._usage.needs(model, plan.width, tape_length)
+            return self._usage.needs(model, plan.width, tape)
         needs = Needs(0)
         if plan.passes:
             sizes = (some.size for some, _ in self._passes())
@@ -56,7 +61,7 @@ class ExactLosses:
 
     @property
     def _usage_seconds(self) -> float:
-        return self._usage.seconds(self.layout.costs, self._plan.width, self._tape_length)
+        return self._usage.seconds(self.layout, self._plan.width)
 
     def work(self, needs: Needs | None = None) -> Work:
         """The plan's figures, without making a task. ``needs`` are those of later work, too."""
@@ -78,10 +83,11 @@ class ExactLosses:
         sweeps = job.layouts.sweeps(self.layout, self.needs, in_shards=True)
         if count := plan.usage_shards:
             kind, seconds = self._items.kind, self._usage_seconds / count
+            width = self._usage.sweep_width(self.layout, plan.width)
             shares = [
                 sweeps.task(
                     job.name(f"share_of_{kind}_losses", shard),
-                    *(shard_of_usage, kind, shard, self._tape_length),
+                    *(shard_of_usage, kind, shard, width, self._tape),
                     seconds=seconds,
                     save=True,
                 )

@@ -73,7 +73,8 @@ class Layouts:
             self._streamed[edges] = Layout(model, spans)
         return self._streamed[edges]
 
-    def _candidates(self, held: bool) -> Iterator[Layout]:
+    def candidates(self, held: bool = False) -> Iterator[Layout]:
+        """From the fewest partitions to the most; or with ``held``, only the first."""
         yield self.held
         for count in PARTS_PER_PARTITION if self.may_stream and not held else ():
             if (edges := count * profile.EDGES_PER_PART) < self.problem.edges:
@@ -99,7 +100,7 @@ class Layouts:
     def first_fitting(self, needs: Callable[[Costs], Needs], *, held: bool = False) -> Layout:
         """The one with the fewest partitions that fits; or else the smallest, to be refused."""
         tried = []
-        for layout in self._candidates(held):
+        for layout in self.candidates(held):
             tried.append(layout)
             if self.fits(layout, needs(layout.costs)):
                 return layout

@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from distcent.kernels.betweenness import shortest
 from distcent.kernels.betweenness.steps import Kind
 from distcent.solvers.betweenness import costs
-from distcent.solvers.betweenness.costs import Costs, Needs
+from distcent.solvers.betweenness.costs import Costs
 from distcent.solvers.betweenness.job import Job
-from distcent.solvers.betweenness.layouts import Layout
+from distcent.solvers.betweenness.usage import Usage
 
 _BATCH = 8  # removals that share one sweep of the whole network
 _STREAMED_BATCH = 2  # there the factors of each go to scratch, for every running task
@@ -123,10 +122,10 @@ class Planner:
         return _Split(count * self._alone.seconds_each, [], np.arange(count))
 
     def _plan_usage(self) -> tuple[Costs, int, _Split]:
-        direct, usage = self._all_removed(), Usage(self._job, self._items)
-        layout, width = self._layouts.fastest(usage.seconds, usage.needs, most=usage.most_lanes)
-        seconds = usage.seconds(layout.costs, width)
-        fits = self._layouts.fits(layout, usage.needs(layout.costs, width))
+        items, direct = self._items, self._all_removed()
+        usage = Usage(self._layouts, items.kind, len(items.ids))
+        layout, width = usage.fastest()
+        seconds, fits = usage.seconds(layout, width), usage.fits(layout, width)
         is_better = direct.seconds < seconds or (self._alone.fits and not fits)
         if self._method == "direct" or (self._method == "auto" and is_better):
             return layout.costs, width, direct
@@ -178,44 +177,6 @@ class Planner:
         spent = model.trace_seconds(size)
         seconds = min(_TRACE_TASK_SECONDS, max(spent.sum() / job.threads, 0.2))
         return [len(size), *shards, even_cuts(spent, seconds, 8 * job.threads)]
-
-
-class Usage:
-    """What the two sweeps take, for the exact losses of some items or for a sample's."""
-
-    def __init__(self, job: Job, items: Items) -> None:
-        self._job, self._kind = job, items.kind
-        self._bins = job.costs.nodes if items.kind == "node" else len(items.ids)
-        self._may_tape = job.problem.strict and not job.problem.alpha and not job.problem.samples
-        self.most_lanes = shortest.WIDTH if self._may_tape else costs.WIDTHS[0]
-
-    def seconds(self, model: Costs, width: int, tape_length: int = 0) -> float:
-        """From every source. By default, with the longest tape that is worth having."""
-        if self._is_taped(width):
-            return model.tape_seconds(model.sources, tape_length or costs.TAPE_LENGTHS[-1])
-        return model.usage_seconds(width, model.sources)
-
-    def needs(self, model: Costs, width: int, tape_length: int = 0) -> Needs:
-        """By default, with the shortest tape that is worth having."""
-        if self._is_taped(width):
-            length = tape_length or min(costs.TAPE_LENGTHS[0], model.most_taped)
-            return model.tape_needs(self._bins, length)
-        at_once = min(self._bins, model.held_copies // 2) if self._kind == "slice" else self._bins
-        return model.usage_needs(width, self._bins, at_once)
-
-    def tape_length(self, layout: Layout, width: int) -> int:
-        """The longest that fits; or 0, where the sweeps use no tape."""
-        if not self._is_taped(width):
-            return 0
-        model = layout.costs
-        least, length = (min(each, model.most_taped) for each in costs.TAPE_LENGTHS)
-        fits = partial(self._job.layouts.fits, layout)
-        while length > least and not fits(self.needs(model, width, length)):
-            length = max(least, length * 3 // 4)
-        return length
-
-    def _is_taped(self, width: int) -> bool:
-        return self._may_tape and width == shortest.WIDTH
 
 
 def with_more_memory(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from distcent.kernels.betweenness.tape import TapeSize
 from distcent.solvers.betweenness.costs import (
     BYTES_PER_NODE,
     STAGED_EDGE,
@@ -99,12 +100,12 @@ class StreamedCosts(Costs):
     def usage_needs(self, width: int, bins: int, bins_at_once: int) -> Needs:
         return self._rewinding(width, super().usage_needs(width, bins, bins_at_once))
 
-    def tape_seconds(self, sources: int, length: int) -> float:
-        loading = self.blocks(32, sources) * 12 * self.arcs * self.span * _LOADED_BYTE
-        return super().tape_seconds(sources, length) + loading
+    def tape_seconds(self, tape: TapeSize) -> float:
+        loading = self.blocks(tape.width, self.sources) * 12 * self.arcs * self.span * _LOADED_BYTE
+        return super().tape_seconds(tape) + loading
 
-    def tape_needs(self, bins: int, length: int) -> Needs:
-        return super().tape_needs(bins, length)._replace(built_from=STAGED_EDGE * self.edges)
+    def tape_needs(self, bins: int, tape: TapeSize) -> Needs:
+        return super().tape_needs(bins, tape)._replace(built_from=STAGED_EDGE * self.edges)
 
     def drawing_seconds(self, width: int, sources: int) -> float:
         rewinding = self._rewinding_seconds(width, sources, 2 * STAGED_EDGE * self.edges)
