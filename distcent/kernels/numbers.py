@@ -6,6 +6,8 @@ one-dimensional, and its dtype says which kind it holds and how many lanes (righ
 element has. Kernels handle all of them with the operations of `distcent.kernels.arithmetic`.
 """
 
+from functools import cache
+
 import numpy as np
 
 PLAIN = np.dtype(np.float64)
@@ -21,6 +23,7 @@ SAFE_EXPONENT = 500  # the product of two numbers within 2**±500 is a normal fl
 _CACHE_LINE = 64
 
 
+@cache
 def lanes(kind: np.dtype, width: int) -> np.dtype:
     """The dtype of ``width`` numbers of a kind, side by side. The width is a power of two."""
     if width == 1:

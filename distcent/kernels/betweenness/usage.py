@@ -94,6 +94,8 @@ class _Usage:
             self._sweep_back(stages.edges, stages.activity, bins, block, begin, u)
 
     def add_up_lanes(self) -> None:
+        if not self._in_table:
+            return
         table, span = finite(self._table), self._in_table
         for power, sums in enumerate(self.sums, 1):
             sums[span.start : span.stop] += (table if power == 1 else table**power).sum(axis=1)
