@@ -174,7 +174,7 @@ def measure(quick: bool, rows: Collection[str] = ROWS) -> list[Table]:
         f"`benchmarks/networks.py`), with no window, from a store. The first has {SMALL[0]:,} "
         f"members, and the others {LARGE[0]:,}. Each is the whole command with its local workers, "
         "timed once. The runs of one job agree to 1e-12. A peak is a process's whole resident "
-        "size, with about 0.3 GB for Python and its libraries; the forecast leaves that out. "
+        "size. "
     )
     columns = ["Events", "Job", "Workers", "Dry run", "Forecast", "Real run", "Forecast memory"]
     columns += ["Worker's peak", "Command's peak", "Disk"]

@@ -19,6 +19,7 @@ from numba.extending import lower_builtin, type_callable
 
 from distcent.kernels.codegen import Emitter, NumberType, Value, number_type, shape_of
 from distcent.kernels.jit import primitive
+from distcent.kernels.numba_internals import has_avx512
 
 
 def _element(context: Any, builder: Any, signature: Any, args: Any, has_lane: bool) -> Any:
@@ -176,7 +177,7 @@ def masked(_: Any, value: Any, bits: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         emit = Emitter(builder)
-        return emit.pack(emit.masked(emit.unpack(value, args[0]), args[1]))
+        return emit.pack(emit.masked(emit.unpack(value, args[0]), args[1], has_avx512(context)))
 
     width, wide = shape_of(value)
     return (value(value, types.uint64), generate) if width <= 64 and not wide else None

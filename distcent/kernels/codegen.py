@@ -192,9 +192,15 @@ class Emitter:
         bits = self.ir.bitcast(is_above, ir.IntType(left.width))
         return self.ir.icmp_unsigned("!=", bits, bits.type(0))
 
-    def masked(self, value: Value, bits: Any) -> Value:
-        bits = self.ir.trunc(bits, ir.IntType(value.width))
-        is_kept = self.ir.bitcast(bits, ir.VectorType(ir.IntType(1), value.width))
+    def masked(self, value: Value, bits: Any, has_mask_registers: bool) -> Value:
+        if has_mask_registers:
+            bits = self.ir.trunc(bits, ir.IntType(value.width))
+            is_kept = self.ir.bitcast(bits, ir.VectorType(ir.IntType(1), value.width))
+        else:  # shifting each lane's bit into its sign is far quicker than unpacking the bits
+            single = Value(self.ir.bitcast(bits, ir.VectorType(_INT64, 1)))
+            copies = self._picked(single, [0] * value.width).mantissa
+            shifts = ir.Constant(copies.type, [63 - lane for lane in range(value.width)])
+            is_kept = self.ir.icmp_signed("<", self.ir.shl(copies, shifts), _filled(copies, 0))
         return Value(self.ir.select(is_kept, value.mantissa, _filled(value.mantissa, 0.0)))
 
     def indicator(self, value: Value) -> Value:

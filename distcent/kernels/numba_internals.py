@@ -40,3 +40,9 @@ def describe_variant(key: Any) -> str:
     """The signature and the processor in a cache key, as text that is the same in any process."""
     signature, processor, _bytecode_digests = key
     return repr((signature, processor))
+
+
+def has_avx512(context: Any) -> bool:
+    """Whether the processor that numba is compiling for has it."""
+    _triple, _name, features = context.codegen().magic_tuple()
+    return "+avx512f" in features.split(",")

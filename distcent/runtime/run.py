@@ -228,11 +228,14 @@ class Run:
         if plan.with_more_memory:
             memory, seconds = plan.with_more_memory
             faster = limit_for(memory), pace * resources.seconds_for(replace(plan, seconds=seconds))
+        memory = resources.memory_for(plan)
+        if self._connection or self._setup:
+            memory += min(plan.process_memory, max(resources.memory_limit - memory, 0))
         return Forecast(
             method=plan.method,
             tasks=plan.tasks,
             place=self._place(),
-            memory=resources.memory_for(plan),
+            memory=memory,
             memory_limit=resources.memory_limit,
             seconds=pace * resources.seconds_for(plan),
             machine_scratch=plan.shared_scratch,

@@ -88,4 +88,6 @@ class Plan:
     advice: str = ""  # what to change if the job does not fit
     shared_scratch: int = 0  # bytes of local disk for each machine
     task_scratch: int = 0  # and for each running task
+    # Bytes that a worker process holds besides, for the forecast. The limits leave room for them.
+    process_memory: int = 0
     with_more_memory: tuple[int, float] | None = None  # bytes for each worker, and its `seconds`

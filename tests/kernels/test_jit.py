@@ -7,12 +7,13 @@ import re
 import shutil
 import sys
 
+import numba
 import numpy as np
 import pytest
 from numba import TypingError
 
 import distcent.kernels
-from distcent.kernels import jit
+from distcent.kernels import arithmetic, jit, numbers
 from tests.paths import ROOT
 
 SOURCES = {
@@ -149,3 +150,13 @@ def test_only_one_module_reaches_into_numba():
     sources = (ROOT / "distcent").rglob("*.py")
     reaching = [path.name for path in sources if private.search(path.read_text(encoding="utf-8"))]
     assert reaching == ["numba_internals.py"]
+
+
+@pytest.mark.parametrize("has_mask_registers", [True, False])
+def test_lanes_are_masked_alike_on_any_processor(has_mask_registers, monkeypatch):
+    assert isinstance(arithmetic.has_avx512(numba.core.registry.cpu_target.target_context), bool)
+    monkeypatch.setattr(arithmetic, "has_avx512", lambda _: has_mask_registers)
+    rows, bits = numbers.from_floats(np.ones((1, 64)), numbers.PLAIN), 2**63 + 2**32 + 5
+    load, store, masked = arithmetic.load, arithmetic.store, arithmetic.masked
+    numba.njit(lambda x, bits: store(x, 0, masked(load(x, 0), bits)))(rows, np.uint64(bits))
+    assert np.flatnonzero(numbers.to_floats(rows)).tolist() == [0, 2, 32, 63]

@@ -204,10 +204,10 @@ def _scan(
             head = before or next_row
             node_of[next_row] = node
             next_row += no_row if before else one
-            taken, kept, far = relax(steps, head, before, tail, 1)
         else:  # a shadow forgets what it had
-            head = node + one
-            taken, kept, far = relax(steps, head, no_row, tail, 0)
+            before, head = no_row, node + one
+        # With a call in each branch, this loop is three times slower on processors without AVX-512.
+        taken, kept, far = relax(steps, head, before, tail, 1 if is_step else 0)
         row[node] = head
         too_far |= far
         entry = entries[taped]

@@ -24,7 +24,7 @@ TASK_SECONDS = 0.05, 60.0  # the shortest that repays its overhead, and the long
 RESULT_BYTE = 1e-9
 FACTORED_EDGE = 1.5e-7
 STAGED_EDGE = 48  # bytes
-WALK_STEP = 2e-7
+WALK_STEP, DRAWN_ITEM = 2e-7, 3e-8  # the second is for each source
 DISTANCE_EDGE = 3e-8
 TAPE_LENGTHS = 2**16, 2**22  # the least that is worth having, and the most
 PEELED_VIAS = 0.65  # the share that still needs a sweep where most nodes are in every slice
@@ -40,12 +40,14 @@ _ADJOINTS_IN_CACHE = 4e6  # counting each lane
 _STACKED_SLOWDOWN, _STACKED_BYTE = 2.0, 1.5e-9  # for a tape in stretches: its entries; its counts
 _REMOVAL, _SPLICED_OPERATION = 5e-4, 2e-8
 _COUNTED_EDGE, _SURVEYED_EDGE = 2e-7, 5e-8  # the first is before the plan, the radius included
+_SURVEYED_NODE = 4e-7
 # For an edge of a slice that is iterated: to thin it, and for any other preparation.
 _THINNED_EDGE, _PREPARED_EDGE = 1.2e-6, 5e-7
 _NODES_IN_CACHE, _MAIN_MEMORY_SLOWDOWN = 200_000, 3.0  # for steps from one node to another
 _KEPT_BYTES = 600  # an edge: what the allocator holds on to after a core has been shrunk
 _CORE_WORKSPACE, _MOST_WORKSPACE = 8000, 2**28  # bytes, while a core is shrunk: a node, and in all
 BYTES_PER_NODE = 48  # for the marks and indices beside a sweep's rows
+PROCESS_BYTES = 450 * 2**20  # libraries, compiled code, and what the allocator has not given back
 _SUMS_HELD = 4  # a task's own, and the two terms and the result of a sum
 _WORTH_COMPILING = 0.15  # seconds that the widest lanes must save, and a tenth of the time
 
@@ -178,8 +180,9 @@ class Costs:
 
     @property
     def surveying_seconds(self) -> float:
-        """What iterated slices add to a survey's sweeps."""
-        return self.seconds(8, 8, 2) * bool(self.factors.iterated_arcs)
+        """What a survey takes beyond `survey_seconds`: for its rows, and for iterated slices."""
+        iterating = self.seconds(8, 8, 2) if self.factors.iterated_arcs else 0.0
+        return self.nodes * _SURVEYED_NODE + iterating
 
     def task_bytes(self, width: int, rows: float) -> int:
         """When it holds this many rows besides those of the sweep itself."""

@@ -92,7 +92,8 @@ class Drawing:
 
     def seconds(self, sources: int, walks: int) -> float:
         sweep = self.layout.costs.drawing_seconds(self.width, sources)
-        return sweep + sources * (walks * self._usual_steps * costs.WALK_STEP + self._items * 1e-8)
+        each = walks * self._usual_steps * costs.WALK_STEP + self._items * costs.DRAWN_ITEM
+        return sweep + sources * each
 
 
 def estimate_losses(job: Job, items: Items) -> Estimate:

@@ -233,6 +233,7 @@ class Job:
             advice=f"Or use a longer --window{', or --method auto' * (problem.method != 'auto')}.",
             shared_scratch=sweeps.shared_scratch,
             task_scratch=sweeps.task_scratch,
+            process_memory=costs.PROCESS_BYTES,
             with_more_memory=faster and (faster[0], faster[1] + besides),
         )
 

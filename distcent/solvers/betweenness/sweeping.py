@@ -22,6 +22,7 @@ from distcent.solvers.problem import Problem
 # The most of a worker's memory that goes to partitions between uses, and to its tasks' stacks.
 # Beyond these the system's page cache serves nearly as well, and gives way when memory is short.
 _CACHE_SHARE, _STACK_SHARE = 0.15, 0.1
+_LEAST_CACHED = 0.25  # of all the partitions; to keep fewer in memory would save next to no time
 
 
 class Factoring(NamedTuple):
@@ -95,6 +96,8 @@ def streamed_sweeps(
     stack = min(_stack_limit(run, spare), needs.stacked)
     spare -= stack * run.threads_per_worker
     cached = min(int(_CACHE_SHARE * run.worker_memory), spare, needs.derived)
+    if cached < _LEAST_CACHED * needs.derived:
+        cached = 0
     # Stages are the same at any α, so a job finds those that the search for α has left.
     prefix = "-".join(map(str, [*spans[0], len(spans), *factoring.staging, ""]))
     is_all_cached = len(spans) == 1 or (cached, stack) == (needs.derived, needs.stacked)
