@@ -43,7 +43,7 @@ WIDTHS = MOST_LANES, 32
 _LEAST_COUNT, _GREATEST_COUNT = 2.0**-numbers.SAFE_EXPONENT, 2.0**1000
 # Prefetching every row halves the time of both readings with millions of nodes, and adds a fifth
 # with few. The counts that an entry only reads, or that are new, always repay it.
-_CACHED_NODES, _ENTRIES_AHEAD, _NEW_ROWS_AHEAD = 100_000, 8, 4
+_CACHED_NODES, _ENTRIES_AHEAD, _NEW_ROWS_AHEAD = 100_000, 4, 4
 
 
 class _Counts(NamedTuple):
