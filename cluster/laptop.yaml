@@ -7,4 +7,4 @@ kind: local
 
 workers: 2         # leave out for one on every core
 memory_limit: 2GB  # for each worker; leave out to share all of the memory
-# local_directory: /path/to/fast/disk  # scratch space; the default is $TMPDIR
+# local_directory: /path/to/fast/disk  # for scratch files; the default is $TMPDIR

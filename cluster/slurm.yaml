@@ -16,7 +16,7 @@ interface: ib0      # the network between the nodes; `ip -brief address` lists t
 # account: my-project
 # scheduler_interface: eth0  # if the login node's name for that network differs
 # scheduler_port: 8786      # if a firewall admits only some ports; the default is any free one
-# local_directory: /path/to/node-local/disk  # scratch space; the default is $TMPDIR on the node
+# local_directory: /path/to/node-local/disk  # for scratch files; the default is $TMPDIR on the node
 log_directory: distcent-logs
 
 job_extra_directives: []  # such as ["--constraint=avx2"]
