@@ -16,7 +16,16 @@ from distcent import DistcentWarning
 from distcent.cluster.capacity import local_cores
 
 SECTIONS = [
-    *("betweenness", "shapes", "groups", "scaling", "roofline", "projection", "estimates"),
+    *(
+        "betweenness",
+        "shapes",
+        "groups",
+        "reasons",
+        "scaling",
+        "roofline",
+        "projection",
+        "estimates",
+    ),
     *("large_slices", "forums", "centrality", "out_of_core", "scheduling", "ingest", "startup"),
 ]
 NAMES = [*SECTIONS, "outbreaks"]

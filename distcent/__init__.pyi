@@ -20,8 +20,12 @@ from distcent.measures.block_matrix import block_matrix as block_matrix
 from distcent.measures.centrality import broadcast as broadcast
 from distcent.measures.centrality import receive as receive
 from distcent.measures.communicability import communicability as communicability
+from distcent.measures.explanation import explain as explain
 from distcent.measures.groups import group_betweenness as group_betweenness
+from distcent.measures.reach import reach as reach
+from distcent.measures.routes import routes as routes
 from distcent.measures.sensitivity import sensitivity as sensitivity
+from distcent.measures.significance import significance as significance
 from distcent.measures.supra import supra as supra
 from distcent.measures.trajectory import trajectory as trajectory
 from distcent.models import generate as generate

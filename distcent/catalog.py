@@ -7,8 +7,11 @@ from distcent.options import measuring, showing, storing
 from distcent.options.kinds import Options
 
 # In a file these come first, in this order. The other columns follow as the result has them.
-KEY_COLUMNS = ("window", "alpha", "walk_length", "period", "slice", "start", "step", "rank")
-LABEL_COLUMNS = ("group", "source", "target", "node")  # the user's own text, or any hashable
+KEY_COLUMNS = (
+    *("window", "alpha", "walk_length", "period", "slice", "start"),
+    *("rank", "share", "step", "part"),
+)
+LABEL_COLUMNS = ("group", "source", "target", "node", "label")  # the user's text, or any hashable
 
 
 class Shape(NamedTuple):
@@ -18,6 +21,12 @@ class Shape(NamedTuple):
     description: str
     terminal: str  # a function of cli/tables.py
     plot: str | None  # one of distcent.plot
+    column: str = "score"  # one that marks it out
+
+    @property
+    def is_graph(self) -> bool:
+        """Whether it has a row for each node, or each edge."""
+        return self.levels in (("node",), ("source", "target"))
 
 
 NODES = Shape(("node",), "a ranking of nodes", "first_rows", "ranking")
@@ -30,6 +39,10 @@ PERIODS = Shape(
     ("period", "node"), "the result of nodal_betweenness with --every", "leaders", "heat_map"
 )
 RUNS = Shape(("window", "alpha", "node"), "the result of sensitivity", "summary", "rank_changes")
+PARTS = Shape(("part", "label"), "the result of explain", "parts", "explanation")
+ROUTES = Shape(("rank", "step"), "the result of routes", "route_lines", "routes", "share")
+REACH = Shape(("node",), "the result of reach", "reached", "ranking", "reaches")
+CHANCE = Shape(("node",), "the result of significance", "first_rows", "against_chance", "q")
 
 
 class Variant(NamedTuple):
@@ -50,7 +63,8 @@ class Measure(NamedTuple):
     outputs: Options = showing.OUTPUT | showing.HIGHLIGHT
     shape: Shape = NODES
     variant: Variant | None = None
-    is_betweenness: bool = False
+    is_betweenness: bool = False  # or one of the measures that explain it
+    needs_third_node: bool = True
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -63,7 +77,8 @@ class Measure(NamedTuple):
 
 
 _WALKS = measuring.STRICT | measuring.INTERVAL
-_BETWEENNESS = measuring.ALPHA_OR_ZERO | _WALKS | measuring.REMOVAL | measuring.SAMPLING
+_PAIRS = measuring.ALPHA_OR_ZERO | _WALKS | measuring.ENDS
+_BETWEENNESS = _PAIRS | measuring.REMOVAL | measuring.SAMPLING
 _SUMS = measuring.ALPHA | _WALKS | measuring.DECAY | measuring.NORMALIZE
 _SUMS |= measuring.TOLERANCE | measuring.PARTITION
 _RANKED = showing.OUTPUT | showing.DEGREE_PLOT | showing.HIGHLIGHT
@@ -81,6 +96,7 @@ _ALL = (
         _BETWEENNESS | measuring.NODES | measuring.EVERY,
         (
             "calls.csv --window 30min --undirected --alpha auto",
+            "calls.zarr --alpha auto --from Ada,Bo --to Cy",
             "calls.zarr --alpha auto --every 1d --plot leaders.png",
             "calls.zarr --alpha 0 --strict --nodes Ada,Bo -o two.json",
             "big.zarr --alpha auto --cluster slurm.yaml --checkpoint saved -o scores.parquet",
@@ -127,9 +143,56 @@ _ALL = (
         "sensitivity",
         "nodal betweenness",
         "show how nodal betweenness ranks across alpha and windows",
-        measuring.WINDOWS | measuring.STRICT | measuring.INTERVAL | measuring.SAMPLING,
+        measuring.WINDOWS | _WALKS | measuring.ENDS | measuring.SAMPLING,
         ("calls.csv --windows 10min,1h,1d --plot ranks.png", "calls.zarr --strict -o ranks.csv"),
         shape=RUNS,
+        is_betweenness=True,
+    ),
+    Measure(
+        "explain",
+        "nodal betweenness",
+        "part one node's betweenness by source, target, neighbour and slice",
+        measuring.EXPLAINED | _PAIRS | measuring.SAMPLING,
+        (
+            "calls.zarr --alpha auto --node Bo --plot why.png",
+            "calls.zarr --alpha auto --node Bo --groups roles.csv -o parts.csv",
+        ),
+        shape=PARTS,
+        is_betweenness=True,
+    ),
+    Measure(
+        "routes",
+        "routes",
+        "list the routes that carry most of the walks from one node to another",
+        measuring.ROUTES | measuring.ALPHA_OR_ZERO | _WALKS,
+        (
+            "calls.zarr --alpha auto --from Ada --to Cy --plot routes.png",
+            "calls.zarr --alpha auto --from Ada --to Cy --through Bo --top 3",
+        ),
+        shape=ROUTES,
+        is_betweenness=True,
+        needs_third_node=False,
+    ),
+    Measure(
+        "reach",
+        "reach",
+        "count whom each node reaches, who reaches it, and how soon",
+        _WALKS | measuring.REACHED,
+        ("calls.zarr -o reach.csv", "calls.zarr --from Ada --strict"),
+        shape=REACH,
+        is_betweenness=True,
+        needs_third_node=False,
+    ),
+    Measure(
+        "significance",
+        "nodal betweenness",
+        "compare nodal betweenness with that of shuffled events",
+        measuring.SHUFFLES | measuring.NODES | _PAIRS | measuring.SHUFFLED_SAMPLING,
+        (
+            "calls.zarr --alpha auto --shuffle times --plot chance.png",
+            "calls.zarr --alpha auto --shuffle partners --draws 999 --seed 1 -o tested.csv",
+        ),
+        shape=CHANCE,
         is_betweenness=True,
     ),
     Measure(

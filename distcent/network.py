@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from itertools import pairwise
 from numbers import Integral
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,11 @@ from scipy import sparse
 from distcent.errors import InputError
 from distcent.kernels.slices import Slices
 from distcent.timeaxis import TimeAxis
+
+if TYPE_CHECKING:
+    import networkx
+
+_EDGES_AT_A_TIME = 2**22
 
 
 class SliceReader(Protocol):
@@ -199,6 +204,67 @@ class EvolvingNetwork:
         matrix = sparse.csr_array(entries, shape=(self.n_nodes, self.n_nodes))
         return matrix if self.directed else matrix + matrix.T
 
+    def to_dataframe(self) -> pd.DataFrame:
+        """The edges of every slice, in time order.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``source``, ``target``, ``time`` and ``weight``. The time is the start of the slice, and
+            an undirected edge comes once.
+
+        See Also
+        --------
+        from_dataframe : The way back.
+
+        Examples
+        --------
+        >>> import distcent
+        >>> network = distcent.from_matrices([[[0, 2], [0, 0]], [[0, 0], [1, 0]]], nodes=["a", "b"])
+        >>> network.to_dataframe().to_numpy().tolist()
+        [['a', 'b', 0, 2.0], ['b', 'a', 1, 1.0]]
+        """
+        edges = self.reader().read()
+        ends = {"source": self.labels[edges.source], "target": self.labels[edges.target]}
+        times = self.axis.starts(edges.edge_numbers())
+        return pd.DataFrame({**ends, "time": times, "weight": edges.weight})
+
+    def to_networkx(self) -> "networkx.Graph":
+        """The network summed over time, with every node.
+
+        Returns
+        -------
+        networkx.DiGraph or networkx.Graph
+            An edge's ``weight`` is the sum of its weights in all the slices.
+
+        Raises
+        ------
+        ImportError
+            If NetworkX is not installed.
+
+        See Also
+        --------
+        from_networkx : From a graph for each slice.
+
+        Examples
+        --------
+        >>> import distcent
+        >>> network = distcent.from_matrices([[[0, 2], [0, 0]], [[0, 1], [0, 0]]], nodes=["a", "b"])
+        >>> list(network.to_networkx().edges(data="weight"))
+        [('a', 'b', 3.0)]
+        """
+        try:
+            import networkx
+        except ImportError as missing:
+            raise ImportError("This needs NetworkX. Install it: pip install networkx") from missing
+
+        source, target, weight = summed_edges(self)
+        graph = networkx.DiGraph() if self.directed else networkx.Graph()
+        graph.add_nodes_from(self.labels.tolist())
+        ends = self.labels[source].tolist(), self.labels[target].tolist()
+        graph.add_weighted_edges_from(zip(*ends, weight.tolist(), strict=True))
+        return graph
+
     def to_zarr(self, store: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the network as a store: all of it or nothing.
 
@@ -270,3 +336,17 @@ def partition(
         cuts = np.arange(0, len(number), slices)
     inner = number[cuts[(cuts > 0) & (cuts < len(number))]]
     return list(pairwise([first, *inner.tolist(), stop]))
+
+
+def summed_edges(
+    network: EvolvingNetwork, first: int = 0, stop: int | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The source, target and total weight of each pair that has an edge in ``first:stop``."""
+    shape = network.n_nodes, network.n_nodes
+    total = sparse.csr_array(shape)
+    for cut in partition(network, _EDGES_AT_A_TIME, first=first, stop=stop):
+        edges = network.reader(*cut).read()
+        total += sparse.csr_array((edges.weight.copy(), (edges.source, edges.target)), shape)
+    total.sort_indices()
+    pairs = total.tocoo()
+    return pairs.row, pairs.col, pairs.data

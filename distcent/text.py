@@ -1,4 +1,4 @@
-"""Showing text that came from a user's file."""
+"""Showing text that came from a user's file, and shares."""
 
 
 def printable(text: object, limit: int | None = None) -> str:
@@ -13,3 +13,18 @@ def printable(text: object, limit: int | None = None) -> str:
     if limit is None or len(shown) <= limit:
         return shown
     return f"{shown[: limit // 2]}…{shown[-((limit - 1) // 2) :]}"
+
+
+def percent(share: float) -> str:
+    """A share that is neither nothing nor everything never looks so.
+
+    >>> [percent(share) for share in (0.213, 0.0213, 2.13e-7, 0.9991, 1.0)]
+    ['21%', '2.1%', '2.1e-05%', '99.91%', '100%']
+    """
+    if share < 0.1:
+        return f"{100 * share:.2g}%"
+    return (
+        f"{100 * share:.0f}%"
+        if share < 0.99
+        else f"{100 - float(f'{100 - 100 * share:.1g}'):.10g}%"
+    )

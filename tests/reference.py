@@ -3,6 +3,7 @@
 Pass ``np.longdouble`` matrices for more range and digits, where the platform has them.
 """
 
+from collections import Counter
 from fractions import Fraction
 
 import numpy as np
@@ -137,6 +138,54 @@ class Removals:
             change = steps if self.strict else factor @ steps @ factor
             q, slope = q @ factor, slope @ factor + q @ change
         return float((slope[self.reachable] / q[self.reachable]).mean()), fewest
+
+
+class ChosenRemovals(Removals):
+    """The same, over only the pairs from some sources to some targets."""
+
+    def __init__(self, matrices, alpha, strict=False, sources=None, targets=None):
+        super().__init__(matrices, alpha, strict)
+        everyone = np.arange(self.n)
+        ends = (np.isin(everyone, everyone if e is None else e) for e in (sources, targets))
+        self.chosen = np.outer(*ends) & ~np.eye(self.n, dtype=bool)
+        self.reachable &= self.chosen
+
+    def _others(self, members):
+        outside = ~np.isin(np.arange(self.n), members)
+        return np.outer(outside, outside)
+
+    def group(self, members):
+        others = self._others(members)
+        lost, pairs = self.lost(others), (self.chosen & others).sum()
+        return lost[others].sum() / max(pairs, 1), lost.sum() / max(self.reachable.sum(), 1)
+
+    def slices(self):
+        return super().slices() * self.n * (self.n - 1) / self.chosen.sum()
+
+    def edge(self, source, target, directed):
+        return super().edge(source, target, directed) * self.n * (self.n - 1) / self.chosen.sum()
+
+    def parts(self, node):
+        """Those of `explain`, for α above 0, by part and label."""
+        others, count = self._others([node]), len(self.matrices)
+        pairs, lost = (self.chosen & others).sum(), self.lost(others) * others
+        w = np.zeros_like(self.whole[1])
+        w[self.reachable & others] = 1 / self.whole[1][self.reachable & others]
+        parts = Counter()
+        for other in range(self.n):
+            parts["source", other] = lost[other].sum() / pairs
+            parts["target", other] = lost[:, other].sum() / pairs
+        for k in range(count):
+            early, late = self.matrices[: k + 1 - self.strict], self.matrices[k + self.strict :]
+            u, u_without = self.walks(early)[1], self.walks(early * others)[1]
+            z, z_without = self.walks(late)[1] @ w.T, self.walks(late * others)[1] @ w.T
+            arriving = self.alpha * self.matrices[k, :, node] * (z[node] @ u_without) / pairs
+            leaving = self.alpha * self.matrices[k, node] * (z_without @ u[:, node]) / pairs
+            parts["slice", k] = arriving.sum()
+            for other in range(self.n):
+                parts["before", other] += arriving[other]
+                parts["after", other] += leaving[other]
+        return parts
 
 
 def shortest_walks(matrices, strict):

@@ -3,7 +3,9 @@
 import logging
 import sys
 from argparse import Namespace
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +22,7 @@ from distcent.io.store import is_store
 from distcent.io.store.opening import open_zarr
 from distcent.network import EvolvingNetwork
 from distcent.options import reading, running, storing
-from distcent.options.kinds import flag, given
+from distcent.options.kinds import FLAGS, flag, given
 from distcent.runtime.progress import DryRun, Reporter
 
 log = logging.getLogger(__name__)
@@ -33,7 +35,7 @@ def run(arguments: Namespace) -> None:
 
 def _measure(arguments: Namespace) -> None:
     measure = COMMANDS[arguments.command]
-    options = given(arguments, measure.options)
+    options = _with_listed_labels(given(arguments, measure.options))
     shape, where = measure.shape_with(options), _where(arguments)
     check_outputs(shape, arguments)
     if "windows" in options and not any(map(_names_store, arguments.input)):
@@ -41,19 +43,40 @@ def _measure(arguments: Namespace) -> None:
         options |= _reading(arguments)
     else:
         data = _load(arguments)
-        if "highlight" in arguments and shape != GROUPS:
+        if "highlight" in arguments and shape != GROUPS and "groups" not in options:
             from distcent.measures.labelling import node_positions
 
             node_positions(data, arguments.highlight)  # refuses an unknown node before the run
     if writes_store(arguments):
         options |= {"store": arguments.output, **given(arguments, storing.OVERWRITE)}
-    with suppress(DryRun):
+    with suppress(DryRun), _hinting_at_files(arguments):
         result = getattr(distcent, measure.name)(data, **options | where)
         if writes_store(arguments):
             log.info("Wrote %s.", arguments.output)
         else:
-            deliver(result, shape, arguments)  # first, so that a picture cannot lose the numbers
+            # The table goes first, so that a picture cannot lose the numbers.
+            deliver(result, shape, data, arguments)
             draw(result, shape, data, arguments, where)
+
+
+def _with_listed_labels(options: dict[str, Any]) -> dict[str, Any]:
+    """Put the labels of each ``@FILE`` in its place."""
+    for name in options.keys() & FLAGS:
+        lists = (_read_node_list(x) if isinstance(x, Path) else [x] for x in options[name])
+        options[name] = list(chain.from_iterable(lists))
+    return options
+
+
+@contextmanager
+def _hinting_at_files(arguments: Namespace) -> Iterator[None]:
+    """An unknown label that starts with @ may have been meant for a file."""
+    try:
+        yield
+    except InputError as error:
+        for label in chain.from_iterable(getattr(arguments, name, []) for name in FLAGS):
+            if isinstance(label, str) and label[0] == "@" and f"no node {label!r}" in str(error):
+                raise InputError(f"{error} Nor is there a file {label[1:]!r}.") from None
+        raise
 
 
 def _info(arguments: Namespace) -> None:

@@ -9,14 +9,15 @@ from typing import Any
 
 import pandas as pd
 
-from distcent.catalog import NODES, STEPS, Shape
+from distcent.catalog import NODES, PARTS, STEPS, Shape
 from distcent.cli.display import standard_output
 from distcent.errors import InputError
 from distcent.io.atomic import real_path, whole_file
+from distcent.io.graph_results import GRAPH_FORMATS, write_graph
 from distcent.io.paths import expand
 from distcent.io.results import FORMATS, check_destination, write_csv, write_result
 from distcent.options import showing
-from distcent.options.kinds import given
+from distcent.options.kinds import FLAGS, given
 
 log = logging.getLogger(__name__)
 
@@ -49,11 +50,19 @@ def check_outputs(shape: Shape, arguments: Namespace) -> None:
         raise InputError("--overwrite applies only with -o FILE.zarr. Leave it out.")
     if pictures and not find_spec("matplotlib"):
         raise InputError("Plots need Matplotlib. Install it: pip install matplotlib")
-    destinations = [(picture, _PICTURES) for picture in pictures]
+    destinations: list[tuple[Path, tuple[str, ...]]] = [
+        (picture, _PICTURES) for picture in pictures
+    ]
     if "output" in arguments:
-        destinations.append((arguments.output, FORMATS))
-    inputs = [file for name in arguments.input for file in expand(name)]
+        if _is_graph_file(arguments.output) and not shape.is_graph:
+            raise InputError(
+                f"{arguments.output} would be a graph, which holds only one row for each node or "
+                f"edge. End its name with one of {', '.join(FORMATS)}."
+            )
+        destinations.append((arguments.output, FORMATS + (GRAPH_FORMATS if shape.is_graph else ())))
+    inputs: list[str | Path] = [file for name in arguments.input for file in expand(name)]
     inputs += [getattr(arguments, name) for name in _INPUT_FILES if name in arguments]
+    inputs += [x for name in FLAGS for x in getattr(arguments, name, []) if isinstance(x, Path)]
     taken = set(map(real_path, inputs))
     for path, formats in destinations:
         check_destination(path, formats)
@@ -62,17 +71,24 @@ def check_outputs(shape: Shape, arguments: Namespace) -> None:
         taken.add(real_path(path))
 
 
-def deliver(result: pd.DataFrame, shape: Shape, arguments: Namespace) -> None:
+def _is_graph_file(path: Path) -> bool:
+    return path.suffix.lower() in GRAPH_FORMATS
+
+
+def deliver(result: pd.DataFrame, shape: Shape, network: Any, arguments: Namespace) -> None:
     exact = "exact_labels" in arguments
     if "output" in arguments:
-        write_result(result, arguments.output, exact_labels=exact)
+        if _is_graph_file(arguments.output):
+            write_graph(result, network, arguments.output)
+        else:
+            write_result(result, arguments.output, exact_labels=exact)
         log.info("Wrote %s.", arguments.output)
         return
     with standard_output():
         if sys.stdout.isatty():
-            from distcent.cli.tables import show_table
+            from distcent.cli.tables import show_table, with_times
 
-            show_table(result, shape)
+            show_table(with_times(result, network) if shape == PARTS else result, shape)
         else:
             write_csv(result, sys.stdout, exact_labels=exact)
 
@@ -91,6 +107,8 @@ def draw(
             plot.against_degree(result, network, **style)
         elif shape == STEPS:
             plot.best_group(result, network, **style, **where)
+        elif shape == PARTS:
+            plot.explanation(result, network, **style)
         else:
             getattr(plot, str(shape.plot))(result, **style)
         with whole_file(path) as partial:

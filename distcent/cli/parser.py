@@ -107,7 +107,8 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
             section = command.add_argument_group(title) if title else command
             for keyword, settings in group.items():
                 flags = filter(None, [showing.SHORT.get(keyword), flag(keyword)])
-                section.add_argument(*flags, **{k: v for k, v in settings.items() if k != "words"})
+                settings = {name: value for name, value in settings.items() if name != "words"}
+                section.add_argument(*flags, dest=keyword, **settings)
 
     for name, measure in COMMANDS.items():
         groups = {

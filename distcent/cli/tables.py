@@ -12,7 +12,8 @@ from rich.text import Text
 
 from distcent.catalog import LABEL_COLUMNS, Shape
 from distcent.io.results import as_table, with_iso_times
-from distcent.text import printable
+from distcent.network import EvolvingNetwork
+from distcent.text import percent, printable
 
 View = tuple[pd.DataFrame, str]
 
@@ -20,12 +21,22 @@ _ROWS = 20
 _LABEL_LENGTH = 60
 _NODES_SIDE_BY_SIDE = 5
 _FOLDED = (*LABEL_COLUMNS, "leaders", "leader")
-_UNROUNDED = (*_FOLDED, "start")
+_UNROUNDED = (*_FOLDED, "start", "earliest")
+_LINE = "line"  # the only column of a view whose rows are printed as they are, and never folded
+_ROWS_OF_A_PART = 4
 
 
 def show_table(result: pd.DataFrame, shape: Shape) -> None:
     rows, remark = globals()[shape.terminal](result)
-    rows = with_iso_times(rows)
+    if list(rows) == [_LINE]:
+        print(*rows[_LINE], sep="\n")
+    else:
+        _print_table(with_iso_times(rows))
+    if remark:
+        print(remark)
+
+
+def _print_table(rows: pd.DataFrame) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False)
     for name in rows:
         folds = name in _FOLDED
@@ -35,11 +46,11 @@ def show_table(result: pd.DataFrame, shape: Shape) -> None:
     for row in rows.to_dict("records"):
         table.add_row(*(Text(_cell(name, value)) for name, value in row.items()))
     Console().print(table)
-    if remark:
-        print(remark)
 
 
 def _cell(column: str, value: object) -> str:
+    if column == "earliest" and pd.isna(value):
+        return ""
     if isinstance(value, float) and column not in _UNROUNDED:
         return f"{value:.6g}"
     return printable(value, None if column == "leaders" else _LABEL_LENGTH)
@@ -123,3 +134,70 @@ def summary(result: pd.DataFrame) -> View:
         _part("A summary", result),
     )
     return rows, "\n".join(lines)
+
+
+def with_times(result: pd.DataFrame, network: EvolvingNetwork) -> pd.DataFrame:
+    """An explanation in which each slice's label also says when it starts."""
+    table = result.reset_index()
+    is_slice = table["part"] == "slice"
+    numbers = table["label"][is_slice].to_numpy(int)
+    starts = with_iso_times(pd.DataFrame({"start": network.axis.starts(numbers)}))["start"]
+    table.loc[is_slice, "label"] = [f"{k} ({at})" for k, at in zip(numbers, starts, strict=True)]
+    return table.set_index(["part", "label"])
+
+
+def parts(result: pd.DataFrame) -> View:
+    whole, score = as_table(result), result.attrs["score"]
+    best = whole[whole["score"] > 0].sort_values("score", ascending=False, kind="stable")
+    rows = best.groupby("part").head(_ROWS_OF_A_PART)
+    rows = rows.iloc[np.argsort(pd.factorize(whole["part"])[0][rows.index], kind="stable")]
+    rows = rows.assign(share=[percent(min(each / score, 1.0)) for each in rows["score"]])
+    lines = (
+        f"Each part adds up to the score of {_listed([result.attrs['node']])}, {score:.6g}.",
+        "Source, target: where a walk starts and ends.",
+        "Before, slice: from whom and when it first arrives. After: to whom it last leaves.",
+        _part(f"Each part's highest {_ROWS_OF_A_PART}, out", result),
+    )
+    return rows, "\n".join(lines)
+
+
+def route_lines(result: pd.DataFrame) -> View:
+    shares, paths, times = [], [], []
+    for _, steps in result.groupby(level="rank"):
+        nodes = [steps["source"].tolist()[0], *steps["target"].tolist()]
+        shares.append(percent(steps["share"].iloc[0]))
+        paths.append(" → ".join(printable(node, _LABEL_LENGTH) for node in nodes))
+        times.append(", ".join(_brief_times(pd.Index(steps["time"]))))
+    widths = [max(map(len, column)) for column in (shares, paths)]
+    lines = [
+        f"{share:>{widths[0]}}  {path:<{widths[1]}}  {when}"
+        for share, path, when in zip(shares, paths, times, strict=True)
+    ]
+    left_out = percent(round(result.attrs["left_out"], 12))
+    return pd.DataFrame({_LINE: lines}), f"Other routes have {left_out} of the walks."
+
+
+def _brief_times(times: pd.Index) -> list[str]:
+    """Dates on the zone's clocks, each with its day only if that has changed."""
+    if not isinstance(times, pd.DatetimeIndex):
+        return list(map(str, times))
+    clocks = times.tz_localize(None)
+    days = clocks.strftime("%Y-%m-%d").tolist()
+    if clocks.is_normalized:
+        return days
+    detail = "auto" if (clocks != clocks.floor("min")).any() else "minutes"
+    hours = [clock.time().isoformat(detail) for clock in clocks]
+    return [
+        hour if day == previous else f"{day} {hour}"
+        for day, hour, previous in zip(days, hours, ["", *days[:-1]], strict=True)
+    ]
+
+
+def reached(result: pd.DataFrame) -> View:
+    """With chosen sources, whom they reach first."""
+    if "sources" not in result.attrs:
+        return first_rows(result)
+    whole = as_table(result).dropna(subset="earliest").sort_values("earliest", kind="stable")
+    rows = whole.head(_ROWS)
+    shown = _part(f"The first {len(rows)} to be reached, out", result)
+    return rows, f"The sources reach {len(whole):,} nodes. {shown}"

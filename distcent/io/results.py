@@ -55,7 +55,7 @@ def write_result(result: pd.DataFrame, path: Path, *, exact_labels: bool = False
 
 
 def write_csv(result: pd.DataFrame, file: TextIO, *, exact_labels: bool = False) -> None:
-    table = with_iso_times(as_table(result))
+    table = _with_none_for_missing(with_iso_times(as_table(result)))
     texts = {name: list(map(str, table[name].tolist())) for name in LABEL_COLUMNS if name in table}
     labels = set().union(*texts.values())
     formulas = set() if exact_labels else _formulas(labels)
@@ -86,7 +86,23 @@ def _formulas(labels: set[str]) -> set[str]:
 def with_iso_times(table: pd.DataFrame) -> pd.DataFrame:
     """Dates as ISO 8601 text in their own zone, with as many digits of a second as they need."""
     dated = table.select_dtypes("datetimetz")
-    return table.assign(**{name: iso_times(pd.DatetimeIndex(dated[name])) for name in dated})
+    return table.assign(**{name: _iso_if_known(pd.DatetimeIndex(dated[name])) for name in dated})
+
+
+def _iso_if_known(times: pd.DatetimeIndex) -> np.ndarray:
+    if not times.hasnans:
+        return iso_times(times)
+    texts = np.full(len(times), None)
+    texts[times.notna()] = iso_times(times.dropna())
+    return texts
+
+
+def _with_none_for_missing(table: pd.DataFrame) -> pd.DataFrame:
+    """Which CSV writes as an empty cell, and JSON as null. A label is never missing."""
+    gappy = [name for name in table if name not in LABEL_COLUMNS and table[name].hasnans]
+    return table.assign(
+        **{name: table[name].astype(object).where(table[name].notna(), None) for name in gappy}
+    )
 
 
 def iso_times(times: pd.DatetimeIndex) -> np.ndarray:
@@ -104,7 +120,7 @@ def iso_times(times: pd.DatetimeIndex) -> np.ndarray:
 
 
 def _write_json(result: pd.DataFrame, file: TextIO) -> None:
-    table = with_iso_times(as_table(result))
+    table = _with_none_for_missing(with_iso_times(as_table(result)))
     for name in table.select_dtypes("float"):  # JSON has no infinity
         table[name] = table[name].astype(object).where(np.isfinite(table[name]), None)
     file.write(to_json({**result.attrs, "rows": table.to_dict("records")}) + "\n")
@@ -115,6 +131,8 @@ def _write_parquet(result: pd.DataFrame, path: Path) -> None:
     import pyarrow.parquet as pq
 
     table, attrs = as_table(result), dict(result.attrs)
+    if "part" in table and _is_text(table["label"][table["part"] != "slice"]):
+        table["label"] = list(map(str, table["label"]))  # the numbers of slices, among texts
     labels = {name: table[name] for name in LABEL_COLUMNS if name in table}
     if any(column.dtype == object and not _is_text(column) for column in labels.values()):
         attrs["labels"] = "json"  # a column has but one type

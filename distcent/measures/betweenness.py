@@ -6,12 +6,14 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from distcent.kernels.betweenness.ends import mean_loss
 from distcent.measures.evidence import described, reported, settle_betweenness
 from distcent.measures.labelling import BYTES_PER_ROW, node_positions, ranking
 from distcent.measures.validation import (
     Alpha,
     Duration,
     Interval,
+    Nodes,
     build_problem,
     check_result_fits,
 )
@@ -30,6 +32,8 @@ def nodal_betweenness(
     alpha_factor: float | None = None,
     strict: bool = False,
     slices: Interval = None,
+    sources: Nodes = None,
+    targets: Nodes = None,
     every: Duration | None = None,
     method: str = "auto",
     samples: int | None = None,
@@ -59,6 +63,9 @@ def nodal_betweenness(
         limit, and is ``"auto"`` by default.
     slices
         ``(I, J)`` for slices I to J − 1 only. n is still the whole network's.
+    sources, targets
+        Count only the walks from these nodes, and to those. A node's score is then a mean over
+        the pairs of a source and a target that do not include it.
     every
         A length such as ``"1d"``, or a number of windows: score each period on its own, at one α.
     method
@@ -83,7 +90,8 @@ def nodal_betweenness(
     Raises
     ------
     InputError
-        For a bad option, an unknown node, an α past its limit, or under three nodes.
+        For a bad option, an unknown node, an α past its limit, under three nodes, or no walk
+        from ``sources`` to ``targets``.
     ResourceError
         If the job cannot fit in a worker's memory.
 
@@ -111,7 +119,7 @@ def nodal_betweenness(
     """
     problem = build_problem(
         network, "nodal_betweenness", alpha=alpha, alpha_factor=alpha_factor, strict=strict,
-        slices=slices, method=method, samples=samples, seed=seed,
+        slices=slices, sources=sources, targets=targets, method=method, samples=samples, seed=seed,
     )  # fmt: skip
     wanted = None if nodes is None else np.sort(node_positions(network, nodes))
     if every is not None:
@@ -128,18 +136,14 @@ def nodal_scores(
     with Run(**where) as run:
         problem = settle_betweenness(problem, run, nodes=nodes)
         losses = node_losses(problem, run, wanted)
-    columns = _node_scores(problem, losses)
+    columns = _node_scores(problem, losses, wanted)
     result = ranking(problem.network.labels[wanted], columns["score"], **columns)
     return described(result, problem, losses)
 
 
-def _node_scores(problem: Problem, losses: Losses) -> dict[str, np.ndarray]:
-    pairs = _pairs_of_others(problem)
-    return {name: (loss / pairs).clip(0, 1) for name, loss in losses.columns.items()}
-
-
-def _pairs_of_others(problem: Problem) -> int:
-    return (problem.network.n_nodes - 1) * (problem.network.n_nodes - 2)
+def _node_scores(problem: Problem, losses: Losses, nodes: np.ndarray) -> dict[str, np.ndarray]:
+    pairs = problem.ends.pairs_without(nodes)
+    return {name: mean_loss(loss, pairs) for name, loss in losses.columns.items()}
 
 
 def _by_period(
@@ -152,7 +156,7 @@ def _by_period(
     with Run(**where) as run:
         problem = settle_betweenness(problem, run, nodes=nodes, periods=firsts)
         losses = period_losses(problem, run, firsts, wanted)
-    columns = _node_scores(problem, losses)
+    columns = _node_scores(problem, losses, wanted)
     order = np.argsort(-columns["score"], axis=1, kind="stable")
     period, place = np.divmod(np.arange(order.size), len(wanted))
     levels = [np.arange(len(firsts)), problem.network.labels[wanted]]
@@ -171,6 +175,8 @@ def temporal_betweenness(
     alpha_factor: float | None = None,
     strict: bool = False,
     slices: Interval = None,
+    sources: Nodes = None,
+    targets: Nodes = None,
     method: str = "auto",
     samples: int | None = None,
     seed: int | None = None,
@@ -184,7 +190,7 @@ def temporal_betweenness(
 
     Parameters
     ----------
-    network, alpha, alpha_factor, strict, slices, method, samples, seed, **where
+    network, alpha, alpha_factor, strict, slices, sources, targets, method, samples, seed, **where
         As for `nodal_betweenness`.
 
     Returns
@@ -216,7 +222,7 @@ def temporal_betweenness(
     """
     problem = build_problem(
         network, "temporal_betweenness", alpha=alpha, alpha_factor=alpha_factor, strict=strict,
-        slices=slices, method=method, samples=samples, seed=seed,
+        slices=slices, sources=sources, targets=targets, method=method, samples=samples, seed=seed,
     )  # fmt: skip
     with Run(**where) as run:
         problem = settle_betweenness(problem, run)
@@ -225,7 +231,7 @@ def temporal_betweenness(
     result = pd.DataFrame({"start": network.axis.starts(index.to_numpy())}, index)
     for name, loss in losses.columns.items():
         column = np.zeros(len(index))
-        column[problem.index[0] - problem.first] = loss.clip(0) / _pairs_of_others(problem)
+        column[problem.index[0] - problem.first] = loss.clip(0) / problem.ends.slice_divisor
         result[name] = column
     return reported(described(result, problem, losses), problem)
 
@@ -237,6 +243,8 @@ def edge_betweenness(
     alpha_factor: float | None = None,
     strict: bool = False,
     slices: Interval = None,
+    sources: Nodes = None,
+    targets: Nodes = None,
     method: str = "auto",
     samples: int | None = None,
     seed: int | None = None,
@@ -250,7 +258,7 @@ def edge_betweenness(
 
     Parameters
     ----------
-    network, alpha, alpha_factor, strict, slices, method, samples, seed, **where
+    network, alpha, alpha_factor, strict, slices, sources, targets, method, samples, seed, **where
         As for `nodal_betweenness`.
 
     Returns
@@ -284,13 +292,13 @@ def edge_betweenness(
     """
     problem = build_problem(
         network, "edge_betweenness", alpha=alpha, alpha_factor=alpha_factor, strict=strict,
-        slices=slices, method=method, samples=samples, seed=seed,
+        slices=slices, sources=sources, targets=targets, method=method, samples=samples, seed=seed,
     )  # fmt: skip
     with Run(**where) as run:
         problem = settle_betweenness(problem, run)
         keys, losses = pair_losses(problem, run)
     n = network.n_nodes
-    columns = {name: (loss / (n * (n - 1))).clip(0, 1) for name, loss in losses.columns.items()}
+    columns = {name: mean_loss(loss, problem.ends.pairs) for name, loss in losses.columns.items()}
     pairs = pd.MultiIndex(
         [network.labels] * 2, np.divmod(keys, n), names=["source", "target"], verify_integrity=False
     )

@@ -9,7 +9,8 @@ import pandas as pd
 
 from distcent.errors import warn
 from distcent.measures.alpha import choose_alpha, largest_auto_alpha
-from distcent.measures.labelling import describe
+from distcent.measures.labelling import describe, digest, end_labels
+from distcent.measures.unreached import check_some_walk
 from distcent.runtime.run import Run
 from distcent.solvers.betweenness.auto_alpha import could_be_auto
 from distcent.solvers.betweenness.losses import Losses
@@ -23,25 +24,30 @@ log = logging.getLogger(__name__)
 
 def settle_betweenness(problem: Problem, run: Run, **identity: Any) -> Problem:
     """Choose α, and name the job by that, by the problem and by ``identity``."""
+    check_some_walk(problem, run)
     if (alpha := _earlier_auto_alpha(problem, run)) is None:
         problem = choose_alpha(problem, run)
     else:
         log.info("α = %.10g (from the checkpoint)", alpha)
         problem = replace(problem, alpha=alpha)
-    is_whole = (problem.first, problem.stop) == (0, problem.network.n_slices)
+    sampling = {"samples": problem.samples, "seed": problem.seed}
+    identify(problem, run, alpha=problem.alpha, method=problem.method, **sampling | identity)
+    run.remember("alpha_auto", problem.given_alpha == "auto")
+    return problem
+
+
+def identify(problem: Problem, run: Run, **identity: Any) -> None:
+    """Name the job by the walks that it counts, and by ``identity``."""
+    is_whole, ends = (problem.first, problem.stop) == (0, problem.network.n_slices), problem.ends
     run.identify(
         problem.network,
         measure=problem.measure.removesuffix("_betweenness"),
-        alpha=problem.alpha,
         strict=problem.strict or None,
         slices=None if is_whole else (problem.first, problem.stop),
-        method=problem.method,
-        samples=problem.samples,
-        seed=problem.seed,
+        sources=None if ends.sources is None else digest(ends.sources),
+        targets=None if ends.targets is None else digest(ends.targets),
         **identity,
     )
-    run.remember("alpha_auto", problem.given_alpha == "auto")
-    return problem
 
 
 def _earlier_auto_alpha(problem: Problem, run: Run) -> float | None:
@@ -57,7 +63,6 @@ def _earlier_auto_alpha(problem: Problem, run: Run) -> float | None:
 
 def described(result: pd.DataFrame, problem: Problem, losses: Losses, **attrs: Any) -> pd.DataFrame:
     steps, fewest, pairs, is_estimate = losses.walks
-    nodes = problem.network.n_nodes
     return describe(
         result,
         problem.network,
@@ -67,12 +72,13 @@ def described(result: pd.DataFrame, problem: Problem, losses: Losses, **attrs: A
         alpha_factor=problem.alpha_factor,
         strict=problem.strict or None,
         slices=[problem.first, problem.stop],
+        **end_labels(problem),
         method=losses.method,
         samples=problem.samples,
-        seed=problem.seed,
+        seed=attrs.pop("seed", problem.seed),
         walk_length=steps / pairs,
         shortest_length=fewest / pairs,
-        reachable=pairs / (nodes * (nodes - 1)),
+        reachable=pairs / problem.ends.pairs,
         walks_estimated=is_estimate,
         **attrs,
     )
@@ -85,8 +91,9 @@ def reported(
     length, shortest = result.attrs["walk_length"], result.attrs["shortest_length"]
     problem = replace(problem, alpha=result.attrs["alpha"])
     log.info(
-        "Walks take %s steps on average, and the shortest %s; %.3g%% of pairs are reachable%s.",
+        "Walks take %s steps on average, and the shortest %s; %.3g%% of %s are reachable%s.",
         *(f"{length:,.1f}", f"{shortest:,.1f}", 100 * result.attrs["reachable"]),
+        "pairs" if problem.ends.is_everyone else "the chosen pairs",
         " (estimated)" * result.attrs["walks_estimated"],
     )
     if doubt := _doubt(problem, length, shortest, leaders):

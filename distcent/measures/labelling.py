@@ -28,19 +28,40 @@ def find_nodes(network: EvolvingNetwork, labels: list[Any]) -> list[int | None]:
     return [exact.get(label, by_text.get(str(label))) for label in labels]
 
 
-def node_positions(network: EvolvingNetwork, labels: Iterable[Hashable]) -> np.ndarray:
+def node_positions(
+    network: EvolvingNetwork, labels: Iterable[Hashable], option: str = ""
+) -> np.ndarray:
     """Where the labels stand in the network, in the order given, without repeats."""
+    purpose = f" for {option}" if option else ""
     with one_or_several(labels) as wanted:
         positions = find_nodes(network, wanted)
         if None in positions:
             examples = ", ".join(repr(label) for label in network.labels[:3].tolist())
             raise InputError(
-                f"The network has no node {wanted[positions.index(None)]!r}. Name nodes exactly as "
-                f"they are written, such as {examples}, and check that they are in the time range."
+                f"The network has no node {wanted[positions.index(None)]!r}{purpose}. Name nodes "
+                f"exactly as they are written, such as {examples}, and check that they are in the "
+                "time range."
             )
     if not wanted:
-        raise InputError("The list of nodes is empty. Name at least one, or leave it out for all.")
+        raise InputError(
+            f"The list of nodes{purpose} is empty. Name at least one, or leave it out for all."
+        )
     return np.array(list(dict.fromkeys(positions)), np.int64)
+
+
+def node_position(network: EvolvingNetwork, label: Hashable, option: str) -> int:
+    if not isinstance(label, Hashable):
+        raise InputError(f"{option} takes one node, not a {type(label).__name__}. Give its label.")
+    return int(node_positions(network, [label], option)[0])
+
+
+def end_labels(problem: Problem) -> dict[str, list[Any] | None]:
+    """What a result records of its chosen ends."""
+    ends, labels = problem.ends, problem.network.labels
+    return {
+        name: None if chosen is None else labels[chosen].tolist()
+        for name, chosen in (("sources", ends.sources), ("targets", ends.targets))
+    }
 
 
 def ranking(labels: pd.Index, order_by: np.ndarray, **columns: np.ndarray) -> pd.DataFrame:

@@ -13,13 +13,15 @@ import pandas as pd
 from distcent.errors import InputError
 from distcent.io.events import from_dataframe, slice_files
 from distcent.io.events.formats.files import Paths, find_files
+from distcent.io.events.formats.frames import held_in_arrow
 from distcent.io.events.options import FileOptions
 from distcent.lengths import Span, parse_window
 from distcent.measures.alpha import choose_alpha, largest_auto_alpha
 from distcent.measures.betweenness import nodal_scores
 from distcent.measures.degree import aggregate_degrees
 from distcent.measures.series import job_series
-from distcent.measures.validation import Interval, build_problem
+from distcent.measures.unreached import check_some_walk
+from distcent.measures.validation import Interval, Nodes, build_problem
 from distcent.network import EvolvingNetwork
 from distcent.options.several import one_or_several
 from distcent.runtime.progress import DryRun
@@ -29,7 +31,10 @@ from distcent.solvers.problem import Problem
 NO_WINDOW = "none"
 
 _TOP = 10
-_SHARED_ATTRS = ("strict", "samples", "seed", "walks_estimated", "directed", "weighted", "version")
+_SHARED_ATTRS = (
+    *("strict", "sources", "targets", "samples", "seed", "walks_estimated"),
+    *("directed", "weighted", "version"),
+)
 
 
 class SensitivityOptions(FileOptions, RunOptions, total=False):  # type: ignore[misc]  # `progress`
@@ -42,6 +47,8 @@ def sensitivity(
     windows: Iterable[Span | None] | None = None,
     strict: bool = False,
     slices: Interval = None,
+    sources: Nodes = None,
+    targets: Nodes = None,
     samples: int | None = None,
     seed: int | None = None,
     **options: Unpack[SensitivityOptions],
@@ -58,7 +65,7 @@ def sensitivity(
     windows
         The lengths to compare, such as ``["20s", "1h", "1d"]``. None or ``"none"`` in the list is a
         slice for each distinct time.
-    strict, slices, samples, seed
+    strict, slices, sources, targets, samples, seed
         As for `nodal_betweenness`. ``slices`` goes with one window only.
     **options
         How to read the events, as for `read_events`; and where to run, as for `broadcast`. One
@@ -99,6 +106,8 @@ def sensitivity(
     lengths = _lengths(data, windows, reading, slices)
     reading["progress"] = where.get("progress") is True and sys.stderr.isatty()
     walks: dict[str, Any] = {"strict": strict, "slices": slices, "samples": samples, "seed": seed}
+    for name, labels in (("sources", sources), ("targets", targets)):
+        walks[name] = list(labels) if isinstance(labels, Iterator) else labels  # for each window
     rankings, runs = [], []
     with job_series(where) as job:
         for network in _networks(data, lengths, reading):
@@ -156,6 +165,7 @@ def _networks(
     if reading.get("nodes") is not None:
         reading = reading | {"nodes": list(reading["nodes"])}
     with ExitStack() as kept:
+        data = held_in_arrow(data)
         is_frame = hasattr(data, "columns") and not isinstance(data, str | os.PathLike)
         files = [] if is_frame else find_files(data, kept)
         for window in lengths:
@@ -174,6 +184,7 @@ def _alphas(problem: Problem, run: Run) -> tuple[list[float], float]:
 
     ``run`` has the checkpoint of the second value. If that was begun, its α is kept.
     """
+    check_some_walk(problem, run)
     half = run.earlier_settings().get("alpha")
     auto = 2 * half if isinstance(half, float) else choose_alpha(problem, run).alpha
     largest = largest_auto_alpha(problem, run)

@@ -1,6 +1,7 @@
 """From a measure's options to a `Problem`: every check that needs no look at the edges."""
 
 import math
+from collections.abc import Hashable, Iterable
 from datetime import timedelta
 from numbers import Integral, Real
 from typing import Any, Literal
@@ -9,8 +10,10 @@ from dask.utils import format_bytes
 
 from distcent.catalog import MEASURES, Measure
 from distcent.errors import InputError, ResourceError
+from distcent.kernels.betweenness.ends import Ends
 from distcent.kernels.spectral import RADIUS_ROUNDING
 from distcent.lengths import parse_window
+from distcent.measures.labelling import node_positions
 from distcent.network import EvolvingNetwork
 from distcent.runtime.resources import local_memory
 from distcent.solvers.methods import METHODS
@@ -19,6 +22,7 @@ from distcent.solvers.problem import DEFAULT_TOL, Problem
 Alpha = float | Literal["auto"] | None
 Duration = float | str | timedelta
 Interval = tuple[int | None, int | None] | None
+Nodes = Iterable[Hashable] | None
 
 _LEAST_TOL = 1e-15
 
@@ -39,6 +43,8 @@ def build_problem(
     slices_per_partition: int | None = None,
     samples: int | None = None,
     seed: int | None = None,
+    sources: Nodes = None,
+    targets: Nodes = None,
 ) -> Problem:
     """The problem that the options describe. `choose_alpha` then settles its α."""
     if not isinstance(network, EvolvingNetwork):
@@ -77,12 +83,32 @@ def build_problem(
         decay=decay_rate(network, decay, half_life),
         tol=float(tol or (METHODS[method].tol if method in METHODS else DEFAULT_TOL)),
         slices_per_partition=size,
+        chosen_ends=_chosen_ends(network, sources, targets),
         samples=None if samples is None else int(samples),
         seed=None if samples is None else int(seed or 0),
     )
     if entry.is_betweenness:
-        _check_has_walks(problem)
+        _check_has_walks(problem, entry)
     return problem
+
+
+def _chosen_ends(network: EvolvingNetwork, sources: Nodes, targets: Nodes) -> Ends | None:
+    lists = [
+        None if labels is None else node_positions(network, labels, option)
+        for labels, option in ((sources, "--from"), (targets, "--to"))
+    ]
+    ends = Ends.of(network.n_nodes, *lists)
+    if not ends.is_everyone and not ends.pairs:
+        raise InputError(
+            "--from and --to name one and the same node, but a pair needs two. Name another."
+        )
+    return None if ends.is_everyone else ends
+
+
+def check_count(option: str, count: object, least: int) -> int:
+    if not isinstance(count, Integral) or count < least:
+        raise InputError(f"{option} {count!r} will not do. Give a whole number from {least}.")
+    return int(count)
 
 
 def check_numbers(**options: object) -> None:
@@ -126,12 +152,12 @@ def _check_sampling(samples: int | None, seed: int | None, method: str) -> None:
         raise InputError(f"--method {method} is exact and --samples estimates. Give only one.")
     if not isinstance(samples, Integral) or samples < 2:
         raise InputError(f"--samples {samples} gives no interval. Give a whole number from 2.")
-    if seed is not None and (not isinstance(seed, Integral) or seed < 0):
-        raise InputError(f"--seed {seed} will not do. Give a whole number from 0.")
+    if seed is not None:
+        check_count("--seed", seed, 0)
 
 
-def _check_has_walks(problem: Problem) -> None:
-    if problem.network.n_nodes < 3:
+def _check_has_walks(problem: Problem, measure: Measure) -> None:
+    if measure.needs_third_node and problem.network.n_nodes < 3:
         raise InputError(
             "Betweenness needs at least three nodes, and this network has "
             f"{problem.network.n_nodes}. Check the columns and the time range."

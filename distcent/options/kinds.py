@@ -2,13 +2,18 @@
 
 import argparse
 import csv
+import os
+from pathlib import Path
 from typing import Any
 
 Options = dict[str, dict[str, Any]]  # keyword -> the arguments of add_argument
 
 
+FLAGS = {"sources": "--from", "targets": "--to"}  # in Python, `from` cannot be a keyword
+
+
 def flag(keyword: str) -> str:
-    return "--" + keyword.replace("_", "-")
+    return FLAGS.get(keyword, "--" + keyword.replace("_", "-"))
 
 
 def given(arguments: argparse.Namespace, *groups: Options) -> dict[str, Any]:
@@ -57,6 +62,12 @@ def comma_list(text: str) -> list[str]:
     if not items or not all(items):
         raise argparse.ArgumentTypeError(f'give a list such as a,b,"c, d", not {text!r}')
     return items
+
+
+def labels_or_file(text: str) -> list[str] | list[Path]:
+    """``@FILE`` names a file of labels if there is one, since a label too may start with @."""
+    is_file = text.startswith("@") and os.path.exists(text[1:])  # noqa: PTH110 (it never raises)
+    return [Path(text[1:])] if is_file else comma_list(text)
 
 
 def valued(metavar: str, help: str, parse: Any = str, **more: Any) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from distcent.options.kinds import (
     Options,
     choice,
     interval,
+    labels_or_file,
     listed,
     number,
     number_or_auto,
@@ -23,6 +24,15 @@ def _alpha(special: str) -> Options:
     }
 
 
+def _ends(sources: str, targets: str, **more: bool) -> Options:
+    return {
+        name: valued(
+            "A,B", f"{text}; or @FILE, one a line", labels_or_file, action="extend", **more
+        )
+        for name, text in (("sources", sources), ("targets", targets))
+    }
+
+
 ALPHA = _alpha("auto chooses it from the data")
 ALPHA_OR_ZERO = _alpha("auto chooses it from the data, and 0 counts only the shortest walks")
 STRICT: Options = {"strict": switch("at most one step a slice; alpha is then auto by default")}
@@ -31,9 +41,27 @@ DECAY: Options = {
     "half_life": valued("H", "the same, as the time in which they fade by half"),
 }
 NODES: Options = {"nodes": listed("A,B,C", "only these nodes")}
+ENDS = _ends("only the walks from these nodes", "only the walks to these nodes")
+REACHED = _ends("count only these in reached_by and earliest", "count only these in reaches")
+ROUTES = _ends("where the routes start", "where they end", required=True) | {
+    "through": valued("R", "only the routes that pass through this node"),
+    "top": valued("K", "how many routes to list (default 10)", whole),
+}
+EXPLAINED: Options = {
+    "node": valued("R", "the node to explain", required=True),
+    "groups": valued("FILE", "add nodes up by group: a node and its group on each row", Path),
+}
+SHUFFLES: Options = {
+    "shuffle": choice("what to shuffle", "times", "partners"),
+    "draws": valued("N", "how many shuffles (default 200)", whole),
+}
+SHUFFLED_SAMPLING: Options = {
+    "samples": valued("N", "estimate every score from N sources", whole),
+    "seed": valued("S", "seed of the shuffles, and of the estimate", whole),
+}
 EVERY: Options = {"every": valued("LENGTH", "score each period on its own, such as 1d or 1mo")}
 GROUPS: Options = {
-    "nodes": listed("A,B,C", "the group to remove"),
+    "nodes": listed("A,B,C", "the group to remove; with --best, those to choose among"),
     "groups": valued("FILE", "several groups: a node and its group on each row", Path),
     "best": valued("K", "choose K nodes, each the one that adds most to the walks lost", whole),
 }

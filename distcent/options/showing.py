@@ -5,7 +5,7 @@ from pathlib import Path
 from distcent.options.kinds import Options, listed, switch, valued
 
 OUTPUT: Options = {
-    "output": valued("FILE", ".csv, .parquet or .json (default: standard output)", Path),
+    "output": valued("FILE", ".csv, .parquet, .json; for a ranking also .gexf, .graphml", Path),
     "exact_labels": switch("no apostrophe before CSV labels that look like formulas"),
     "plot": valued("FILE", "draw the result: .png, .svg or .pdf", Path),
 }

@@ -8,7 +8,7 @@ from functools import cache
 from typing import Any
 
 from distcent.options import measuring, reading, running, showing, storing
-from distcent.options.kinds import comma_list, interval
+from distcent.options.kinds import FLAGS, comma_list, interval, labels_or_file
 
 # The options whose keyword is not their flag's name.
 _KEYWORDS = {
@@ -76,7 +76,7 @@ def _as_keyword(flag: str, following: str | None) -> tuple[str, bool] | None:
     is_placeholder = bool(following and re.fullmatch(_PLACEHOLDER, following))
     if flag in _KEYWORDS:
         return _KEYWORDS[flag], is_placeholder and _KEYWORDS[flag].endswith("=")
-    keyword = flag[2:].replace("-", "_")
+    keyword = {other: name for name, other in FLAGS.items()}.get(flag, flag[2:].replace("-", "_"))
     if not (declarations := declared().get(keyword)):
         return None
     if "type" not in declarations[0]:
@@ -92,7 +92,7 @@ def _as_value(word: str, declarations: list[dict[str, Any]]) -> str | None:
         return word
     if interval in kinds and re.fullmatch(r"\d+:\d+", word):
         return str(interval(word))
-    if comma_list in kinds and "," in word:
+    if kinds & {comma_list, labels_or_file} and "," in word:
         return json.dumps(comma_list(word), ensure_ascii=False)
     is_known = any(word in each.get("words", ()) for each in declarations)
     return f'"{word}"' if is_known or word[0].isdigit() else None

@@ -12,7 +12,7 @@ from distcent.catalog import MEASURES, Shape
 from distcent.errors import InputError
 from distcent.lengths import DECIMAL
 from distcent.options.several import one_or_several
-from distcent.plot.labels import AS_TYPED
+from distcent.plot.labels import AS_TYPED, short_names
 
 Highlight = Iterable[Hashable] | None
 
@@ -26,9 +26,9 @@ def require(result: pd.DataFrame, *shapes: Shape, top: int = 1) -> Shape:
     """Which of the shapes the result has."""
     if top < 1:
         raise InputError(f"top must be at least 1, not {top}.")
-    if isinstance(result, pd.DataFrame) and "score" in result:
+    if isinstance(result, pd.DataFrame):
         for shape in shapes:
-            if tuple(result.index.names) == shape.levels:
+            if tuple(result.index.names) == shape.levels and shape.column in result:
                 return shape
     wanted = (
         f"{shape.description}, with scores by {' and '.join(shape.levels)}" for shape in shapes
@@ -41,7 +41,8 @@ def titled_axes(ax: Axes | None, result: pd.DataFrame) -> Axes:
         from matplotlib import pyplot
 
         ax = pyplot.figure(**FIGURE).add_subplot()
-    lines = measure_name(result.attrs).capitalize(), ", ".join(_settings(result.attrs))
+    heading = measure_name(result.attrs).capitalize() + _subject(result.attrs)
+    lines = heading, ", ".join(_settings(result.attrs))
     ax.set_title("\n".join(filter(None, lines)), size="medium", **AS_TYPED)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
@@ -51,6 +52,19 @@ def measure_name(facts: Mapping[Any, Any]) -> str:
     if (measure := MEASURES.get(facts.get("measure", ""))) is None:
         return ""
     return f"{facts.get('scores', 'running' * ('decay' in facts))} {measure.title}".lstrip()
+
+
+def _subject(facts: Mapping[Any, Any]) -> str:
+    """Whose walks they are, such as " of Bo from Ada to 12 nodes"."""
+    words = [f"of {short_names([facts['node']])[0]}"] if "node" in facts else []
+    for word, name in (("from", "sources"), ("to", "targets")):
+        if labels := facts.get(name):
+            words.append(
+                f"{word} {f'{len(labels):,} nodes' if labels[1:] else short_names(labels)[0]}"
+            )
+    if "through" in facts:
+        words.append(f"through {short_names([facts['through']])[0]}")
+    return "".join(f" {each}" for each in words)
 
 
 def _settings(facts: Mapping[Any, Any]) -> Iterable[str]:
@@ -77,10 +91,14 @@ def _settings(facts: Mapping[Any, Any]) -> Iterable[str]:
         yield f"decay {facts['decay']:.4g}"
     if facts.get("samples"):
         yield f"{facts['samples']:,} samples"
+    if "shuffle" in facts:
+        yield f"{facts['draws']:,} shuffles of {facts['shuffle']}"
 
 
 def drawn_scores(result: pd.DataFrame) -> tuple[np.ndarray, str]:
     """The scores, or their logarithms when they are too large to draw, and the axis's label."""
+    if "reaches" in result:
+        return result["reaches"].to_numpy(), "nodes reached"
     scores, facts = result["score"].to_numpy(), result.attrs
     name = measure_name(facts) or "score"
     if "log10_raw" in result and not (scores < 1e300).all():

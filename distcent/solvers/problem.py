@@ -8,6 +8,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from distcent.errors import InputError
+from distcent.kernels.betweenness.ends import Ends
+from distcent.kernels.betweenness.rule import WalkRule
 from distcent.kernels.centrality.decay import LARGEST_HALVINGS, cumulated_halvings
 from distcent.kernels.numbers import WIDE
 from distcent.network import EvolvingNetwork
@@ -39,6 +41,7 @@ class Problem:
     strict: bool = False  # at most one step a slice
     method: str = "auto"
     # Betweenness only:
+    chosen_ends: Ends | None = None  # None for every pair
     samples: int | None = None
     seed: int | None = None
     # Broadcast's family only, whose scores are the row sums of Q, or with a decay of S:
@@ -47,6 +50,17 @@ class Problem:
     tol: float = DEFAULT_TOL  # on the relative error of every score
     slices_per_partition: int | None = None
     check_alpha: bool = False  # the solver raises `SingularSliceError` if α is past its limit
+
+    @property
+    def rule(self) -> WalkRule:
+        network = self.network
+        return WalkRule(
+            network.n_nodes, network.directed, self.alpha, self.strict, self.chosen_ends
+        )
+
+    @property
+    def ends(self) -> Ends:
+        return self.rule.ends
 
     @property
     def running(self) -> bool:

@@ -131,7 +131,8 @@ def test_every_way_to_name_groups(given, tmp_path):
     ("options", "message"),
     [
         ({}, "just one of"),
-        ({"nodes": [1], "best": 1}, "just one of"),
+        ({"groups": {1: "a"}, "best": 1}, "just one of"),
+        ({"nodes": [1], "best": 2}, "among 1 nodes"),
         ({"nodes": [1, "x"]}, "no node 'x'"),
         ({"groups": {9: "a", 1: "a"}}, "no node 9"),
         ({"nodes": []}, "group is empty"),

@@ -168,7 +168,8 @@ def from_dataframe(
     Parameters
     ----------
     frame
-        A pandas or Dask DataFrame. A named or datetime index counts as a column.
+        A pandas or Dask DataFrame, whose named or datetime index counts as a column; or anything
+        with the Arrow stream interface, such as a table of Polars, pyarrow or DuckDB.
     source, target, time, weight, duration, until
         Columns, as for `read_events`.
     split_targets

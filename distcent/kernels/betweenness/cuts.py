@@ -42,12 +42,20 @@ class Cut(NamedTuple):
 
 
 def allocate_cut(
-    factored: FactoredSlices, steps: RemovedSteps, kind: np.dtype, peeled_share: float
+    factored: FactoredSlices,
+    steps: RemovedSteps,
+    kind: np.dtype,
+    peeled_share: float,
+    is_on_a_walk: np.ndarray | None,
 ) -> Cut:
+    """A node that is on no walk between the chosen ends gets no role, and so is never a via."""
+    roles = factored.roles
+    if is_on_a_walk is not None:
+        roles = roles * is_on_a_walk[factored.stages.activity.node]
     nodes, items, stages = factored.rule.nodes, len(steps.size), factored.stages
     may_peel = stages.is_packed and not factored.rule.strict
     return Cut(
-        factored.roles,
+        roles,
         mark=np.full(nodes, -1),
         vias=np.empty(nodes, np.int32),
         place=np.zeros(nodes, np.int32),

@@ -18,7 +18,7 @@ from distcent.kernels.slices import Slices
 
 
 def mean_steps(partitions: Partitions, sources: np.ndarray, width: int) -> np.ndarray:
-    """For each source, the mean steps summed over the nodes that it reaches."""
+    """For each source, the mean steps summed over the targets that it reaches."""
     rule = partitions.rule
 
     def work(x: Sweeper) -> np.ndarray:
@@ -35,7 +35,7 @@ def mean_steps(partitions: Partitions, sources: np.ndarray, width: int) -> np.nd
                 x.check(_differentiate(*network, x.factors, forward, x.rows, y.rows))
                 y.check()
                 check_for_overflow(x)
-            _add_ratios(finite(x.x), finite(y.x), x.live, block.sources, sums)
+            _add_ratios(finite(x.x), finite(y.x), (x.live > 0) & x.is_target, block.sources, sums)
             steps.append(numbers.to_floats(sums).ravel()[: len(block.sources)].copy())
         return np.concatenate(steps)
 
@@ -44,14 +44,14 @@ def mean_steps(partitions: Partitions, sources: np.ndarray, width: int) -> np.nd
 
 @inner
 def _add_ratios(
-    x: np.ndarray, y: np.ndarray, live: np.ndarray, sources: np.ndarray, sums: np.ndarray
+    x: np.ndarray, y: np.ndarray, is_counted: np.ndarray, sources: np.ndarray, sums: np.ndarray
 ) -> None:
-    """Set ``sums`` to the sum of y/x over the other nodes that each lane's source reaches."""
+    """Set ``sums`` to the sum of y/x over the targets that each lane's source reaches."""
     for lane in range(len(sources)):
         store_lane(y, sources[lane], lane, 0.0)
     steps = like(sums, 0.0)
     for row in range(len(x)):
-        if live[row]:
+        if is_counted[row]:
             steps += narrow(load(y, row) * reciprocal(load(x, row)))
     store(sums, 0, steps)
 

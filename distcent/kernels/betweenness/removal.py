@@ -38,7 +38,7 @@ def _members(nodes: int, kind: Kind, item: Any) -> np.ndarray:
     return is_member
 
 
-class _Remains:
+class Remains:
     """What the removal of an item leaves of each partition."""
 
     def __init__(self, whole: Partitions, kind: Kind, item: Any, cache: Cache, name: str) -> None:
@@ -83,7 +83,7 @@ def _by_source(
 ) -> np.ndarray:
     """For each item and source: the loss over pairs outside the item, over all, and the pairs."""
 
-    def work(reduced: list[_Remains], sweeper: Sweeper) -> np.ndarray:
+    def work(reduced: list[Remains], sweeper: Sweeper) -> np.ndarray:
         by_lane, results = sweeper.sums(2), [np.empty((len(items), 3, 0))]
         q, w = sweeper.room(len(sweeper.x)), sweeper.room(len(sweeper.x))
         for block in blocks(sweeper.width):
@@ -103,7 +103,7 @@ def _by_source(
 
     with partitions.cache.temporary() as cache:
         reduced = [
-            _Remains(partitions, kind, item, cache, f"without-{place}")
+            Remains(partitions, kind, item, cache, f"without-{place}")
             for place, item in enumerate(items)
         ]
         return in_range(partitions.resolvents(0), width, partial(work, reduced))

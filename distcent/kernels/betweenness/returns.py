@@ -39,8 +39,13 @@ def shard_of_returns(
     chosen: np.ndarray,
     shard: Shard,
     peeled_share: float = PEELED_SHARE,
+    is_on_a_walk: np.ndarray | None = None,
 ) -> np.ndarray:
-    """One shard of the sums that make T, for the chosen items."""
+    """One shard of the sums that make T, for the chosen items.
+
+    With ``is_on_a_walk``, an entry is right only if a walk between the chosen ends can take both
+    of its steps. The trace uses no others.
+    """
     steps, diagonal = removed_steps(factored, kind, chosen)
     rule, activity = factored.rule, factored.stages.activity
 
@@ -51,7 +56,7 @@ def shard_of_returns(
         early = rule.strict and kind == "pair"
         before = Sweep(False, True, False, rule.strict, steps.offset, steps.head, *shared, kept[0])
         after = Sweep(True, True, False, early, steps.offset, steps.tail, *shared, kept[1])
-        cut = allocate_cut(factored, steps, sweeper.kind, peeled_share)
+        cut = allocate_cut(factored, steps, sweeper.kind, peeled_share, is_on_a_walk)
         common = sweeper.factors, activity, steps, shard, sweeper.rows, table
 
         def add_diagonal_blocks(tile: int) -> int:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from distcent.kernels.betweenness.ends import Ends
+
 
 @dataclass(frozen=True)
 class WalkRule:
@@ -11,6 +13,11 @@ class WalkRule:
     directed: bool
     alpha: float  # 0 for the limit
     strict: bool
+    chosen_ends: Ends | None = None  # None for every pair
+
+    @property
+    def ends(self) -> Ends:
+        return self.chosen_ends or Ends(self.nodes)
 
     @property
     def is_strict_shortest(self) -> bool:

@@ -62,6 +62,11 @@ class _Adjoints(NamedTuple):
     free_count: np.ndarray  # one number
 
 
+class _Targets(NamedTuple):
+    node_of_row: np.ndarray
+    is_target: np.ndarray  # [node]; empty if all are, which saves looking
+
+
 def strict_usage(
     partitions: Partitions, kind: Kind, blocks: Iterable[Block], size: TapeSize
 ) -> np.ndarray:
@@ -89,6 +94,9 @@ class _Reader:
         place, last_block = np.zeros((2, rows), np.uint32)
         free = self._homes[:0:-1].copy(), np.array([rows - 1])
         self._adjoints = _Adjoints(numbers.empty(rows, lanes), place, last_block, *free)
+        ends = partitions.rule.ends
+        is_target = np.empty(0, bool) if ends.targets is None else ends.is_target
+        self._targets = _Targets(self._tape.node_of_row, is_target)
         self._blocks = 0
         self._ahead = _ENTRIES_AHEAD if self._nodes > _CACHED_NODES else None
 
@@ -115,7 +123,7 @@ class _Reader:
             raise OutOfRange
 
     def _add_usage(self, entries: np.ndarray) -> None:
-        rows = self._counts, self._adjoints, self._nodes, self._blocks
+        rows = self._counts, self._adjoints, self._targets, self._nodes, self._blocks
         greatest = _add_usage(entries, *rows, self._own_lanes, self.sums, self._ahead)
         if not greatest < _GREATEST_COUNT:
             raise OutOfRange
@@ -198,6 +206,7 @@ def _add_usage(
     entries: np.ndarray,
     counts: _Counts,
     adjoints: _Adjoints,
+    targets: _Targets,
     nodes: int,
     block: int,
     own_lanes: np.ndarray,
@@ -206,6 +215,7 @@ def _add_usage(
 ) -> float:
     """Add each arc's usage to its bin. Returns a bound on the final counts."""
     z, place, last_block, free, _ = adjoints
+    node_of_row, is_target = targets
     free_count, all_counts = np.uint64(adjoints.free_count[0]), 0.0
     for position in range(len(entries) - 1, -1, -1):
         coming = entries[np.uint64(max(position - _ENTRIES_AHEAD, 0))]
@@ -222,10 +232,13 @@ def _add_usage(
                 place[row] = free[free_count]
                 if row > nodes or last_block[row] == block:
                     store(z, place[row], 0.0)
-                else:  # this is the node's last arc, after which it is a target
+                else:  # this is the node's last arc, after which a walk may end there
                     final = load(counts.values, counts.place[row])
                     all_counts += total(final)
-                    store(z, place[row], reciprocal(final))
+                    if len(is_target) and not is_target[node_of_row[row]]:
+                        store(z, place[row], 0.0)
+                    else:
+                        store(z, place[row], reciprocal(final))
                     last_block[row] = block
 
         at_head, at_tail = place[head], place[tail]

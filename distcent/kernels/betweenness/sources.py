@@ -73,6 +73,7 @@ def order_sources(latest_first: Iterable[Slices], rule: WalkRule) -> tuple[np.nd
             np.minimum.at(first_edge, end, from_the_end)
         if rule.is_strict_shortest:
             _count_walks(edges.source, edges.target, rule.directed, walks)
+    first_edge[~rule.ends.is_source] = 0
     nodes = np.argsort(first_edge, kind="stable")[: np.count_nonzero(first_edge)]
     if rule.is_strict_shortest:
         nodes = nodes[np.argsort(-to_log10(walks)[nodes], kind="stable")]

@@ -56,6 +56,7 @@ class Sweeper:
         self.rule, nodes = resolvents.rule, resolvents.rule.nodes
         self.x = numbers.zeros(nodes, lanes(self.kind, self.width))
         self.live = np.zeros(nodes, np.uint8)
+        self.is_target = self.rule.ends.is_target
         self._before = self.room(nodes * self.rule.strict)
         self._every_node = np.arange(nodes, dtype=np.int32)
         self._saved, self._kept = self.room(0), np.zeros(nodes, np.int32)
@@ -138,12 +139,12 @@ class Sweeper:
         self.run(sweep or self.unsaved(forward=True), block.begin)
 
     def invert(self, block: Block, arrivals: np.ndarray | None = None) -> np.ndarray:
-        """Turn ``x`` from Q into W: 1/Q where another node is reached, and otherwise zero.
+        """Turn ``x`` from Q into W: 1/Q at the targets of the reachable pairs, and otherwise zero.
 
-        Returns how many nodes each source reaches, and adds to ``arrivals`` how many reach each.
+        Returns how many targets each source reaches, and adds to ``arrivals`` how many reach each.
         """
         reach, arrivals = self.sums(1), np.empty(0) if arrivals is None else arrivals
-        growth = _invert(self.x, self.live, block.sources, reach, arrivals)
+        growth = _invert(self.x, self.live, self.is_target, block.sources, reach, arrivals)
         # Their ratio bounds T, by which an underflow in H would be multiplied.
         if self.kind == PLAIN and not growth < min(10.0**PLAIN_GROWTH, self._least[0] * 2.0**1000):
             raise OutOfRange
@@ -175,7 +176,12 @@ def in_range(resolvents: Resolvents, width: int, work: Callable[[Sweeper], Resul
 
 @inner
 def _invert(
-    x: np.ndarray, live: np.ndarray, sources: np.ndarray, reach: np.ndarray, arrivals: np.ndarray
+    x: np.ndarray,
+    live: np.ndarray,
+    is_target: np.ndarray,
+    sources: np.ndarray,
+    reach: np.ndarray,
+    arrivals: np.ndarray,
 ) -> float:
     """Returns the sum of Q's entries, which bounds every value that the sweep held."""
     growth = count = like(reach, 0.0)
@@ -186,6 +192,9 @@ def _invert(
         if live[row]:
             value = load(x, row)
             growth += narrow(value)
+            if not is_target[row]:  # it stays live, since walks to targets may pass through it
+                store(x, row, 0.0)
+                continue
             count += indicator(value)
             if len(arrivals):
                 arrivals[row] += total(indicator(value))

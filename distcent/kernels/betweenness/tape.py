@@ -92,6 +92,10 @@ class Tape:
         self._entries = np.empty(size.length, ENTRY)
         self.has_light_arcs = False  # whether any so far weighs under 1
 
+    @property
+    def node_of_row(self) -> np.ndarray:
+        return self._labels.node
+
     def record(self, block: Block) -> Iterator[Stretch]:
         """The sources have the rows 1, 2 and so on."""
         self._start(block.sources)

@@ -138,8 +138,9 @@ def _sweep_with_saving(sweeper: Sweeper, partitions: Partitions, k: int, kind: K
 
 
 def _reached(sweeper: Sweeper, block: Block) -> Iterator[np.ndarray]:
-    """The other nodes that each source reaches, once the sweep is over."""
+    """The targets that each source reaches, once the sweep is over."""
     is_reached = is_positive(finite(sweeper.x)).reshape(len(sweeper.x), -1)
+    is_reached[~sweeper.is_target] = False
     for lane, source in enumerate(block.sources):
         is_reached[source, lane] = False
         yield np.flatnonzero(is_reached[:, lane])

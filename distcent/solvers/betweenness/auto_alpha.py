@@ -25,7 +25,6 @@ from distcent.solvers.betweenness.walk_length import (
     Survey,
     survey_bytes,
     survey_width,
-    walk_rule,
 )
 from distcent.solvers.problem import Problem, WalkLengths
 
@@ -139,7 +138,7 @@ def _trials(problem: Problem, run: Run) -> Iterator[_Trials]:
     # One block of a large network is iterated sooner than its slices could be thinned.
     vectors = survey_width(problem) if problem.edges > MANY_EDGES else 4 * 32
     workload = Workload(vectors, _CORE_BYTES_PER_EDGE, _TOL)
-    factoring = Factoring(walk_rule(problem, math.nan), workload, Staging())
+    factoring = Factoring(problem.rule, workload, Staging())
     edges = _partition_edges(problem, run)
     needs = costs.Needs(survey_bytes(problem, edges), derived=costs.STAGED_EDGE * problem.edges)
     sweeps = streamed_sweeps(problem, run, parts(problem, edges), factoring, 0, needs)

@@ -22,13 +22,16 @@ class DrawnWalks(NamedTuple):
     pairs: np.ndarray  # [walk]: how many of its source's reachable pairs it stands for
 
 
-def cover(walks: DrawnWalks, sample: Sample, reach: np.ndarray, size: int) -> np.ndarray:
-    """``size`` nodes in the order chosen. ``reach`` is about how many nodes each one reaches."""
+def cover(
+    walks: DrawnWalks, sample: Sample, reach: np.ndarray, size: int, is_candidate: np.ndarray
+) -> np.ndarray:
+    """``size`` nodes in the order chosen. ``reach`` is about how many targets each one reaches."""
     gains = _Gains(walks, sample, reach)
     bounds = gains.upper_bounds()
     # Gains only fall, so a node whose gain is still the greatest once it is renewed is the best.
     # Of equals, and once every walk is met, the node that was on most walks is the best guess.
     order = np.argsort(-bounds, kind="stable")
+    order = order[is_candidate[order]]
     queue = [(-bounds[node], place) for place, node in enumerate(order.tolist())]
     chosen: list[int] = []
     while len(chosen) < size:

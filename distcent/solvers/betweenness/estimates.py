@@ -108,7 +108,8 @@ def estimate_losses(job: Job, items: Items) -> Estimate:
     else:
         drawing = Drawing(job, job.costs.nodes if kind == "node" else len(items.ids))
         sweeps, width, walks = drawing.sweeps, drawing.width, drawing.walks
-        seconds, grain = drawing.seconds(len(batches[0]), walks), (job.costs.nodes - 1) / walks
+        seconds = drawing.seconds(len(batches[0]), walks)
+        grain = job.problem.ends.most_pairs_each / walks
         identity = [width, seed or 0]
         kernel, options = sample_walk_losses, [*identity, walks]
     tasks = [
@@ -124,7 +125,8 @@ def estimate_losses(job: Job, items: Items) -> Estimate:
     work = Work("sample", len(tasks), seconds * len(tasks), sweeps)
     say_if_exact_is_sooner(job, items, work.seconds)
     [sums] = job.execute(work, lambda: [job.summed(tasks, operator.add, _WAVE)])
-    estimate = _estimate_total(job, sums, sum(map(len, batches)), grain)
+    drawn, most = sum(map(len, batches)), job.problem.ends.most_pairs_each
+    estimate = estimate_total(sums, drawn, len(job.sources), most, grain)
     return Estimate(*(column[items.ids] for column in estimate)) if kind == "node" else estimate
 
 
@@ -146,13 +148,18 @@ def say_if_exact_is_sooner(job: Job, items: Items, seconds: float, rounds: float
         )
 
 
-def _estimate_total(job: Job, sums: np.ndarray, drawn: int, grain: float) -> Estimate:
-    """Scale up a sum and a sum of squares. One drawn walk adds at most ``grain`` to a source."""
-    scale, unsampled = len(job.sources) / drawn, 1 - drawn / len(job.sources)
+def estimate_total(
+    sums: np.ndarray, drawn: int, population: int, most: np.ndarray | float, grain: float = 0.0
+) -> Estimate:
+    """Scale up a sum and a sum of squares over ``drawn`` sources, which each lose up to ``most``.
+
+    One drawn walk adds at most ``grain`` to a source.
+    """
+    scale, unsampled = population / drawn, 1 - drawn / population
     loss = scale * sums[0]
     spread = np.maximum(sums[1] - sums[0] ** 2 / drawn, 0) * drawn / max(drawn - 1, 1)
     variance = scale**2 * unsampled * spread + grain * loss
-    return _with_interval(loss, variance, scale * max(unsampled * (job.costs.nodes - 1), grain))
+    return _with_interval(loss, variance, scale * np.maximum(unsampled * most, grain))
 
 
 def estimate_sum(sample: Sample, terms: np.ndarray, most: np.ndarray | float) -> Estimate:

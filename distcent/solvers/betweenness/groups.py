@@ -42,14 +42,16 @@ def group_losses(problem: Problem, run: Run, groups: list[np.ndarray]) -> Losses
     return scoring.compute(groups, _seeded_sample(job, _reach(job, scoring.sweeps)))
 
 
-def greedy_group(problem: Problem, run: Run, size: int) -> tuple[np.ndarray, Losses]:
+def greedy_group(
+    problem: Problem, run: Run, size: int, is_candidate: np.ndarray
+) -> tuple[np.ndarray, Losses]:
     """The nodes in the order chosen, and the losses of the group after each."""
     job = Job(problem, run, trace_sweeps(problem))
     if problem.samples:
         scoring = _SampledLosses(job, size)
-        chosen, reach = _cover_walks(job, size, scoring.work(problem.samples + size))
+        chosen, reach = _cover_walks(job, size, is_candidate, scoring.work(problem.samples + size))
         return chosen, scoring.compute(_growing(chosen), _fresh_sample(job, reach, chosen))
-    chosen, method = _choose_exactly(job, size)
+    chosen, method = _choose_exactly(job, size, is_candidate)
     return chosen, _totals(job, run.compute(_exact_losses(job, _growing(chosen)).tasks()), method)
 
 
@@ -105,7 +107,8 @@ class _SampledLosses:
         outside, everywhere, pairs = np.concatenate(job.run.compute(tasks)).swapaxes(0, 1)
         # Only a sample that goes by reach knows that the sources which it left out reach few.
         is_equal = sample.weight.min() == sample.weight.max()
-        score = estimates.estimate_sum(sample, outside, job.costs.nodes - 1 if is_equal else pairs)
+        bound = job.problem.ends.most_pairs_each if is_equal else pairs
+        score = estimates.estimate_sum(sample, outside, bound)
         lost = estimates.estimate_share(sample, everywhere, pairs)
         columns = {"score": score.score, "lost": lost.score, "low": score.low, "high": score.high}
         assert job.walks
@@ -113,7 +116,7 @@ class _SampledLosses:
 
 
 def _reach(job: Job, sweeps: Sweeps) -> np.ndarray:
-    """About how many others each node reaches."""
+    """About how many targets each node reaches."""
     [estimate] = job.run.compute([job.survey(sweeps).reach()])
     reach = np.zeros(len(estimate))
     reach[job.sources] = estimate[job.sources]
@@ -161,12 +164,12 @@ def _remembered(job: Job, name: str, sample: Sample) -> Sample:
     return Sample(*map(np.array, job.run.remember(name, sample)))
 
 
-def _choose_exactly(job: Job, size: int) -> tuple[np.ndarray, str]:
+def _choose_exactly(job: Job, size: int, is_candidate: np.ndarray) -> tuple[np.ndarray, str]:
     chosen, steps = np.arange(0), job.profile.steps
-    active = np.flatnonzero(job.profile.copies)
+    active = np.flatnonzero(job.profile.is_on_a_walk & is_candidate)
     first = ExactLosses(job, Items("node", active, steps[active]), chosen)
     results = job.execute(_all_rounds(job, first, size), first.tasks)
-    gain = np.zeros(len(steps))  # or an upper bound on it, where stale
+    gain = np.where(is_candidate, 0.0, -np.inf)  # or an upper bound on it, where stale
     gain[active] = first.gather(results)
     is_stale, lost, tie = np.zeros(len(steps), bool), 0.0, _TIE * gain.max()
     while len(chosen) < size:
@@ -207,7 +210,9 @@ def _walks_each(sources: int, length: float) -> int:
     return int(np.clip(_LISTED_NODES / (sources * length), 4, estimates.WALKS_PER_SOURCE))
 
 
-def _cover_walks(job: Job, size: int, scoring: Work) -> tuple[np.ndarray, np.ndarray]:
+def _cover_walks(
+    job: Job, size: int, is_candidate: np.ndarray, scoring: Work
+) -> tuple[np.ndarray, np.ndarray]:
     """Maximum coverage of drawn walks. Returns the chosen nodes, and every node's reach."""
     nodes, seed = job.costs.nodes, job.problem.seed
     drawing = estimates.Drawing(job, nodes)
@@ -215,7 +220,7 @@ def _cover_walks(job: Job, size: int, scoring: Work) -> tuple[np.ndarray, np.nda
     batches = estimates.source_batches(job, np.arange(sources))
     each = drawing.seconds(len(batches[0]), _walks_each(sources, min(nodes, drawing.steps)))
     seconds = scoring.seconds + len(batches) * each
-    active = np.flatnonzero(job.profile.copies)
+    active = np.flatnonzero(job.profile.is_on_a_walk & is_candidate)
     everyone = Items("node", active, job.profile.steps[active])
     estimates.say_if_exact_is_sooner(job, everyone, seconds, 1 + _LATER_ROUND * (size - 1))
     job.execute(Work("sample", len(batches), seconds, drawing.sweeps.followed_by(scoring.sweeps)))
@@ -235,4 +240,4 @@ def _cover_walks(job: Job, size: int, scoring: Work) -> tuple[np.ndarray, np.nda
     ]
     drawn = DrawnWalks(*map(np.concatenate, zip(*job.run.compute(tasks), strict=True)))
     drawing.sweeps.release(job.run)
-    return cover(drawn, sample, reach, size), reach
+    return cover(drawn, sample, reach, size, is_candidate), reach

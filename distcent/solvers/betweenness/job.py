@@ -27,7 +27,7 @@ from distcent.solvers.betweenness.layouts import Layouts
 from distcent.solvers.betweenness.profile import edge_counts, parts, profile_nodes
 from distcent.solvers.betweenness.sweeping import Factoring, Sweeps
 from distcent.solvers.betweenness.tuning import Tuning
-from distcent.solvers.betweenness.walk_length import Survey, walk_rule
+from distcent.solvers.betweenness.walk_length import Survey
 from distcent.solvers.problem import Problem
 
 # Part of every task's name. Raise it when a shard comes to mean other sums, and keep the old
@@ -50,6 +50,7 @@ class Work(NamedTuple):
     seconds: float
     sweeps: Sweeps  # with what the tasks need of a worker
     with_more_memory: tuple[int, float] | None = None  # a worker's bytes, and `seconds` then
+    can_sample: bool = True  # whether the measure takes --samples
 
 
 class Job:
@@ -68,8 +69,9 @@ class Job:
         copies = tuning.value("stage_copies", stages.STAGE_COPIES)
         self.profile = profile_nodes(problem, run)
         self.sources = self.profile.sources
+        self.is_on_a_walk = None if problem.ends.is_everyone else self.profile.is_on_a_walk
         staging = stages.Staging(copies, is_packed=self.scheme > 1)
-        factoring = Factoring(walk_rule(problem, problem.alpha), self._workload(sweeps), staging)
+        factoring = Factoring(problem.rule, self._workload(sweeps), staging)
 
         hosts = math.ceil(self.threads / tuning.value("workers_per_host", _WORKERS_PER_HOST))
         most = tuning.value("edges_per_part", profile.EDGES_PER_PART)
@@ -110,7 +112,7 @@ class Job:
         problem, profile = self.problem, self.profile
         number, offset = problem.index
         following = offset[-1] - offset[np.searchsorted(number, profile.first_out[self.sources])]
-        can_relay = profile.can_relay(problem.strict)
+        can_relay = profile.can_relay
         vias = float(np.log2(1 + profile.steps[can_relay] / 2).sum())
         is_full = not problem.strict and profile.steps.mean() > self.peeled_share * len(number)
         return Costs(
@@ -199,7 +201,8 @@ class Job:
             sample = survey.fair_sample()
             surveys = [survey.shortest(sample), *[survey.steps(sample)] * bool(self.problem.alpha)]
         plan = self._plan(work, surveys)
-        self._judge_length(plan)
+        if work.can_sample:
+            self._judge_length(plan)
         self.run.begin(plan)
         tasks = outputs()
         results = self.run.compute([*tasks, *surveys])

@@ -30,7 +30,7 @@ def trace_sweeps(problem: Problem) -> float:
 def node_losses(problem: Problem, run: Run, wanted: np.ndarray) -> Losses:
     job = Job(problem, run, trace_sweeps(problem))
     profile = job.profile
-    is_scored, size = profile.can_relay(problem.strict), profile.steps
+    is_scored, size = profile.can_relay, profile.steps
     if job.scheme == 1:
         is_scored, size = profile.copies > 0, profile.copies
     at = np.flatnonzero(is_scored[wanted] | bool(problem.samples))

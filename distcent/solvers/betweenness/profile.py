@@ -1,11 +1,16 @@
 """Who is active, how often and when: one pass over the slices, before anything is factored."""
 
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from distcent.kernels.activity import ENTERED, LEFT, copy_roles, find_activity, renumbered
+from distcent.kernels.betweenness.ends import Ends
 from distcent.kernels.betweenness.factored import pair_keys
+from distcent.kernels.betweenness.reach import Corridor, find_corridor
+from distcent.kernels.betweenness.rule import WalkRule
+from distcent.kernels.betweenness.spreading import NEVER
 from distcent.kernels.betweenness.steps import needed_copies
 from distcent.network import SliceReader, partition
 from distcent.runtime.run import Run
@@ -17,10 +22,20 @@ EDGES_PER_PARTITION = 1_000_000  # for drawn walks and the search for α
 
 Span = tuple[int, int]  # a first slice, and the one to stop before
 
-_NEVER = np.iinfo(np.int64).max
+
+class _Counts(NamedTuple):
+    """The first fields of a `Profile`."""
+
+    copies: np.ndarray
+    steps: np.ndarray
+    first_in: np.ndarray
+    first_out: np.ndarray
+    last_in: np.ndarray
+    last_out: np.ndarray
 
 
-class Profile(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Profile:
     """By node."""
 
     copies: np.ndarray
@@ -29,10 +44,13 @@ class Profile(NamedTuple):
     first_out: np.ndarray
     last_in: np.ndarray
     last_out: np.ndarray
+    corridor: Corridor
+    rule: WalkRule
 
     @property
     def sources(self) -> np.ndarray:
-        return np.flatnonzero(self.first_out < _NEVER)
+        """Those that reach a target."""
+        return np.flatnonzero(self.rule.ends.is_source & (self.corridor.left >= 0))
 
     @property
     def sources_by_start(self) -> np.ndarray:
@@ -40,9 +58,18 @@ class Profile(NamedTuple):
         sources = self.sources
         return sources[np.argsort(self.first_out[sources], kind="stable")]
 
-    def can_relay(self, strict: bool) -> np.ndarray:
-        """Whether a walk can pass through."""
-        return self.first_in <= self.last_out - strict
+    @property
+    def can_relay(self) -> np.ndarray:
+        """Whether a walk from a source to a target can pass through."""
+        return self.corridor.entered <= self.corridor.left - self.rule.strict
+
+    @property
+    def is_on_a_walk(self) -> np.ndarray:
+        """The same, or whether one can start or end there."""
+        (entered, left), ends = self.corridor, self.rule.ends
+        return (
+            self.can_relay | (ends.is_source & (left >= 0)) | (ends.is_target & (entered < NEVER))
+        )
 
     def most_present(self, spans: list[Span]) -> int:
         """The most nodes that, in any one span, are between their first edge and their last."""
@@ -67,11 +94,28 @@ def edge_counts(problem: Problem, spans: list[Span]) -> np.ndarray:
 
 
 def profile_nodes(problem: Problem, run: Run) -> Profile:
-    name = f"profile-{problem.first}-{problem.stop}-{problem.strict}"
-    return run.once(name, lambda: _count_every_part(problem, run))
+    def make() -> Profile:
+        counts = _count_every_part(problem, run)
+        if problem.ends.is_everyone:  # then every edge is a walk between two of the ends
+            corridor = Corridor(counts.first_in, counts.last_out)
+        else:
+            corridor = corridor_between(problem, run, problem.ends, "corridor")
+        return Profile(*counts, corridor, problem.rule)
+
+    return run.once(f"profile-{problem.first}-{problem.stop}-{problem.strict}", make)
 
 
-def _count_every_part(problem: Problem, run: Run) -> Profile:
+def corridor_between(problem: Problem, run: Run, ends: Ends, name: str) -> Corridor:
+    readers = [problem.network.reader(*span) for span in parts(problem)]
+    return run.compute([Task(name, _corridor, readers, replace(problem.rule, chosen_ends=ends))])[0]
+
+
+def _corridor(readers: list[SliceReader], rule: WalkRule) -> Corridor:
+    forwards, backwards = ((each.read() for each in way) for way in (readers, readers[::-1]))
+    return find_corridor(forwards, backwards, rule)
+
+
+def _count_every_part(problem: Problem, run: Run) -> _Counts:
     run.announce("counting each node's edges")
     network, nodes = problem.network, problem.network.n_nodes
     whole = _blank(nodes)
@@ -87,8 +131,8 @@ def _count_every_part(problem: Problem, run: Run) -> Profile:
     return whole
 
 
-def _blank(nodes: int) -> Profile:
-    return Profile(*(np.full(nodes, value) for value in (0, 0, _NEVER, _NEVER, -1, -1)))
+def _blank(nodes: int) -> _Counts:
+    return _Counts(*(np.full(nodes, value) for value in (0, 0, NEVER, NEVER, -1, -1)))
 
 
 def _count(reader: SliceReader, directed: bool, strict: bool) -> tuple[np.ndarray, list]:
@@ -105,7 +149,7 @@ def _count(reader: SliceReader, directed: bool, strict: bool) -> tuple[np.ndarra
         (ENTERED, part.first_in, part.last_in),
         (LEFT, part.first_out, part.last_out),
     ):
-        np.minimum.at(first, node, np.where(roles & role, number, _NEVER))
+        np.minimum.at(first, node, np.where(roles & role, number, NEVER))
         np.maximum.at(last, node, np.where(roles & role, number, -1))
     return active, list(part)
 

@@ -65,7 +65,8 @@ def trace_tasks(
 
     model = job.costs
     t_seconds = model.returns_seconds(width, size)
-    t = summed("share_of_returns", _t, add_tables, t_shards, t_seconds, job.peeled_share)
+    how = job.peeled_share, job.is_on_a_walk
+    t = summed("share_of_returns", _t, add_tables, t_shards, t_seconds, *how)
     h = summed("share_of_visits", _h, _add_visits, h_shards, model.visits_seconds(width, size))
     shape = job.task(job.name("shape", ids), _shape, kind, ids, seconds=0.0, save=False)
     return [

@@ -7,7 +7,6 @@ import numpy as np
 from distcent.kernels.betweenness import distances
 from distcent.kernels.betweenness.lengths import mean_steps
 from distcent.kernels.betweenness.partitions import Partitions
-from distcent.kernels.betweenness.rule import WalkRule
 from distcent.kernels.betweenness.sources import sample_blocks
 from distcent.runtime.tasks import Task
 from distcent.solvers.betweenness import costs
@@ -42,10 +41,6 @@ class Shortest(NamedTuple):
         return WalkLengths(steps, fewest_steps, pairs, bool(self.sample.weight.max() > 1))
 
 
-def walk_rule(problem: Problem, alpha: float) -> WalkRule:
-    return WalkRule(problem.network.n_nodes, problem.network.directed, alpha, problem.strict)
-
-
 def survey_width(problem: Problem) -> int:
     return FEWER_SOURCES if problem.edges > MANY_EDGES else _WIDTH
 
@@ -71,7 +66,7 @@ class Survey:
         self._distance_seconds = costs.DISTANCE_EDGE * problem.edges
 
     def reach(self) -> Task:
-        """About how many other nodes each node reaches."""
+        """About how many targets each node reaches."""
         seconds = self._distance_seconds
         return self._sweeps.task("reach", _estimate_reach, self._width, seconds=seconds, keep=True)
 

@@ -58,14 +58,54 @@ class ParquetTable(Table):
                 yield Batch(cells, rows, done / parquet.metadata.num_rows)
 
 
+def held_in_arrow(data: Any) -> Any:
+    """Whatever else has Arrow's stream interface, as a table, since a stream is read only once."""
+    if isinstance(data, pd.DataFrame) or not hasattr(data, "__arrow_c_stream__"):
+        return data
+    try:
+        return pa.RecordBatchReader.from_stream(data).read_all()
+    except pa.ArrowException as error:
+        raise InputError(
+            f"Cannot read this {_type_name(data)} as a table ({error}). Give one with a column "
+            "each for the source, the target and the time."
+        ) from error
+
+
+def _type_name(data: Any) -> str:
+    package = type(data).__module__.partition(".")[0]
+    return type(data).__name__ if package == "builtins" else f"{package} {type(data).__name__}"
+
+
+def _as_pandas(rows: pa.Table) -> pd.DataFrame:
+    """Integers keep every digit, even beside a missing one."""
+    columns = [
+        _decoded(column) if pa.types.is_dictionary(column.type) else column
+        for column in rows.columns
+    ]
+    plain = pa.table(columns, rows.column_names)
+    return plain.to_pandas(integer_object_nulls=True, date_as_object=False)
+
+
+def _decoded(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Arrow cannot yet hand pandas the dictionaries of Polars, whose texts are views."""
+    kind = column.type.value_type
+    kind = pa.large_string() if pa.types.is_string_view(kind) else kind
+    return pa.chunked_array([c.dictionary.cast(kind).take(c.indices) for c in column.chunks], kind)
+
+
 class FrameTable(Table):
-    """A pandas frame, or a Dask frame a partition at a time. A named index counts as columns."""
+    """A pandas or Dask frame, or an Arrow table, a part at a time. A named index is columns too."""
 
     name, form = "the data frame", "data frame"
 
     def __init__(self, frame: Any) -> None:
-        if not isinstance(frame, pd.DataFrame) and not hasattr(frame, "npartitions"):
-            raise InputError(f"Give a pandas or Dask DataFrame, not a {type(frame).__name__}.")
+        frame = held_in_arrow(frame)
+        if not isinstance(frame, pd.DataFrame | pa.Table) and not hasattr(frame, "npartitions"):
+            lazy = " Call its collect() first." if hasattr(frame, "collect") else ""
+            raise InputError(
+                "Give a pandas or Dask DataFrame, or a table of Polars, pyarrow or DuckDB, not a "
+                f"{_type_name(frame)}.{lazy}"
+            )
         self._frame = frame
         top = next((part for part, _ in self._parts() if len(part)), None)
         if top is None:
@@ -73,17 +113,29 @@ class FrameTable(Table):
         self.header = list(top.columns)
         self.sample = [trimmed(cells) for _, cells in top.iloc[:SAMPLE_ROWS].items()]
 
-    def _parts(self) -> Iterator[tuple[pd.DataFrame, float]]:
+    def _frames(self) -> Iterator[tuple[pd.DataFrame, float]]:
+        """Each with the share that is then done."""
         frame = self._frame
-        count = 1 if isinstance(frame, pd.DataFrame) else frame.npartitions
-        for number in range(count):
-            part = frame if isinstance(frame, pd.DataFrame) else frame.partitions[number].compute()
+        if isinstance(frame, pd.DataFrame):
+            yield frame, 1.0
+        elif isinstance(frame, pa.Table):
+            for low in range(0, len(frame), BATCH_ROWS):
+                yield (
+                    _as_pandas(frame.slice(low, BATCH_ROWS)),
+                    min((low + BATCH_ROWS) / len(frame), 1),
+                )
+        else:
+            for number in range(frame.npartitions):
+                yield frame.partitions[number].compute(), (number + 1) / frame.npartitions
+
+    def _parts(self) -> Iterator[tuple[pd.DataFrame, float]]:
+        for part, done in self._frames():
             index = part.index
             levels = [name for name in index.names if name is not None and name not in part.columns]
             extra = {str(name): index.get_level_values(name) for name in levels}
             if isinstance(index, pd.DatetimeIndex) and index.name is None and "time" not in part:
                 extra["time"] = index
-            yield part.assign(**extra) if extra else part, (number + 1) / count
+            yield part.assign(**extra) if extra else part, done
 
     def batches(self, columns: Sequence[int]) -> Iterator[Batch]:
         before = 0

@@ -1,0 +1,81 @@
+"""Who reaches whom, and when. That needs only whether Q is above 0: one bit for each source."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from distcent.kernels import numbers
+from distcent.kernels.betweenness.partitions import Partitions
+from distcent.kernels.betweenness.rule import WalkRule
+from distcent.kernels.betweenness.spreading import NEVER, TimedEdges, spread, turned_round
+from distcent.kernels.slices import Slices
+
+WORD = 64  # bits
+BLOCK = 8 * WORD  # nodes, whose bits fill a cache line
+
+
+class Corridor(NamedTuple):
+    """By node: when the walks between the chosen ends can be there."""
+
+    entered: np.ndarray  # the first slice in which a walk from another source arrives, or `NEVER`
+    left: np.ndarray  # the last in which one leaves for another target, or a negative number
+
+
+def reached_by(partitions: Partitions, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each node: how many other sources reach it, and the first slice in which one does."""
+
+    def earliest_first() -> Iterator[TimedEdges]:
+        for k in range(len(partitions)):
+            stages = partitions.stages(k)
+            yield TimedEdges(stages.edges, stages.numbers[stages.slice])
+
+    return _count_arrivals(earliest_first, partitions.rule, sources)
+
+
+def reaches(partitions: Partitions, targets: np.ndarray) -> np.ndarray:
+    """For each node, how many other targets it reaches."""
+
+    def latest_first() -> Iterator[TimedEdges]:
+        for k in reversed(range(len(partitions))):
+            yield TimedEdges(turned_round(partitions.stages(k).edges))
+
+    return _count_arrivals(latest_first, partitions.rule, targets)[0]
+
+
+def _count_arrivals(
+    runs: Callable[[], Iterable[TimedEdges]], rule: WalkRule, starts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    count, earliest = np.zeros(rule.nodes, np.int64), np.full(rule.nodes, NEVER)
+    for low in range(0, len(starts), BLOCK):
+        block = starts[low : low + BLOCK]
+        word, bit = np.divmod(np.arange(len(block), dtype=np.uint64), np.uint64(WORD))
+        words = math.ceil(len(block) / WORD)
+        bits = numbers.zeros(rule.nodes * words, np.dtype(np.uint64)).reshape(-1, words)
+        bits[block, word] = np.uint64(1) << bit
+        np.minimum(earliest, spread(runs(), rule, bits), out=earliest)
+        count += np.bitwise_count(bits).sum(axis=1, dtype=np.int64)
+        count[block] -= 1  # each start has its own bit
+    return count, earliest
+
+
+def find_corridor(
+    earliest_first: Iterable[Slices], latest_first: Iterable[Slices], rule: WalkRule
+) -> Corridor:
+    """From one pass forwards and one backwards, however many ends there are."""
+    entered = _first_arrivals(earliest_first, rule, rule.ends.is_source)
+    left = -_first_arrivals(map(turned_round, latest_first), rule, rule.ends.is_target)
+    return Corridor(entered, left)
+
+
+def _first_arrivals(runs: Iterable[Slices], rule: WalkRule, is_start: np.ndarray) -> np.ndarray:
+    """When a walk from some *other* start first reaches each node.
+
+    A start's label is its number beside the complement of that number. No such label holds all
+    the bits of another, so a start's label changes for any walk but its own.
+    """
+    number, half = np.flatnonzero(is_start).astype(np.uint64), np.uint64(WORD // 2)
+    labels = np.zeros((rule.nodes, 1), np.uint64)
+    labels[number, 0] = number | (~number << half)
+    return spread((TimedEdges(slices, slices.edge_numbers()) for slices in runs), rule, labels)

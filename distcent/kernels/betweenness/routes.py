@@ -1,0 +1,172 @@
+"""The heaviest routes from a source, by a best-first search.
+
+A *route* is a sequence of nodes, and its share is that of all the walks that follow it, at any
+times. The share of the walks that *begin* with a route bounds that of any route that extends it.
+So when a whole route has more than every beginning that is still open, it is the next heaviest.
+"""
+
+import heapq
+from dataclasses import dataclass
+from functools import cache
+from itertools import count, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from distcent.kernels.betweenness.choices import Choices, find_choices
+from distcent.kernels.betweenness.partitions import Partitions
+from distcent.kernels.jit import inner
+
+# The search gives up after looking at this many arcs, of which it keeps 8 bytes each. Opening a
+# beginning counts as some more, so that the time is bounded too.
+MOST_ARCS, _ARCS_TO_OPEN = 20_000_000, 200
+_EQUAL = 1e-12  # in the logarithm of a walk's weight
+_WHOLE = -1  # in place of a branch: the route that ends here
+
+
+class Route(NamedTuple):
+    share: float
+    nodes: np.ndarray
+    times: np.ndarray  # [step]: the slices of its heaviest walk
+
+
+class Found(NamedTuple):
+    """From one source. Shares are added up over its targets."""
+
+    routes: list[Route]  # the heaviest first
+    unseen: float  # if the search gave up, the most that any other route can have; otherwise 0
+    pairs: float  # the targets that it reaches
+    passing: float  # the share of the walks that pass through the given node; or all of them
+
+
+@dataclass(frozen=True, eq=False)
+class _Beginning:
+    """The walks that begin with a route."""
+
+    node: int  # its last
+    earlier: "_Beginning | None"
+    has_passed: bool  # through the given node, if there is one
+    flow: np.ndarray  # [arc out of the node]: the share that goes on by it
+    branches: np.ndarray  # the next nodes, the most promising first
+    bounds: np.ndarray  # [branch]
+
+    @property
+    def nodes(self) -> np.ndarray:
+        nodes, step = [self.node], self.earlier
+        while step:
+            nodes.append(step.node)
+            step = step.earlier
+        return np.array(nodes[::-1])
+
+
+def heaviest_routes(partitions: Partitions, source: int, through: int | None, top: int) -> tuple:
+    """The fields of a `Found`, with each route as a plain tuple, for a checkpoint to hold."""
+    choices = find_choices(partitions, source, through)
+    search = _Search(choices, source, through)
+    routes: list[tuple] = []
+    while len(routes) < top and (whole := search.next_route()):
+        share, nodes = whole
+        routes.append((share, nodes, _times_of_heaviest(choices, nodes, partitions.rule.strict)))
+    return routes, search.best_bound if len(routes) < top else 0.0, choices.pairs, search.passing
+
+
+class _Search:
+    """Its queue has each beginning's best branch that is not yet open, and the whole routes."""
+
+    def __init__(self, choices: Choices, source: int, through: int | None) -> None:
+        self._choices, self._through = choices, through
+        self._queue: list[tuple[float, int, _Beginning, int]] = []
+        self._order, self._arcs_seen = count(), 0
+        self._neighbours = cache(self._find_neighbours)
+        start = self._open(source, None, choices.first[[source]], np.array([choices.pairs]))
+        self.passing = float(start.bounds.sum())
+
+    @property
+    def best_bound(self) -> float:
+        return -self._queue[0][0] if self._queue else 0.0
+
+    def next_route(self) -> tuple[float, np.ndarray] | None:
+        """Its share and its nodes; or None if there is no other, or the search has given up."""
+        choices = self._choices
+        while self._queue and self._arcs_seen < MOST_ARCS:
+            negated, _, beginning, branch = heapq.heappop(self._queue)
+            if branch == _WHOLE:
+                return -negated, beginning.nodes
+            self._offer_branch(beginning, branch + 1)
+            node, arcs = int(beginning.branches[branch]), self._arcs_from(beginning.node)
+            is_taken = choices.head[arcs] == node
+            self._open(node, beginning, choices.onward[arcs][is_taken], beginning.flow[is_taken])
+        return None
+
+    def _open(
+        self, node: int, earlier: _Beginning | None, ready_for: np.ndarray, shares: np.ndarray
+    ) -> _Beginning:
+        """``shares`` of the walks arrive at the node, each in time for the arc ``ready_for``."""
+        choices, arcs = self._choices, self._arcs_from(node)
+        flow = np.zeros(arcs.stop - arcs.start + 1)
+        _pass_on(ready_for - arcs.start, shares, choices.takes[arcs], choices.stays[arcs], flow)
+        flow, ending = flow[:-1], float(flow[-1])
+        has_passed = self._through in (None, node) or bool(earlier and earlier.has_passed)
+        neighbours, neighbour_of_arc = self._neighbours(node)
+        bounds = np.bincount(
+            neighbour_of_arc, flow if has_passed else flow * choices.will_pass[arcs]
+        )
+        best = np.argsort(-bounds, kind="stable")[: np.count_nonzero(bounds)]
+        beginning = _Beginning(node, earlier, has_passed, flow, neighbours[best], bounds[best])
+        self._offer_branch(beginning, 0)
+        if has_passed and ending:
+            self._offer(ending, beginning, _WHOLE)
+        self._arcs_seen += len(flow) + 2 * len(best) + _ARCS_TO_OPEN
+        return beginning
+
+    def _offer_branch(self, beginning: _Beginning, branch: int) -> None:
+        if branch < len(beginning.branches):
+            self._offer(float(beginning.bounds[branch]), beginning, branch)
+
+    def _offer(self, share: float, beginning: _Beginning, branch: int) -> None:
+        heapq.heappush(self._queue, (-share, next(self._order), beginning, branch))
+
+    def _arcs_from(self, node: int) -> slice:
+        return slice(*self._choices.first[node : node + 2].tolist())
+
+    def _find_neighbours(self, node: int) -> tuple[np.ndarray, np.ndarray]:
+        return np.unique(self._choices.head[self._arcs_from(node)], return_inverse=True)
+
+
+@inner
+def _pass_on(
+    ready_for: np.ndarray,
+    shares: np.ndarray,
+    takes: np.ndarray,
+    stays: np.ndarray,
+    flow: np.ndarray,
+) -> None:
+    """Deal arriving shares out to a node's arcs. The last entry of ``flow`` is what ends there."""
+    for arrival in range(len(shares)):
+        flow[ready_for[arrival]] += shares[arrival]
+    waiting = 0.0
+    for arc in range(len(takes)):
+        waiting += flow[arc]
+        flow[arc] = waiting * takes[arc]
+        waiting *= stays[arc]
+    flow[len(takes)] += waiting
+
+
+def _times_of_heaviest(choices: Choices, nodes: np.ndarray, strict: bool) -> np.ndarray:
+    """Of equal walks this takes the first to arrive, and then the first at each step before."""
+    steps = []  # for each: its times, the best log weight up to each, and how many it can follow
+    times, best = np.array([-1]), np.zeros(1)
+    for tail, head in pairwise(nodes):
+        arcs = np.arange(*choices.first[tail : tail + 2])
+        arcs = arcs[choices.head[arcs] == head]
+        earlier = np.searchsorted(times, choices.time[arcs], side="left" if strict else "right")
+        so_far = np.append(-np.inf, np.maximum.accumulate(best))[earlier]
+        times, best = choices.time[arcs], so_far + np.log(choices.weight[arcs])
+        steps.append((times, best, earlier))
+    chosen, usable = [], len(times)
+    for times, best, earlier in reversed(steps):
+        most = best[:usable].max()
+        place = np.argmax(best >= most - _EQUAL * max(1.0, abs(most)))
+        chosen.append(times[place])
+        usable = earlier[place]
+    return np.array(chosen[::-1])

@@ -1,0 +1,117 @@
+"""A whole job of nodal betweenness inside one task, which plans for itself."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, Self
+
+import dask
+import numpy as np
+import pandas as pd
+
+from distcent.kernels.slices import Slices
+from distcent.network import EvolvingNetwork, MemorySlices
+from distcent.runtime.graph import in_order
+from distcent.runtime.progress import DryRun, Forecast
+from distcent.runtime.run import Run
+from distcent.runtime.tasks import Plan, Task
+from distcent.solvers.betweenness.estimates import Estimate
+from distcent.solvers.betweenness.losses import node_losses
+from distcent.solvers.betweenness.profile import profile_nodes
+from distcent.solvers.problem import Problem, WalkLengths
+from distcent.timeaxis import TimeAxis
+
+SECONDS_TO_PLAN = 0.01
+NO_WALKS = WalkLengths(0.0, 0.0, 0.0, is_estimate=False)
+
+_OPTIONS = "measure", "alpha", "strict", "method", "samples", "seed", "chosen_ends"
+
+Solved = tuple[dict[str, np.ndarray], str, tuple[Any, ...]]  # `Losses`, as a checkpoint holds them
+
+
+class NestedJob(NamedTuple):
+    """A problem without its edges, which is light to send with every task."""
+
+    nodes: int
+    slices: int
+    directed: bool
+    options: dict[str, Any]  # of the `Problem`
+    wanted: np.ndarray  # the nodes to score
+    memory: int  # of each task
+
+    @classmethod
+    def of(cls, problem: Problem, run: Run, wanted: np.ndarray) -> Self:
+        network = problem.network
+        options = {name: getattr(problem, name) for name in ("first", "stop", *_OPTIONS)}
+        # The costs take "auto" to mean that the walks are known to be short.
+        options["given_alpha"] = 0.0 if not problem.alpha else "auto" if problem.walks else None
+        memory = run.remember("task_memory", run.worker_memory // run.threads_per_worker)
+        return cls(network.n_nodes, network.n_slices, network.directed, options, wanted, memory)
+
+    def changed(self, **options: Any) -> Self:
+        return self._replace(options=self.options | options)
+
+    def solve(self, edges: Slices) -> Solved:
+        problem = self._posed(edges)
+        with _RunInTask(self.memory) as run:
+            if not len(profile_nodes(problem, run).sources):  # no walk joins the chosen ends
+                names = Estimate._fields if problem.samples else ["score"]
+                return {name: np.zeros(len(self.wanted)) for name in names}, "", tuple(NO_WALKS)
+            columns, method, walks = node_losses(problem, run, self.wanted)
+        return columns, method, tuple(walks)
+
+    def plan(self, edges: Slices) -> Plan:
+        """That of one task, with all its memory and scratch counted as its own."""
+        problem = self._posed(edges)
+        with _RunInTask(self.memory, dry=True) as run:
+            if not len(profile_nodes(problem, run).sources):  # other edges may have walks
+                return self.changed(chosen_ends=None).plan(edges)
+            try:
+                node_losses(problem, run, self.wanted)
+            except DryRun as planned:
+                [plan] = planned.args
+        return replace(
+            plan,
+            task_memory=plan.task_memory + plan.shared_memory,
+            shared_memory=0,
+            task_scratch=plan.task_scratch + plan.shared_scratch,
+            shared_scratch=0,
+            with_more_memory=None,
+        )
+
+    def _posed(self, edges: Slices) -> Problem:
+        parts = pd.RangeIndex(self.nodes), TimeAxis(self.slices), MemorySlices(edges)
+        network = EvolvingNetwork(*parts, directed=self.directed, weighted=True)
+        return Problem(network, **self.options)
+
+
+class _RunInTask(Run):
+    """One thread, inside a task of another run. With ``dry``, `begin` raises the plan."""
+
+    workers = threads = threads_per_worker = 1
+    worker_memory, dry_run = 0, False
+
+    def __init__(self, memory: int, dry: bool = False) -> None:
+        super().__init__()
+        self.worker_memory, self.dry_run = memory, dry
+
+    def __enter__(self) -> Self:
+        return self
+
+    def forecast(self, plan: Plan) -> Forecast:
+        return Forecast(plan.method, plan.tasks, "one task", 0, self.worker_memory, plan.seconds)
+
+    def release(self, task: Task) -> None:
+        """Nothing is kept from one graph to the next."""
+
+    def begin(self, plan: Plan) -> None:
+        if self.dry_run:
+            raise DryRun(plan)
+
+    def stream(
+        self, tasks: Sequence[Task], *, ahead: int | None = None
+    ) -> Iterator[tuple[int, Any]]:
+        graph = {
+            task.name: (task.call, *(used.name for used in task.inputs))
+            for task in in_order(tasks, lambda _: False)
+        }
+        return enumerate(dask.get(graph, [task.name for task in tasks]))

@@ -1,0 +1,83 @@
+"""Tasks that count whom each node reaches, and who reaches it."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from distcent.kernels.betweenness import reach
+from distcent.kernels.betweenness.core_costs import Workload
+from distcent.kernels.betweenness.spreading import NEVER
+from distcent.kernels.betweenness.stages import Staging
+from distcent.runtime.run import Run
+from distcent.runtime.tasks import Plan, Task
+from distcent.solvers.betweenness import costs
+from distcent.solvers.betweenness.profile import edge_counts, parts, profile_nodes
+from distcent.solvers.betweenness.sweeping import Factoring, streamed_sweeps
+from distcent.solvers.problem import Problem
+
+_ARC_SECONDS, _NODE_SECONDS = 2.5e-8, 3e-8  # for each block
+_NODE_BYTES = 2 * reach.BLOCK // 8 + 64  # its bits, their copy if walks are strict, and the counts
+_TASK_SECONDS = 5.0
+
+
+class Reach(NamedTuple):
+    """By node. No node counts itself."""
+
+    reaches: np.ndarray  # how many targets
+    reached_by: np.ndarray  # how many sources
+    earliest: np.ndarray  # the number of the slice in which one first arrives, or `NEVER`
+
+
+def count_reach(problem: Problem, run: Run) -> Reach:
+    nodes, ends, profile = problem.network.n_nodes, problem.ends, profile_nodes(problem, run)
+    spans = parts(problem)
+    largest = int(edge_counts(problem, spans).max())
+    needs = costs.Needs(
+        _NODE_BYTES * nodes + costs.factoring_bytes(0, largest), costs.STAGED_EDGE * problem.edges
+    )
+    nothing_to_factor = Factoring(problem.rule, Workload(0, 0), Staging())
+    sweeps = streamed_sweeps(problem, run, spans, nothing_to_factor, 0, needs)
+    arcs = problem.edges * (1 if problem.network.directed else 2)
+    each = arcs * _ARC_SECONDS + nodes * _NODE_SECONDS
+    size = run.remember("nodes_per_task", reach.BLOCK * math.ceil(_TASK_SECONDS / each))
+
+    def tasks(name: str, kernel: Callable[..., Any], starts: np.ndarray) -> list[Task]:
+        batches = {low: starts[low : low + size] for low in range(0, len(starts), size)}
+        return [
+            sweeps.task(
+                f"{name}-{low}",
+                kernel,
+                batch,
+                seconds=each * math.ceil(len(batch) / reach.BLOCK),
+                save=True,
+            )
+            for low, batch in batches.items()
+        ]
+
+    sources = np.flatnonzero(ends.is_source & (profile.first_out < NEVER))
+    targets = np.flatnonzero(ends.is_target & (profile.first_in < NEVER))
+    forwards = tasks("reached-by", reach.reached_by, sources)
+    both = [*forwards, *tasks("reaches", reach.reaches, targets)]
+    staging = costs.FACTORED_EDGE * problem.edges
+    run.begin(
+        Plan(
+            method="bits",
+            tasks=len(both),
+            seconds=staging + sum(task.seconds for task in both),
+            task_memory=sweeps.task_memory,
+            shared_memory=sweeps.shared_memory,
+            serial_seconds=staging,
+            shared_scratch=sweeps.shared_scratch,
+            process_memory=costs.PROCESS_BYTES,
+        )
+    )
+    found = Reach(np.zeros(nodes, np.int64), np.zeros(nodes, np.int64), np.full(nodes, NEVER))
+    for position, result in run.stream(both):
+        if position < len(forwards):
+            found.reached_by[:] += result[0]
+            np.minimum(found.earliest, result[1], out=found.earliest)
+        else:
+            found.reaches[:] += result
+    return found

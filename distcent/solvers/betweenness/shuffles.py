@@ -1,0 +1,83 @@
+"""Nodal losses of a network, and of shuffles of it: a task each."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from distcent.kernels.shuffling import Shuffle, shuffled
+from distcent.kernels.slices import Slices
+from distcent.kernels.spectral import RADIUS_ROUNDING, largest_radius
+from distcent.runtime.run import Run
+from distcent.runtime.tasks import Task
+from distcent.solvers.betweenness.losses import Losses
+from distcent.solvers.betweenness.nested import NO_WALKS, SECONDS_TO_PLAN, NestedJob
+from distcent.solvers.problem import Problem, WalkLengths
+
+_SHUFFLED_EDGE_SECONDS, _SHUFFLED_EDGE_BYTES = 3e-7, 160
+
+
+class Draws(NamedTuple):
+    """The shuffles of a network."""
+
+    losses: np.ndarray  # [draw, node]: of those that are within α's limit
+    radii: list[float]  # the largest spectral radius of each of the others
+    changed: float  # the share of the edges that a shuffle changes, on average
+
+
+def shuffled_losses(
+    problem: Problem, run: Run, wanted: np.ndarray, shuffle: Shuffle, count: int, seed: int
+) -> tuple[Losses, Draws]:
+    """The network's own losses are a task like the others, so that all are computed alike."""
+    job, shuffling = NestedJob.of(problem, run, wanted), _SHUFFLED_EDGE_BYTES * problem.edges
+    job = job._replace(memory=max(job.memory - shuffling, 0))
+    edges = Task("edges", problem.network.reader(problem.first, problem.stop).read, keep=True)
+    unmeasured = job.changed(walks=NO_WALKS)  # a shuffle's walk lengths are not reported
+    [plan] = run.compute([Task("plan-of-a-shuffle", _plan, job, edges, shuffle, seed)])
+    each = SECONDS_TO_PLAN + plan.seconds + _SHUFFLED_EDGE_SECONDS * problem.edges
+    memory = plan.task_memory + shuffling
+    run.begin(replace(plan, tasks=count + 1, seconds=(count + 1) * each, task_memory=memory))
+
+    own = Task("unshuffled", job.changed(walks=problem.walks).solve, edges, seconds=each, save=True)
+    draws = [
+        Task(f"draw-{k}", _draw, unmeasured, edges, shuffle, seed, k, seconds=each, save=True)
+        for k in range(count)
+    ]
+    (columns, method, walks), *drawn = run.compute([own, *draws])
+    losses = [each["losses"] for each in drawn if "losses" in each]
+    return Losses(columns, method, WalkLengths(*walks)), Draws(
+        np.reshape(losses, (len(losses), len(wanted))),
+        radii=[each["radius"] for each in drawn if "radius" in each],
+        changed=float(np.mean([each["changed"] for each in drawn])),
+    )
+
+
+def _shuffled(
+    job: NestedJob, edges: Slices, shuffle: Shuffle, seed: int, draw: int
+) -> tuple[Slices, float]:
+    """A draw depends only on the seed and on its number."""
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[draw]))
+    return shuffled(edges, job.directed, shuffle, rng)
+
+
+def _radius_past_limit(job: NestedJob, edges: Slices) -> float | None:
+    alpha = job.options["alpha"]
+    if not alpha or job.options["strict"]:
+        return None
+    floor = (1 - RADIUS_ROUNDING) / alpha
+    radius, number = largest_radius(edges, directed=job.directed, floor=floor)
+    return None if number < 0 else float(radius)
+
+
+def _plan(job: NestedJob, edges: Slices, shuffle: Shuffle, seed: int) -> Any:
+    """The first shuffle stands for all. It spreads the events, so it tends to cost more."""
+    first, _ = _shuffled(job, edges, shuffle, seed, 0)
+    return job.plan(edges if _radius_past_limit(job, first) else first)
+
+
+def _draw(job: NestedJob, edges: Slices, shuffle: Shuffle, seed: int, draw: int) -> dict[str, Any]:
+    edges, changed = _shuffled(job, edges, shuffle, seed, draw)
+    if radius := _radius_past_limit(job, edges):
+        return {"changed": changed, "radius": radius}
+    columns, *_ = job.solve(edges)
+    return {"changed": changed, "losses": columns["score"]}
