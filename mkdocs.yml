@@ -10,6 +10,7 @@ nav:
   - api.md
   - input.md
   - betweenness.md
+  - reasons.md
   - centrality.md
   - clusters.md
   - checkpoints.md

@@ -24,7 +24,7 @@ Cells = dict[str, str]  # a node's or an edge's attributes, by column
 
 
 class _Graph(NamedTuple):
-    directed: bool
+    direction: str  # "directed" or "undirected"
     scored: str  # "node" or "edge"
     types: dict[str, str]  # by column
     nodes: Iterator[tuple[str, str, Cells]]  # id, label and attributes
@@ -57,7 +57,7 @@ def _graph(result: pd.DataFrame, network: EvolvingNetwork) -> _Graph:
 
     pairs = zip(source.tolist(), target.tolist(), weight.tolist(), strict=True)
     return _Graph(
-        network.directed,
+        "directed" if network.directed else "undirected",
         scored="node" if len(positions) == 1 else "edge",
         types={name: _TYPES.get(table[name].dtype.kind, "string") for name in columns},
         nodes=((ids[node], texts[node], cells(node)) for node in range(len(ids))),
@@ -85,7 +85,7 @@ def _gexf(graph: _Graph) -> Iterator[str]:
 
     yield _DECLARATION
     yield '<gexf xmlns="http://www.gexf.net/1.2draft" version="1.2">'
-    yield f'<graph mode="static" defaultedgetype="{"directed" if graph.directed else "undirected"}">'
+    yield f'<graph mode="static" defaultedgetype="{graph.direction}">'
     yield f'<attributes class="{graph.scored}" mode="static">'
     for name, kind in graph.types.items():
         yield f'<attribute id="{name}" title="{name}" type="{kind}"/>'
@@ -109,7 +109,7 @@ def _graphml(graph: _Graph) -> Iterator[str]:
     keys = [("node", "label", "string"), ("edge", "weight", "double")]
     for owner, name, kind in [*keys, *((graph.scored, *each) for each in graph.types.items())]:
         yield f'<key id="{name}" for="{owner}" attr.name="{name}" attr.type="{kind}"/>'
-    yield f'<graph edgedefault="{"directed" if graph.directed else "undirected"}">'
+    yield f'<graph edgedefault="{graph.direction}">'
     for node, label, cells in graph.nodes:
         yield f"<node id={quoteattr(node)}>{data({'label': label} | cells)}</node>"
     for source, target, weight, cells in graph.edges:

@@ -88,8 +88,7 @@ def significance(
 
     References
     ----------
-    L. Gauvin et al., SIAM Review 64(4), 2022. Y. Benjamini and Y. Hochberg, J. R. Stat. Soc. B
-    57(1), 1995.
+    L. Gauvin et al., Randomized reference models for temporal networks, SIAM Review, 2022.
 
     Examples
     --------

@@ -55,10 +55,13 @@ def measure_name(facts: Mapping[Any, Any]) -> str:
 
 
 def _subject(facts: Mapping[Any, Any]) -> str:
-    """Whose walks they are, such as " of Bo from Ada to 12 nodes"."""
+    """Whose walks they are, such as " of Bo from Ada to 12 nodes".
+
+    The sources make no difference to what is drawn of reach.
+    """
     words = [f"of {short_names([facts['node']])[0]}"] if "node" in facts else []
     for word, name in (("from", "sources"), ("to", "targets")):
-        if labels := facts.get(name):
+        if (labels := facts.get(name)) and (facts.get("measure"), word) != ("reach", "from"):
             words.append(
                 f"{word} {f'{len(labels):,} nodes' if labels[1:] else short_names(labels)[0]}"
             )

@@ -95,6 +95,7 @@ def explanation(
         rows = frame.leading(rows[np.argsort(-shares[rows], kind="stable")], top, marked)
         panel = ax.figure.add_subplot(grid[place])
         _draw_shares(panel, labels[rows], shares[rows], marked[rows])
+        panel.set_xlim(0, 1.15 * (shares[part != "slice"].max() or 1.0))  # one scale for all
         panel.set_title(title, size="medium", loc="left")
     return ax
 
@@ -121,7 +122,6 @@ def _draw_shares(ax: Axes, labels: pd.Index, shares: np.ndarray, marked: np.ndar
     ax.set_yticks(rows, short_names(labels), size="small", **AS_TYPED)
     embolden(ax.get_yticklabels(), marked)
     ax.set(xticks=[], ylim=(max(len(rows), 4) - 0.4, -0.6))
-    ax.margins(x=0.15)
     ax.spines[["top", "right", "bottom"]].set_visible(False)
 
 
