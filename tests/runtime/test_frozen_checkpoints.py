@@ -23,7 +23,7 @@ from tests.tuning import cut_finely, stream_finely
 
 # These define a result or a format, or are only marks. Every other number is tuning.
 DEFINITIONS = {"SCHEME", "LENGTH_RATIO", "_ROUNDING", "_LEAST_SEEN", "_FIRST_DRAW", "_SECOND_DRAW"}
-MARKS = {"_NEVER", "ENTERED", "LEFT"}
+MARKS = {"ENTERED", "LEFT"}
 
 
 def scale_every_constant(patch, factor):

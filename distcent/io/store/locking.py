@@ -6,7 +6,7 @@ also makes a claim: an empty folder beside the store. It goes ahead only if it t
 
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import locket
@@ -57,24 +57,26 @@ def _flocked(store: Path) -> Iterator[bool]:
     """Take the one lock that earlier versions heed, and say whether the file system granted it."""
     file = store / LOCK
     lock = locket.lock_file(str(file), timeout=0)
-    with ExitStack() as stack:
-        try:
-            stack.enter_context(lock)
-            has_flock = True
-        except locket.LockError:
-            raise contended(store) from None
-        except OSError as error:
-            # File systems refuse `flock` with many codes, but only a failure to open names a file.
-            if error.filename is not None:
-                raise
-            has_flock = False
-        try:
-            yield has_flock
-        finally:
-            with suppress(OSError):  # Windows does not delete an open file
-                file.unlink()
-            with suppress(OSError):  # a failure to unlock does not undo what was written
-                stack.close()
+    try:
+        lock.acquire()
+        has_flock = True
+    except locket.LockError:
+        raise contended(store) from None
+    except OSError as error:
+        # File systems refuse `flock` with many codes, but only a failure to open names a file.
+        if error.filename is not None:
+            raise
+        has_flock = False
+    try:
+        yield has_flock
+    finally:
+        with suppress(OSError):  # Windows does not delete an open file
+            file.unlink()
+        # A failure to unlock does not undo what was written. The lock then ends when it is freed,
+        # which an ExitStack would put off until the next collection of garbage.
+        if has_flock:
+            with suppress(OSError):
+                lock.release()
 
 
 def _has_lapsed(rival: Path, claim: Path) -> bool:

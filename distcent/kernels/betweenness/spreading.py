@@ -15,7 +15,7 @@ from distcent.kernels.betweenness.rule import WalkRule
 from distcent.kernels.jit import helper, inner
 from distcent.kernels.slices import Slices
 
-NEVER = np.iinfo(np.int64).max
+NEVER = np.int64(np.iinfo(np.int64).max)  # later than any slice
 
 
 class TimedEdges(NamedTuple):

@@ -1,6 +1,7 @@
 """Appends take turns, whatever the file system makes of `flock`."""
 
 import errno
+import gc
 import os
 import socket
 import subprocess
@@ -92,7 +93,11 @@ def test_an_append_stands_though_unlocking_fails(store, more, monkeypatch):
             raise OSError(errno.ENOLCK, "No locks available")
 
     monkeypatch.setattr(fcntl, "flock", refuse_to_unlock)
-    check_that_it_appends(more, store)
+    gc.disable()  # a collection would free a lock that was left held
+    try:
+        check_that_it_appends(more, store)
+    finally:
+        gc.enable()
 
 
 def test_without_flock_a_live_append_is_in_the_way_and_a_dead_one_is_not(store, more, monkeypatch):
