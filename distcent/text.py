@@ -23,8 +23,7 @@ def percent(share: float) -> str:
     """
     if share < 0.1:
         return f"{100 * share:.2g}%"
-    return (
-        f"{100 * share:.0f}%"
-        if share < 0.99
-        else f"{100 - float(f'{100 - 100 * share:.1g}'):.10g}%"
-    )
+    if share < 0.99:
+        return f"{100 * share:.0f}%"
+    missing = float(f"{100 - 100 * share:.1g}")
+    return f"{100 - missing:.10g}%"

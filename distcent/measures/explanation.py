@@ -111,8 +111,7 @@ def explain(
     if not score:
         which = "walk from the sample" if samples else "walk that counts"
         warn(f"Every part is 0, as no {which} passes through {label!r} between two other nodes.")
-    grouped = True if groups is not None else None
-    result = described(result, problem, losses, node=label, score=score, grouped=grouped)
+    result = described(result, problem, losses, node=label, score=score)
     return reported(result, problem)
 
 
@@ -124,10 +123,8 @@ def _group_of_each_node(
         return network.labels, np.arange(network.n_nodes)
     members = group_members(network, groups)
     names = list(dict.fromkeys([*members, NO_GROUP]))
-    group_of, is_placed = (
-        np.full(network.n_nodes, names.index(NO_GROUP)),
-        np.zeros(network.n_nodes, bool),
-    )
+    group_of = np.full(network.n_nodes, names.index(NO_GROUP))
+    is_placed = np.zeros(network.n_nodes, bool)
     for place, nodes in enumerate(members.values()):
         if is_placed[nodes].any():
             twice = network.labels[nodes[is_placed[nodes]]].tolist()[0]

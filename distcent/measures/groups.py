@@ -1,5 +1,6 @@
 """Group betweenness: what is lost when several nodes are removed together."""
 
+import logging
 from collections.abc import Hashable, Iterable
 from numbers import Integral
 from typing import Any, Unpack
@@ -16,10 +17,13 @@ from distcent.measures.membership import Groups, group_members
 from distcent.measures.validation import Alpha, Interval, Nodes, build_problem
 from distcent.network import EvolvingNetwork
 from distcent.options.several import one_or_several
+from distcent.options.spelling import spelled
 from distcent.runtime.run import Run, RunOptions
 from distcent.solvers.betweenness.groups import greedy_group, group_losses
 from distcent.solvers.betweenness.losses import Losses
 from distcent.solvers.problem import Problem
+
+log = logging.getLogger(__name__)
 
 
 def group_betweenness(
@@ -124,6 +128,14 @@ def _best_group(problem: Problem, where: RunOptions, size: int, nodes: Nodes) ->
     with Run(**where) as run:
         problem = settle_betweenness(problem, run, best=size, nodes=among)
         chosen, losses = greedy_group(problem, run, size, is_candidate)
+    few_ends = [ends for ends in (problem.ends.sources, problem.ends.targets) if ends is not None]
+    if among is None and any(np.isin(chosen, ends).any() for ends in few_ends):
+        log.info(
+            spelled(
+                "The group has nodes of --from or --to, which lose all their own walks. To find "
+                "who stands between, name the candidates with --nodes."
+            )
+        )
     columns = _scores(problem, losses, [chosen[: step + 1] for step in range(size)])
     steps = pd.RangeIndex(1, size + 1, name="step")
     result = pd.DataFrame({"node": network.labels[chosen], **columns}, steps)

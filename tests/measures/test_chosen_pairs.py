@@ -112,6 +112,15 @@ def test_candidates_that_lie_on_no_walk_lose_nothing():
     assert best["node"].tolist() == ["x", "y"] and not best["lost"].any()
 
 
+def test_a_note_says_when_the_best_group_takes_the_ends_themselves(caplog):
+    network = distcent.from_dataframe(events("ab1", "ac1", "bd2", "cd2"))
+    with caplog.at_level("INFO", "distcent"):
+        distcent.group_betweenness(network, sources="a", targets="d", best=1, nodes=[*"bc"])
+        assert "name the candidates" not in caplog.text
+        distcent.group_betweenness(network, sources="a", targets="d", best=1)
+        assert "name the candidates" in caplog.text
+
+
 def test_auto_is_for_the_chosen_pairs():
     matrices = random_matrices(5, 20, 12, 0.08)
     alpha = distcent.nodal_betweenness(network_of(matrices), alpha="auto", **ENDS).attrs["alpha"]

@@ -120,10 +120,8 @@ class FrameTable(Table):
             yield frame, 1.0
         elif isinstance(frame, pa.Table):
             for low in range(0, len(frame), BATCH_ROWS):
-                yield (
-                    _as_pandas(frame.slice(low, BATCH_ROWS)),
-                    min((low + BATCH_ROWS) / len(frame), 1),
-                )
+                rows = frame.slice(low, BATCH_ROWS)
+                yield _as_pandas(rows), (low + len(rows)) / len(frame)
         else:
             for number in range(frame.npartitions):
                 yield frame.partitions[number].compute(), (number + 1) / frame.npartitions
