@@ -12,6 +12,7 @@ import sys
 import tempfile
 import threading
 import uuid
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
@@ -33,7 +34,8 @@ _CLAIM = ".claimed"
 _ALIGNMENT = 64
 _WORD = np.dtype("<u8")
 
-_lock = threading.Lock()
+_lock = threading.Condition()
+_writers: Counter["Scratch"] = Counter()  # the threads that are writing a file
 _open: dict["Scratch", tuple[Path, ExitStack]] = {}  # the folders of this process
 _closed: set["Scratch"] = set()
 
@@ -84,6 +86,8 @@ class Scratch:
         """Remove this process's folder. A task that is still running cannot make another."""
         with _lock:
             _closed.add(self)
+            # A file that appeared while the folder was being emptied would keep it there.
+            _lock.wait_for(lambda: not _writers[self], _CLOSING_SECONDS)
             if own := _open.pop(self, None):
                 own[1].close()
 
@@ -106,6 +110,8 @@ class Scratch:
     def _writing(self) -> Iterator[Path]:
         temporary = dask.config.get("temporary-directory", None) or tempfile.gettempdir()
         parent = _worker_directory() or Path(temporary)
+        with _lock:
+            _writers[self] += 1
         try:
             yield self._folder(parent)
         except OSError as error:
@@ -114,6 +120,10 @@ class Scratch:
                 "A dry run says how much room the job needs. Set TMPDIR, or local_directory in a "
                 "cluster file, to a folder that has it, or give the workers more memory."
             ) from error
+        finally:
+            with _lock:
+                _writers[self] -= 1
+                _lock.notify_all()
 
     def _folder(self, parent: Path) -> Path:
         with _lock:

@@ -3,6 +3,7 @@
 import errno
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import dask
@@ -156,6 +157,23 @@ def test_a_full_disk_is_named_and_left_empty(files, folder, monkeypatch):
     monkeypatch.setattr(scratch_files, "_encode", encode_until_full)
     with pytest.raises(distcent.ResourceError, match=r"No space left.*Set TMPDIR"):
         streamed_scores()
+    assert not list(folder.iterdir())
+
+
+def test_closing_waits_for_a_file_that_is_about_to_be_written(folder, monkeypatch):
+    scratch, find_folder = scratch_files.Scratch(), scratch_files.Scratch._folder
+    closing = threading.Thread(target=scratch.close)
+
+    def find_and_linger(self, parent):
+        found = find_folder(self, parent)
+        closing.start()
+        closing.join(0.3)
+        found.mkdir(exist_ok=True)
+        return found
+
+    monkeypatch.setattr(scratch_files.Scratch, "_folder", find_and_linger)
+    scratch.write("late", 1)
+    closing.join()
     assert not list(folder.iterdir())
 
 
