@@ -12,6 +12,7 @@ KEY_COLUMNS = (
     *("rank", "share", "step", "part"),
 )
 LABEL_COLUMNS = ("group", "source", "target", "node", "label")  # the user's text, or any hashable
+Q_LEVEL = 0.05  # the false discovery rate below which a score counts as beyond chance
 
 
 class Shape(NamedTuple):

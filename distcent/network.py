@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from itertools import pairwise
 from numbers import Integral
@@ -338,14 +338,19 @@ def partition(
     return list(pairwise([first, *inner.tolist(), stop]))
 
 
+def read_in_runs(network: EvolvingNetwork, first: int, stop: int | None) -> Iterator[Slices]:
+    """The slices ``first:stop``, a few million edges at a time."""
+    for cut in partition(network, _EDGES_AT_A_TIME, first=first, stop=stop):
+        yield network.reader(*cut).read()
+
+
 def summed_edges(
     network: EvolvingNetwork, first: int = 0, stop: int | None = None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The source, target and total weight of each pair that has an edge in ``first:stop``."""
     shape = network.n_nodes, network.n_nodes
     total = sparse.csr_array(shape)
-    for cut in partition(network, _EDGES_AT_A_TIME, first=first, stop=stop):
-        edges = network.reader(*cut).read()
+    for edges in read_in_runs(network, first, stop):
         total += sparse.csr_array((edges.weight.copy(), (edges.source, edges.target)), shape)
     total.sort_indices()
     pairs = total.tocoo()

@@ -13,9 +13,8 @@ from distcent.catalog import NODES, PARTS, STEPS, Shape
 from distcent.cli.display import standard_output
 from distcent.errors import InputError
 from distcent.io.atomic import real_path, whole_file
-from distcent.io.graph_results import GRAPH_FORMATS, write_graph
 from distcent.io.paths import expand
-from distcent.io.results import FORMATS, check_destination, write_csv, write_result
+from distcent.io.results import FORMATS, GRAPH_FORMATS, check_destination, write_csv, write_result
 from distcent.options import showing
 from distcent.options.kinds import FLAGS, given
 
@@ -79,6 +78,8 @@ def deliver(result: pd.DataFrame, shape: Shape, network: Any, arguments: Namespa
     exact = "exact_labels" in arguments
     if "output" in arguments:
         if _is_graph_file(arguments.output):
+            from distcent.io.graph_results import write_graph  # its XML module is slow to import
+
             write_graph(result, network, arguments.output)
         else:
             write_result(result, arguments.output, exact_labels=exact)

@@ -13,12 +13,10 @@ from distcent.io.results import with_iso_times
 from distcent.network import EvolvingNetwork, summed_edges
 from distcent.text import printable
 
-GRAPH_FORMATS = (".gexf", ".graphml")
-
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
 _TYPES = {"i": "long", "f": "double"}  # by NumPy's kind of number; all else is a string
-_INFINITIES = {"inf": "Infinity", "-inf": "-Infinity"}  # as Gephi reads them
+_INFINITIES = {"inf": "Infinity", "-inf": "-Infinity"}  # spelled out, as Java requires
 
 Cells = dict[str, str]  # a node's or an edge's attributes, by column
 

@@ -18,6 +18,7 @@ from distcent.io.atomic import real_path, scratch_beside, whole_file, writable_p
 log = logging.getLogger(__name__)
 
 FORMATS = (".csv", ".parquet", ".json")
+GRAPH_FORMATS = (".gexf", ".graphml")
 # How a spreadsheet formula starts. A negative number is no formula.
 _FORMULA = re.compile(r"(?!-\d+(\.\d+)?\Z)([\t\r]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 _ROWS_PER_WRITE = 100_000

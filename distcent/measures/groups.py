@@ -19,7 +19,7 @@ from distcent.network import EvolvingNetwork
 from distcent.options.several import one_or_several
 from distcent.options.spelling import spelled
 from distcent.runtime.run import Run, RunOptions
-from distcent.solvers.betweenness.groups import greedy_group, group_losses
+from distcent.solvers.betweenness.groups import greedy_group, group_losses, growing
 from distcent.solvers.betweenness.losses import Losses
 from distcent.solvers.problem import Problem
 
@@ -136,7 +136,7 @@ def _best_group(problem: Problem, where: RunOptions, size: int, nodes: Nodes) ->
                 "who stands between, name the candidates with --nodes."
             )
         )
-    columns = _scores(problem, losses, [chosen[: step + 1] for step in range(size)])
+    columns = _scores(problem, losses, growing(chosen))
     steps = pd.RangeIndex(1, size + 1, name="step")
     result = pd.DataFrame({"node": network.labels[chosen], **columns}, steps)
     candidates = None if among is None else network.labels[among].tolist()

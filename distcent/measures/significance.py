@@ -5,6 +5,7 @@ from typing import Unpack, get_args
 import numpy as np
 import pandas as pd
 
+from distcent.catalog import Q_LEVEL
 from distcent.errors import InputError, warn
 from distcent.kernels.betweenness.ends import mean_loss
 from distcent.kernels.shuffling import Shuffle
@@ -21,8 +22,6 @@ from distcent.measures.validation import (
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
 from distcent.solvers.betweenness.shuffles import Draws, shuffled_losses
-
-LEVEL = 0.05  # of q
 
 _ROUNDING = 1e-12  # a draw within this of the score is a tie, which counts as at or above it
 _WELL_SHUFFLED = 0.5  # of the edges
@@ -150,10 +149,10 @@ def _judge_shuffles(drawn: Draws, alpha: float, shuffle: Shuffle) -> None:
 
 def _judge_draws(draws: int, q: np.ndarray) -> None:
     """A node that beats every draw, and is alone in that, has ``q = nodes / (1 + draws)``."""
-    enough = round(len(q) / LEVEL)
-    if draws < enough and q.min() >= LEVEL:
+    enough = round(len(q) / Q_LEVEL)
+    if draws < enough and q.min() >= Q_LEVEL:
         warn(
-            f"No q is below {LEVEL}, but {draws:,} draws are too few to tell: among {len(q):,} "
+            f"No q is below {Q_LEVEL}, but {draws:,} draws are too few to tell: among {len(q):,} "
             f"nodes, one that stands out alone needs --draws {enough}. Give that many, or test "
             "fewer --nodes."
         )

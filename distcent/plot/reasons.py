@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from distcent.catalog import CHANCE, PARTS, ROUTES
+from distcent.catalog import CHANCE, PARTS, Q_LEVEL, ROUTES
 from distcent.errors import InputError
 from distcent.network import EvolvingNetwork
 from distcent.plot import frame
@@ -21,7 +21,6 @@ _PANELS = {
     "target": ((1, 1), "They end at"),
     "after": ((2, 1), "They leave it for"),
 }
-_SIGNIFICANT = 0.05
 
 
 def explanation(
@@ -172,15 +171,12 @@ def routes(
     ends, names = pd.factorize(steps[["source", "target"]].to_numpy(object).ravel())
     ends, by_route = ends.reshape(-1, 2), [np.flatnonzero(ranks == rank) for rank in ranks.unique()]
     row = _rows_along_routes([ends[rows] for rows in by_route], len(names))
-    colors, heaviest = (
-        colormaps["viridis"](np.linspace(0, 0.85, len(by_route))),
-        steps["share"].max(),
-    )
+    colors = colormaps["viridis"](np.linspace(0, 0.85, len(by_route)))
+    heaviest = steps["share"].max()
     for place, (rows, color) in enumerate(zip(by_route, colors, strict=True)):
         share = steps["share"].iloc[rows[0]]
-        apart = (
-            0.5 * (place - (len(by_route) - 1) / 2) / len(by_route)
-        )  # so that none hides another
+        # The lines are set a little apart, so that none hides another.
+        apart = 0.5 * (place - (len(by_route) - 1) / 2) / len(by_route)
         x, y = times[rows].repeat(2), row[ends[rows]].ravel() + apart
         width, label = 1 + 4 * share / heaviest, f"{ranks[rows[0]]}: {percent(share)}"
         ax.plot(x, y, "o-", color=color, linewidth=width, markersize=width + 2, label=label)
@@ -248,9 +244,9 @@ def against_chance(
     scores, meaning = frame.drawn_scores(leaders)
     ax.hlines(rows, leaders["low"], leaders["high"], "silver", linewidth=6, label="95% of shuffles")
     ax.plot(leaders["expected"], rows, "|", color="black", markersize=9, label="their mean")
-    is_beyond = (leaders["q"] < _SIGNIFICANT).to_numpy()
+    is_beyond = (leaders["q"] < Q_LEVEL).to_numpy()
     for shown, marker, color, label in (
-        (is_beyond, "D", frame.MARKED, f"score, with q below {_SIGNIFICANT}"),
+        (is_beyond, "D", frame.MARKED, f"score, with q below {Q_LEVEL}"),
         (~is_beyond, "o", frame.PLAIN, "score"),
     ):
         if shown.any():

@@ -1,12 +1,14 @@
 """Some arcs of a partition, and the rows that a sweep has at their ends."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from distcent.kernels import numbers
+from distcent.kernels.betweenness.partitions import Sweepable
 from distcent.kernels.betweenness.stages import Stages
-from distcent.kernels.betweenness.sweeper import Sweeper
+from distcent.kernels.betweenness.sweeper import Sweeper, finite
 from distcent.kernels.betweenness.sweeps import Sweep
 from distcent.kernels.factor import both_ways
 
@@ -32,16 +34,26 @@ def list_arcs(stages: Stages, directed: bool) -> Arcs:
     return Arcs(offset, tail, head, edges.weight[edge], stages.numbers[stages.slice[edge]])
 
 
-def sweep_to_tails(sweeper: Sweeper, arcs: Arcs, *, guarded: bool) -> np.ndarray:
-    """Sweep forwards. Returns, for each arc, the weight of the walks that are ready to take it."""
-    sweep = sweeper.unsaved(forward=True, guarded=guarded)
-    return _run_saving(sweeper, sweep, arcs.offset, arcs.tail)
+def sweep_to_tails(
+    sweeper: Sweeper, network: Sweepable, arcs: Sequence[Arcs], *, guarded: bool
+) -> list[np.ndarray]:
+    """Sweep forwards. For each partition's arcs: the weight of the walks ready to take them."""
+    saved = []
+    for k, some in enumerate(arcs):
+        sweeper.use(network.resolvents(k))
+        sweep = sweeper.unsaved(forward=True, guarded=guarded)
+        saved.append(_run_saving(sweeper, sweep, some.offset, some.tail))
+    return saved
 
 
-def sweep_to_heads(sweeper: Sweeper, arcs: Arcs) -> np.ndarray:
-    """Sweep the live rows backwards. Returns, for each arc, the weight of the ways to go on."""
-    sweep = sweeper.unsaved(forward=False, guarded=False, confined=True)
-    return _run_saving(sweeper, sweep, arcs.offset, arcs.head)
+def sweep_to_heads(sweeper: Sweeper, network: Sweepable, arcs: Sequence[Arcs]) -> list[np.ndarray]:
+    """Sweep the live rows backwards. For each partition's arcs: the weight of the ways to go on."""
+    saved = []
+    for k in reversed(range(len(arcs))):
+        sweeper.use(network.resolvents(k))
+        sweep = sweeper.unsaved(forward=False, guarded=False, confined=True)
+        saved.append(finite(_run_saving(sweeper, sweep, arcs[k].offset, arcs[k].head)))
+    return saved[::-1]
 
 
 def _run_saving(sweeper: Sweeper, sweep: Sweep, offset: np.ndarray, rows: np.ndarray) -> np.ndarray:

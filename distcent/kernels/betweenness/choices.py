@@ -12,7 +12,7 @@ import numpy as np
 from distcent.kernels import numbers
 from distcent.kernels.arithmetic import load, narrow, reciprocal
 from distcent.kernels.betweenness.arcs import Arcs, list_arcs, sweep_to_heads
-from distcent.kernels.betweenness.partitions import Partitions, Sweepable, sweep_forward
+from distcent.kernels.betweenness.partitions import Partitions, sweep_forward
 from distcent.kernels.betweenness.removal import Remains
 from distcent.kernels.betweenness.sources import Block
 from distcent.kernels.betweenness.sweeper import Sweeper
@@ -45,12 +45,14 @@ def find_choices(partitions: Partitions, source: int, through: int | None) -> Ch
     [pairs] = sweeper.invert(block)
     w = numbers.copied(sweeper.x)
     arcs = [_from_live_nodes(partitions, k, sweeper.live) for k in range(len(partitions))]
-    z = _at_heads(sweeper, partitions, arcs, w)
+    z = np.concatenate(sweep_to_heads(sweeper, partitions, arcs))
     will_pass = np.ones(len(z))
     if through is not None:
         with partitions.cache.temporary() as cache:
             remains = Remains(partitions, "node", through, cache, "without")
-            _find_shares_lost(z, _at_heads(sweeper, remains, arcs, w), will_pass)
+            numbers.copy_into(sweeper.x, w)
+            z_without = np.concatenate(sweep_to_heads(sweeper, remains, arcs))
+        _find_shares_lost(z, z_without, will_pass)
         will_pass[will_pass < _ROUNDING] = 0.0
 
     tail, head, weight, time = (np.concatenate(c) for c in zip(*(a[1:] for a in arcs), strict=True))
@@ -67,15 +69,6 @@ def find_choices(partitions: Partitions, source: int, through: int | None) -> Ch
 def _from_live_nodes(partitions: Partitions, k: int, live: np.ndarray) -> Arcs:
     arcs = list_arcs(partitions.stages(k), partitions.rule.directed)
     return arcs.where(live[arcs.tail] > 0)
-
-
-def _at_heads(sweeper: Sweeper, network: Sweepable, arcs: list[Arcs], w: np.ndarray) -> np.ndarray:
-    numbers.copy_into(sweeper.x, w)
-    saved = []
-    for k in reversed(range(len(arcs))):
-        sweeper.use(network.resolvents(k))
-        saved.append(sweep_to_heads(sweeper, arcs[k]))
-    return np.concatenate(saved[::-1])
 
 
 @inner

@@ -18,7 +18,7 @@ import numpy as np
 from distcent.kernels import numbers
 from distcent.kernels.arithmetic import load, load_lane, narrow, reciprocal, store, store_lane
 from distcent.kernels.betweenness.arcs import Arcs, list_arcs, sweep_to_heads, sweep_to_tails
-from distcent.kernels.betweenness.partitions import Partitions, Sweepable
+from distcent.kernels.betweenness.partitions import Partitions
 from distcent.kernels.betweenness.removal import Remains
 from distcent.kernels.betweenness.sources import Block, sample_blocks
 from distcent.kernels.betweenness.sweeper import Sweeper, finite, in_range
@@ -93,23 +93,25 @@ class _Explainer:
 
     def _arcs_at_node(self, k: int) -> tuple[Arcs, Arcs]:
         arcs = list_arcs(self._whole.stages(k), self._whole.rule.directed)
-        return arcs.where(arcs.head == self._labels.node), arcs.where(
-            arcs.tail == self._labels.node
-        )
+        node = self._labels.node
+        return arcs.where(arcs.head == node), arcs.where(arcs.tail == node)
 
     def from_sources(self, block: Block) -> dict[str, np.ndarray]:
         sweeper, labels = self._sweeper, self._labels
-        u_without = self._forward(block, self._remains, self._inward)
+        sweeper.start(block)
+        # What underflows without the node is under a rounding error of what does not, with it.
+        u_without = sweep_to_tails(sweeper, self._remains, self._inward, guarded=False)
         numbers.copy_into(self._spare, sweeper.x)
-        u = self._forward(block, self._whole, self._outward)
+        sweeper.start(block)
+        u = sweep_to_tails(sweeper, self._whole, self._outward, guarded=True)
         by_target = self._lost_by_group(block, sweeper.is_target)
 
         sweeper.invert(block)
         sweeper.x[labels.node] = numbers.zeros(1, sweeper.x.dtype)[0]  # it is no target of its own
         numbers.copy_into(self._spare, sweeper.x)
-        z = self._backward(self._whole, self._inward)
+        z = sweep_to_heads(sweeper, self._whole, self._inward)
         numbers.copy_into(sweeper.x, self._spare)
-        z_without = self._backward(self._remains, self._outward)
+        z_without = sweep_to_heads(sweeper, self._remains, self._outward)
 
         arriving, leaving = (self._inward, u_without, z), (self._outward, u, z_without)
         before = self._lost_along(*arriving, labels.before, lambda arcs: labels.group_of[arcs.tail])
@@ -132,24 +134,6 @@ class _Explainer:
                 sweeper.use(network.resolvents(k))
                 sweeper.run(sweeper.unsaved(forward=False, guarded=network is self._whole))
         return {"source": self._lost_by_group(block, sweeper.rule.ends.is_source)}
-
-    def _forward(
-        self, block: Block, network: Sweepable, arcs: tuple[Arcs, ...]
-    ) -> list[np.ndarray]:
-        # What underflows without the node is under a rounding error of what does not, with it.
-        sweeper, guarded, saved = self._sweeper, network is self._whole, []
-        sweeper.start(block)
-        for k, some in enumerate(arcs):
-            sweeper.use(network.resolvents(k))
-            saved.append(sweep_to_tails(sweeper, some, guarded=guarded))
-        return saved
-
-    def _backward(self, network: Sweepable, arcs: tuple[Arcs, ...]) -> list[np.ndarray]:
-        saved = []
-        for k in reversed(range(len(arcs))):
-            self._sweeper.use(network.resolvents(k))
-            saved.append(sweep_to_heads(self._sweeper, arcs[k]))
-        return [finite(rows) for rows in reversed(saved)]
 
     def _lost_by_group(self, block: Block, is_end: np.ndarray) -> np.ndarray:
         """By each pair's other end. The sweeper has Q, and the spare rows have Q̄."""

@@ -104,9 +104,8 @@ def _feeders_and_served(job: Job, node: int) -> tuple[np.ndarray, np.ndarray]:
     itself = Ends(job.costs.nodes, np.array([node]), np.array([node]))
     entered, left = corridor_between(job.problem, job.run, itself, f"corridor-of-{node}")
     sources = job.profile.sources_by_start
-    return sources[left[sources] >= 0], np.flatnonzero(
-        job.problem.ends.is_target & (entered < NEVER)
-    )
+    served = np.flatnonzero(job.problem.ends.is_target & (entered < NEVER))
+    return sources[left[sources] >= 0], served
 
 
 def _compute(

@@ -50,12 +50,13 @@ def greedy_group(
     if problem.samples:
         scoring = _SampledLosses(job, size)
         chosen, reach = _cover_walks(job, size, is_candidate, scoring.work(problem.samples + size))
-        return chosen, scoring.compute(_growing(chosen), _fresh_sample(job, reach, chosen))
+        return chosen, scoring.compute(growing(chosen), _fresh_sample(job, reach, chosen))
     chosen, method = _choose_exactly(job, size, is_candidate)
-    return chosen, _totals(job, run.compute(_exact_losses(job, _growing(chosen)).tasks()), method)
+    return chosen, _totals(job, run.compute(_exact_losses(job, growing(chosen)).tasks()), method)
 
 
-def _growing(chosen: np.ndarray) -> list[np.ndarray]:
+def growing(chosen: np.ndarray) -> list[np.ndarray]:
+    """The group after each choice."""
     return [chosen[: count + 1] for count in range(len(chosen))]
 
 
