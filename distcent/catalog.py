@@ -78,7 +78,8 @@ class Measure(NamedTuple):
 
 
 _WALKS = measuring.STRICT | measuring.INTERVAL
-_PAIRS = measuring.ALPHA_OR_ZERO | _WALKS | measuring.ENDS
+_TIMED_WALKS = _WALKS | measuring.HALF_LIFE | measuring.WAIT
+_PAIRS = measuring.ALPHA_OR_ZERO | _TIMED_WALKS | measuring.ENDS
 _BETWEENNESS = _PAIRS | measuring.REMOVAL | measuring.SAMPLING
 _SUMS = measuring.ALPHA | _WALKS | measuring.DECAY | measuring.NORMALIZE
 _SUMS |= measuring.TOLERANCE | measuring.PARTITION
@@ -98,6 +99,7 @@ _ALL = (
         (
             "calls.csv --window 30min --undirected --alpha auto",
             "calls.zarr --alpha auto --from Ada,Bo --to Cy",
+            "calls.zarr --alpha auto --half-life 2h --max-wait 1d",
             "calls.zarr --alpha auto --every 1d --plot leaders.png",
             "calls.zarr --alpha 0 --strict --nodes Ada,Bo -o two.json",
             "big.zarr --alpha auto --cluster slurm.yaml --checkpoint saved -o scores.parquet",
@@ -144,7 +146,7 @@ _ALL = (
         "sensitivity",
         "nodal betweenness",
         "show how nodal betweenness ranks across alpha and windows",
-        measuring.WINDOWS | _WALKS | measuring.ENDS | measuring.SAMPLING,
+        measuring.WINDOWS | _TIMED_WALKS | measuring.ENDS | measuring.SAMPLING,
         ("calls.csv --windows 10min,1h,1d --plot ranks.png", "calls.zarr --strict -o ranks.csv"),
         shape=RUNS,
         is_betweenness=True,
@@ -165,7 +167,7 @@ _ALL = (
         "routes",
         "routes",
         "list the routes that carry most of the walks from one node to another",
-        measuring.ROUTES | measuring.ALPHA_OR_ZERO | _WALKS,
+        measuring.ROUTES | measuring.ALPHA_OR_ZERO | _TIMED_WALKS,
         (
             "calls.zarr --alpha auto --from Ada --to Cy --plot routes.png",
             "calls.zarr --alpha auto --from Ada --to Cy --through Bo --top 3",
@@ -178,7 +180,7 @@ _ALL = (
         "reach",
         "reach",
         "count whom each node reaches, who reaches it, and how soon",
-        _WALKS | measuring.REACHED,
+        _WALKS | measuring.WAIT | measuring.REACHED,
         ("calls.zarr -o reach.csv", "calls.zarr --from Ada --strict"),
         shape=REACH,
         is_betweenness=True,
@@ -200,7 +202,7 @@ _ALL = (
         "broadcast",
         "broadcast",
         "rank nodes by the walks that start at them",
-        _SUMS | measuring.SOLVER,
+        _SUMS | measuring.WAIT | measuring.SOLVER,
         _SUM_EXAMPLES,
         _RANKED,
     ),
@@ -208,7 +210,7 @@ _ALL = (
         "receive",
         "receive",
         "rank nodes by the walks that end at them",
-        _SUMS | measuring.SOLVER,
+        _SUMS | measuring.WAIT | measuring.SOLVER,
         _SUM_EXAMPLES,
         _RANKED,
     ),

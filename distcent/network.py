@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import sparse
 
 from distcent.errors import InputError
-from distcent.kernels.slices import Slices
+from distcent.kernels.slices import AnySlices, Slices, Trips, departures
 from distcent.timeaxis import TimeAxis
 
 if TYPE_CHECKING:
@@ -25,7 +25,11 @@ _EDGES_AT_A_TIME = 2**22
 class SliceReader(Protocol):
     """A picklable handle on a run of slices, which a task reads on its worker."""
 
-    def read(self) -> Slices: ...
+    def read(self) -> Slices:
+        """The edges as they leave. Whoever counts walks must use `read_with_arrivals`."""
+
+    def read_with_arrivals(self) -> AnySlices:
+        """`Trips`, if the network has travel times."""
 
 
 class SliceSource(Protocol):
@@ -38,6 +42,9 @@ class SliceSource(Protocol):
     @property
     def edge_count(self) -> int: ...
 
+    @property
+    def has_arrivals(self) -> bool: ...
+
     def index(self) -> tuple[np.ndarray, np.ndarray]:
         """``number`` and ``offset`` of the whole network, as in `Slices`."""
 
@@ -48,7 +55,7 @@ class SliceSource(Protocol):
 class MemorySlices:
     """Slices held by this process. A part carries its own edges to the worker."""
 
-    def __init__(self, slices: Slices) -> None:
+    def __init__(self, slices: AnySlices) -> None:
         self._slices = slices
 
     @cached_property
@@ -62,6 +69,10 @@ class MemorySlices:
     def edge_count(self) -> int:
         return len(self._slices.source)
 
+    @property
+    def has_arrivals(self) -> bool:
+        return isinstance(self._slices, Trips)
+
     def index(self) -> tuple[np.ndarray, np.ndarray]:
         return self._slices.number, self._slices.offset
 
@@ -69,6 +80,9 @@ class MemorySlices:
         return MemorySlices(self._slices.between(first, stop))
 
     def read(self) -> Slices:
+        return departures(self._slices)
+
+    def read_with_arrivals(self) -> AnySlices:
         return self._slices
 
 
@@ -136,6 +150,11 @@ class EvolvingNetwork:
         return self._source.edge_count
 
     @property
+    def has_travel_times(self) -> bool:
+        """Whether its events were read with ``arrival`` or ``travel_time``."""
+        return self._source.has_arrivals
+
+    @property
     def times(self) -> pd.Index:
         """The start of every slice."""
         return self.axis.starts()
@@ -180,7 +199,8 @@ class EvolvingNetwork:
         -------
         scipy.sparse.csr_array
             Entry ``[i, j]`` is the weight of the edge from ``labels[i]`` to ``labels[j]``. It is
-            symmetric if the network is undirected.
+            symmetric if the network is undirected. With travel times, it adds up the trips that
+            leave in the slice.
 
         Raises
         ------
@@ -211,7 +231,8 @@ class EvolvingNetwork:
         -------
         pandas.DataFrame
             ``source``, ``target``, ``time`` and ``weight``. The time is the start of the slice, and
-            an undirected edge comes once.
+            an undirected edge comes once. With travel times, ``arrival`` is the start of the slice
+            in which it arrives.
 
         See Also
         --------
@@ -224,10 +245,14 @@ class EvolvingNetwork:
         >>> network.to_dataframe().to_numpy().tolist()
         [['a', 'b', 0, 2.0], ['b', 'a', 1, 1.0]]
         """
-        edges = self.reader().read()
+        edges = self.reader().read_with_arrivals()
         ends = {"source": self.labels[edges.source], "target": self.labels[edges.target]}
-        times = self.axis.starts(edges.edge_numbers())
-        return pd.DataFrame({**ends, "time": times, "weight": edges.weight})
+        frame = pd.DataFrame(
+            {**ends, "time": self.axis.starts(edges.edge_numbers()), "weight": edges.weight}
+        )
+        if isinstance(edges, Trips):
+            frame["arrival"] = self.axis.starts(edges.arrival)
+        return frame
 
     def to_networkx(self) -> "networkx.Graph":
         """The network summed over time, with every node.
@@ -298,19 +323,22 @@ class EvolvingNetwork:
         """
         from distcent.io.store import writing  # its codecs are slow to import
 
+        cuts = partition(self, writing.EDGES_PER_RUN)
         writing.write_store(
             store,
-            (self.reader(*cut).read() for cut in partition(self, writing.EDGES_PER_RUN)),
+            (self.reader(*cut).read_with_arrivals() for cut in cuts),
             labels=self.labels,
             axis=self.axis,
             directed=self.directed,
             weighted=self.weighted,
+            has_arrivals=self.has_travel_times,
             dropped=self.dropped,
             overwrite=overwrite,
         )
 
     def __repr__(self) -> str:
         kind = ("directed" if self.directed else "undirected") + ", weighted" * self.weighted
+        kind += ", with travel times" if self.has_travel_times else ""
         first, last = self.axis.starts(np.array([0, self.n_slices - 1]))
         width = f" of {self.window}" if self.window else ""
         return (

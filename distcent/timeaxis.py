@@ -1,8 +1,9 @@
 """When each slice starts, and how lengths of time compare with the slices."""
 
 import logging
+import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from zoneinfo import ZoneInfo
 
@@ -25,6 +26,8 @@ from distcent.lengths import (
 )
 from distcent.options.spelling import spelled
 from distcent.zones import from_wall_clock, wall_clock
+
+_FLOAT_DIGITS = 15  # that a float64 always keeps
 
 log = logging.getLogger(__name__)
 
@@ -112,8 +115,53 @@ class TimeAxis:
         >>> TimeAxis(9, window=1800, window_text="30min").steps("3h", "--half-life")
         6.0
         """
+        return float(self.exact_steps(length, option))
+
+    def exact_steps(self, length: Span, option: str) -> Fraction:
         size, has_unit = parse_window(length, option)
-        return float(size / self._tick(length, option) / exact(self._step) if has_unit else size)
+        return size / self._tick(length, option) / exact(self._step) if has_unit else size
+
+    def last_within(self, numbers: np.ndarray, steps: Fraction) -> np.ndarray:
+        """The last slice that starts at most so long, as `elapsed` counts, after each of some.
+
+        A whole number of calendar windows is that many slices, whatever their lengths.
+
+        >>> axis = TimeAxis(4, times=np.array([0.1, 0.3, 0.4, 0.6]))
+        >>> axis.last_within(np.arange(4), Fraction(1, 10)).tolist()
+        [0, 2, 2, 3]
+        """
+        if self.times is None or (not self.instants and steps.denominator == 1):
+            return np.minimum(numbers + min(math.floor(steps), self.count), self.count - 1)
+        starts, length = self.times[numbers], steps * exact(self._step)
+        if self.times.dtype.kind == "f":  # the times are rounded, so 0.4 − 0.3 is above 0.1
+            ends = starts + float(length)
+            ends += 2 * np.spacing(np.maximum(np.abs(starts), np.abs(ends))) * bool(length)
+        else:  # unsigned, since a difference of nanosecond counts may not fit in int64
+            left = (self.times[-1] - starts).view(np.uint64)
+            ends = starts + np.minimum(left, min(math.floor(length), 2**64 - 1)).view(np.int64)
+        return np.searchsorted(self.times, ends, side="right") - 1
+
+    def in_ticks(self) -> tuple[np.ndarray, float]:
+        """The instants as whole numbers of a tick, so that their sums are exact; and the tick."""
+        assert self.times is not None
+        if self.times.dtype.kind != "f":
+            return self.times, 1
+        tick = 10.0 ** (math.ceil(math.log10(np.abs(self.times).max() or 1.0)) - _FLOAT_DIGITS)
+        return np.rint(self.times / tick).astype(np.int64), tick
+
+    def lengthened(self, count: int) -> "TimeAxis":
+        """With at least so many windows. New calendar windows have their mean length."""
+        more = np.arange(1, count - self.count + 1)
+        if self.times is None:
+            return replace(self, count=self.count + len(more))
+        times = np.append(self.times, self.times[-1] + more * self.window)
+        return replace(self, count=len(times), times=times)
+
+    def between(self, first: int, stop: int) -> "TimeAxis":
+        """The slices ``first:stop``, numbered from 0."""
+        if self.times is None:
+            return replace(self, count=stop - first, origin=self.origin + first * self.window)
+        return replace(self, count=stop - first, times=self.times[first:stop])
 
     def _tick(self, length: Span, option: str) -> Fraction:
         """Nanoseconds in the unit of the times."""

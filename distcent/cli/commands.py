@@ -95,6 +95,7 @@ def _info(arguments: Namespace) -> None:
         "edges": network.n_edges,
         "directed": network.directed,
         "weighted": network.weighted,
+        **({"travel_times": True} if network.has_travel_times else {}),
         "window": network.window,
         "first_slice": first,
         "last_slice": last,

@@ -65,6 +65,7 @@ def notes_shown(quiet: bool) -> Iterator[None]:
 def show_facts(facts: Mapping[str, Any]) -> None:
     """The result of ``info``."""
     kind = ("directed" if facts["directed"] else "undirected") + ", weighted" * facts["weighted"]
+    kind += ", with travel times" if "travel_times" in facts else ""
     radius, limit = facts["spectral_radius"], facts["alpha_limit"]
     cut = f"windows of {facts['window']}" if facts["window"] else "one for each distinct time"
     dropped = ", ".join(f"{why}: {count:,}" for why, count in facts["dropped"].items() if count)

@@ -1,10 +1,11 @@
 """Join more events to a store's network, so that it is what one ingest of them all would give."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import asdict, replace
-from typing import Any, cast
+from functools import partial
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -22,11 +23,20 @@ from distcent.io.store.layout import StorePath, is_store
 from distcent.io.store.opening import stored_network
 from distcent.io.store.reading import open_arrays
 from distcent.io.store.writing import Description
+from distcent.kernels.slices import distinct, retimed
 from distcent.network import EvolvingNetwork
 from distcent.timeaxis import TimeAxis
 
 _RECENT_FILES = 16  # so many are compared with the beginning of a new one
 _START_AGAIN = "or ingest all the events again into a new store."
+
+
+class _JointAxis(NamedTuple):
+    """The time axis of a store with more events."""
+
+    axis: TimeAxis
+    new_numbers: Callable[[np.ndarray], np.ndarray]  # from the events' own slice numbers
+    moved: np.ndarray | None = None  # as for `append_slices`
 
 
 def append_events(paths: Paths, store: StorePath, given: Mapping[str, Any]) -> EvolvingNetwork:
@@ -39,8 +49,8 @@ def append_events(paths: Paths, store: StorePath, given: Mapping[str, Any]) -> E
         )
     arrays = open_arrays(str(folder))
     prepare_append(folder)
-    old = stored_network(arrays, abridged=True)
-    past = Provenance(**arrays.manifest.get("provenance", {"last_slice": old.n_slices - 1}))
+    old = stored_network(arrays, abridged=not arrays.has_arrivals)
+    past = Provenance(**(arrays.manifest.get("provenance") or {"last_slice": _last_to_leave(old)}))
     options = past.options_for(old, given)
     with scratch_beside(folder, StoreError) as scratch, ExitStack() as stack:
         files = find_files(paths, stack)
@@ -50,15 +60,17 @@ def append_events(paths: Paths, store: StorePath, given: Mapping[str, Any]) -> E
         snapshots = bool(options.get("snapshots"))
         past.check_columns(events.columns, given)
         _check_kind(old, events, snapshots)
-        axis, shift = _joined_axis(old.axis, events, past.last_slice, snapshots)
-        if old.weighted and events.first_slice + shift <= past.last_slice:
+        joint = _joined_axis(old, events, past.last_slice, snapshots)
+        begins = np.array([events.first_slice, events.last_slice])
+        first_slice, last_slice = joint.new_numbers(begins).tolist()
+        if old.weighted and first_slice <= past.last_slice:
             _warn_of_repeats(files, past)
         node_order = (
             "listed" if "nodes" in options else past.node_order or node_order_of(old.labels)
         )
         labels, old_numbers, new_numbers = joined_labels(old.labels, events.labels, node_order)
         provenance = Provenance(
-            events.last_slice + shift,
+            last_slice,
             node_order,
             past.options_after(events.found, options),
             past.columns or events.columns,
@@ -66,19 +78,26 @@ def append_events(paths: Paths, store: StorePath, given: Mapping[str, Any]) -> E
         )
         dropped = Counter(old.dropped) + Counter(events.dropped)
         weighted = old.weighted or events.weighted
+        whole = joint.axis, old.directed, weighted, dropped, asdict(provenance)
         arrays = append_slices(
             arrays,
             (
-                renumbered(
-                    run._replace(number=run.number + shift), new_numbers, directed=old.directed
-                )
+                renumbered(retimed(run, joint.new_numbers), new_numbers, directed=old.directed)
                 for run in events.runs()
             ),
-            Description(labels, axis, old.directed, weighted, dropped, asdict(provenance)),
-            first_slice=events.first_slice + shift,
+            Description(labels, *whole, has_arrivals=old.has_travel_times),
+            first_slice=first_slice,
             renumbering=old_numbers,
+            moved=joint.moved,
         )
     return stored_network(arrays, labels=labels)
+
+
+def _last_to_leave(network: EvolvingNetwork) -> int:
+    """The last slice; or with travel times the last that has an edge, as arrivals come later."""
+    if network.has_travel_times and network.n_edges:
+        return int(network.slice_index()[0][-1])
+    return network.n_slices - 1
 
 
 def _refuse_repeats(files: list[File], signatures: list[tuple[int, str]], past: Provenance) -> None:
@@ -119,20 +138,25 @@ def _check_kind(old: EvolvingNetwork, events: SlicedEvents, snapshots: bool) -> 
         raise InputError(
             f"The store is {kind}, and these events are not. {fix} --weight, {_START_AGAIN}"
         )
+    if events.has_arrivals != old.has_travel_times:
+        kind, fix = ("", "Give") if old.has_travel_times else ("no ", "Leave out")
+        raise InputError(
+            f"The store has {kind}travel times, unlike these events. {fix} --arrival or "
+            f"--travel-time, {_START_AGAIN}"
+        )
 
 
 def _joined_axis(
-    old: TimeAxis, events: SlicedEvents, last_slice: int, snapshots: bool
-) -> tuple[TimeAxis, int]:
-    """The axis of both, and what to add to the events' slice numbers."""
-    new = events.axis
+    network: EvolvingNetwork, events: SlicedEvents, last_slice: int, snapshots: bool
+) -> _JointAxis:
+    old, new = network.axis, events.axis
     if snapshots:
         if old.times is not None or old.window_text or old.dated:
             raise InputError(
                 "The store's slices have times, which snapshots lack. Leave out --snapshots, "
                 + _START_AGAIN
             )
-        return replace(old, count=old.count + new.count), old.count
+        return _JointAxis(replace(old, count=old.count + new.count), partial(np.add, old.count))
     if not old.instants:
         if events.first_slice < last_slice:
             when = (
@@ -141,7 +165,8 @@ def _joined_axis(
                 else "before its first window"
             )
             raise _too_early(f"last window, from {_start(old, last_slice)}", when)
-        return replace(old, count=new.count, times=new.times) if new.count > old.count else old, 0
+        longer = replace(old, count=new.count, times=new.times) if new.count > old.count else old
+        return _JointAxis(longer, partial(np.add, 0))
     assert old.times is not None and new.times is not None
     if old.dated != new.dated:
         kinds = ("dates", "plain numbers") if old.dated else ("plain numbers", "dates")
@@ -149,16 +174,27 @@ def _joined_axis(
             f"The store's times are {kinds[0]}, but these are {kinds[1]}. Write them alike, "
             + _START_AGAIN
         )
-    if new.times[0] < old.times[-1]:
-        raise _too_early(f"last time, {_start(old, -1)}", f"at {_start(new, 0)}")
-    shift = old.count - int(new.times[0] == old.times[-1])
-    times = np.concatenate([old.times[:1], new.times])  # abridged, as the store's are
-    if old.times.dtype != new.times.dtype and max(-times[0], times[-1]) >= EXACT:
+    latest = last_slice if network.has_travel_times else -1  # later ones are only arrivals
+    if new.times[0] < old.times[latest]:
+        raise _too_early(f"last time, {_start(old, latest)}", f"at {_start(new, 0)}")
+    size = max(-old.times[0], old.times[-1], new.times[-1])
+    if old.times.dtype != new.times.dtype and size >= EXACT:
         raise InputError(
             "The times are too large to keep exactly unless they are all written as whole numbers. "
             f"Write them so, {_START_AGAIN}"
         )
-    return replace(old, count=shift + new.count, times=times), shift
+    # The store's times may be abridged, so they are counted from their end.
+    overlap = old.times[np.searchsorted(old.times, new.times[0], side="right") :]
+    unmoved = old.count - len(overlap)
+    last_unmoved = old.times[-1 - len(overlap) :][:1]
+    times = distinct(np.concatenate([last_unmoved, overlap, new.times]))
+
+    def numbers(some: np.ndarray) -> np.ndarray:
+        return unmoved - 1 + np.searchsorted(times, some)
+
+    abridged = np.concatenate([old.times[:1], times])
+    axis = replace(old, count=unmoved - 1 + len(times), times=abridged)
+    return _JointAxis(axis, numbers(new.times).take, numbers(overlap) if len(overlap) else None)
 
 
 def _start(axis: TimeAxis, number: int) -> Any:

@@ -34,6 +34,8 @@ def ingest(
     weight: Hashable = None,
     duration: Hashable = None,
     until: Hashable = None,
+    arrival: Hashable = None,
+    travel_time: Hashable = None,
     negative: Literal["drop", "abs"] | None = None,
     split_targets: bool = False,
     bipartite: bool = False,
@@ -71,7 +73,7 @@ def ingest(
         Add to the store that is there, as if all the events had been ingested at once. They may
         bring new nodes, and may begin in its last window. Options that are not given are the
         store's.
-    source, target, time, weight, duration, until
+    source, target, time, weight, duration, until, arrival, travel_time
         Columns, as for `read_events`.
     negative, split_targets, bipartite, snapshots
         What the rows mean, as for `read_events`.
@@ -147,5 +149,6 @@ def _write_events(paths: Paths, store: StorePath, options: dict[str, Any], overw
             weighted=events.weighted,
             dropped=events.dropped,
             provenance=asdict(provenance),
+            has_arrivals=events.has_arrivals,
             overwrite=overwrite,
         )

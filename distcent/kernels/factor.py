@@ -77,19 +77,21 @@ def factor(
         return [*rest.ahead, *dense_operations(rest.core), *rest.behind]
 
     limits = Limits(float(updates_per_edge), dense_from=dense_from)
-    factors = factor_within(
-        slices, alpha, directed, activity or find_activity(slices), limits, finish
-    )
+    weighed = slices._replace(weight=step_weights(slices.weight, alpha))
+    activity = activity or find_activity(slices)
+    factors = factor_within(weighed, alpha, directed, activity, limits, finish)
     return factors if wide else factors.narrowed()
 
 
 def factor_within(
     slices: Slices, alpha: float, directed: bool, activity: Activity, limits: Limits, finish: Finish
 ) -> ResolventFactors:
-    """Wide factors, with whatever ``finish`` makes of the slices that meet a limit."""
-    weight = step_weights(slices.weight, alpha)
+    """Wide factors, with whatever ``finish`` makes of the slices that meet a limit.
+
+    The slices' weights are wide, and have α in them.
+    """
     try:
-        return _eliminate(slices.offset, activity, weight, directed, limits, finish)
+        return _eliminate(slices.offset, activity, slices.weight, directed, limits, finish)
     except Singular as error:
         raise SingularSliceError(
             f"α = {alpha:.17g} is too close to the limit of slice {slices.number[error.args[0]]} "

@@ -86,6 +86,13 @@ def copy_into(target: np.ndarray, array: np.ndarray) -> None:
     target.view(np.uint8)[:] = array.view(np.uint8)
 
 
+def reciprocals(wide: np.ndarray) -> np.ndarray:
+    """One over each of some positive wide numbers."""
+    result = from_floats(1 / wide["mantissa"])
+    result["exponent"] -= wide["exponent"]
+    return result
+
+
 def is_positive(array: np.ndarray) -> np.ndarray:
     return array["exponent"] > LEAST_EXPONENT if is_wide(array) else to_floats(array) > 0
 

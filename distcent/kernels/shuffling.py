@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from distcent.kernels.jit import helper, inner
-from distcent.kernels.slices import Slices, slices_from_edges
+from distcent.kernels.slices import AnySlices, Trips, sorted_edges
 
 Shuffle = Literal["times", "partners"]
 
@@ -24,21 +24,36 @@ class _Edges(NamedTuple):
     time: np.ndarray
     source: np.ndarray
     target: np.ndarray
+    journey: np.ndarray  # its travel time
     first: np.ndarray  # [bucket]: an edge, or `_NONE`. There is a power of two of them
     following: np.ndarray  # [edge]: the next in its bucket
 
 
 def shuffled(
-    slices: Slices, directed: bool, shuffle: Shuffle, rng: np.random.Generator
-) -> tuple[Slices, float]:
+    slices: AnySlices,
+    directed: bool,
+    shuffle: Shuffle,
+    rng: np.random.Generator,
+    starts: np.ndarray | None = None,
+) -> tuple[AnySlices, float]:
     """The shuffled slices, and the share of the edges that were changed.
 
-    Partners are swapped only within a slice, so that each node is active when it was.
+    Partners are swapped only within a slice, so that each node is active when it was. A trip that
+    gets another time keeps its travel time, and a target keeps the time at which it is reached.
+
+    Travel times count in slices; or with ``starts``, the time of each slice, in that unit. The
+    result then has times in place of the numbers of its slices.
     """
     count, sizes, time = len(slices.source), np.diff(slices.offset), slices.edge_numbers()
+    journey = np.zeros(count, np.int64)
+    if isinstance(slices, Trips):
+        time, arrival = (
+            each if starts is None else starts[each] for each in (time, slices.arrival)
+        )
+        journey = arrival - time
     table = np.full(2 << count.bit_length(), _NONE), np.empty(count, np.int64)
     source, target = slices.source.astype(np.int64), slices.target.astype(np.int64)
-    edges = _Edges(time.copy(), source, target, *table)
+    edges = _Edges(time.copy(), source, target, journey, *table)
     _insert_all(edges)
     for _ in range(_ROUNDS):
         if shuffle == "times":
@@ -51,21 +66,22 @@ def shuffled(
         (edges.time != time) | (edges.source != slices.source) | (edges.target != slices.target)
     )
     weight = None if (slices.weight == 1).all() else slices.weight
-    return slices_from_edges(*edges[:3], weight, directed=directed), float(is_changed.mean())
+    arrivals = edges.time + edges.journey if isinstance(slices, Trips) else None
+    return sorted_edges(*edges[:3], weight, arrivals, directed=directed), float(is_changed.mean())
 
 
 @inner
 def _insert_all(edges: _Edges) -> None:
     for edge in range(len(edges.time)):
-        _insert(edges, edge, (edges.time[edge], edges.source[edge], edges.target[edge]))
+        _insert(edges, edge, _key(edges, edge))
 
 
 @inner
 def _swap_times(edges: _Edges, others: np.ndarray) -> None:
     for one in range(len(others)):
         other = others[one]
-        new_one = edges.time[other], edges.source[one], edges.target[one]
-        new_other = edges.time[one], edges.source[other], edges.target[other]
+        new_one = edges.time[other], edges.source[one], edges.target[one], edges.journey[one]
+        new_other = edges.time[one], edges.source[other], edges.target[other], edges.journey[other]
         _replace_both(edges, one, new_one, other, new_other)
 
 
@@ -85,16 +101,22 @@ def _swap_partners(
             continue
         if not directed:
             a, d, c, b = min(a, d), max(a, d), min(c, b), max(c, b)
-        _replace_both(edges, one, (time, a, d), other, (time, c, b))
+        new_one, new_other = (time, a, d, edges.journey[other]), (time, c, b, edges.journey[one])
+        _replace_both(edges, one, new_one, other, new_other)
 
 
 @helper
 def _replace_both(edges: _Edges, one: int, new_one: Any, other: int, new_other: Any) -> None:
-    if not _has(edges, new_one) and not _has(edges, new_other):
+    if new_one != new_other and not _has(edges, new_one) and not _has(edges, new_other):
         _remove(edges, one)
         _remove(edges, other)
         _insert(edges, one, new_one)
         _insert(edges, other, new_other)
+
+
+@helper
+def _key(edges: _Edges, edge: int) -> Any:
+    return edges.time[edge], edges.source[edge], edges.target[edge], edges.journey[edge]
 
 
 @helper
@@ -109,21 +131,21 @@ def _bucket(edges: _Edges, key: Any) -> Any:
 @helper
 def _has(edges: _Edges, key: Any) -> bool:
     edge = edges.first[_bucket(edges, key)]
-    while edge != _NONE and (edges.time[edge], edges.source[edge], edges.target[edge]) != key:
+    while edge != _NONE and _key(edges, edge) != key:
         edge = edges.following[edge]
     return edge != _NONE
 
 
 @helper
 def _insert(edges: _Edges, edge: int, key: Any) -> None:
-    edges.time[edge], edges.source[edge], edges.target[edge] = key
+    edges.time[edge], edges.source[edge], edges.target[edge], edges.journey[edge] = key
     bucket = _bucket(edges, key)
     edges.following[edge], edges.first[bucket] = edges.first[bucket], edge
 
 
 @helper
 def _remove(edges: _Edges, edge: int) -> None:
-    bucket = _bucket(edges, (edges.time[edge], edges.source[edge], edges.target[edge]))
+    bucket = _bucket(edges, _key(edges, edge))
     previous = edges.first[bucket]
     if previous == edge:
         edges.first[bucket] = edges.following[edge]

@@ -1,7 +1,7 @@
 """The array form of a run of time slices."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -21,33 +21,95 @@ class Slices(NamedTuple):
 
     def between(self, first: int, stop: int) -> "Slices":
         """The slices numbered from ``first`` up to but excluding ``stop``."""
-        low, high = np.searchsorted(self.number, [first, stop])
-        edges = slice(self.offset[low], self.offset[high])
-        return Slices(
-            self.number[low:high],
-            self.offset[low : high + 1] - self.offset[low],
-            self.source[edges],
-            self.target[edges],
-            self.weight[edges],
-        )
+        return _between(self, first, stop)
 
     def edge_numbers(self) -> np.ndarray:
         """The slice number of every edge."""
         return np.repeat(self.number, np.diff(self.offset))
 
 
-def join_slices(runs: Sequence[Slices]) -> Slices:
+class Trips(NamedTuple):
+    """`Slices` whose edges take time. Each is in the slice in which it leaves.
+
+    A pair has an edge there for each slice in which it arrives, and these are in order.
+    """
+
+    number: np.ndarray
+    offset: np.ndarray
+    source: np.ndarray
+    target: np.ndarray
+    weight: np.ndarray
+    arrival: np.ndarray  # int64: the number of the slice in which it arrives
+
+    def between(self, first: int, stop: int) -> "Trips":
+        """The trips that leave from slice ``first`` up to but excluding ``stop``."""
+        return _between(self, first, stop)
+
+    def edge_numbers(self) -> np.ndarray:
+        return departures(self).edge_numbers()
+
+
+AnySlices = Slices | Trips
+Run = TypeVar("Run", bound=AnySlices)
+
+
+def _between(run: Run, first: int, stop: int) -> Run:
+    low, high = np.searchsorted(run.number, [first, stop])
+    edges = slice(run.offset[low], run.offset[high])
+    index = run.number[low:high], run.offset[low : high + 1] - run.offset[low]
+    return _like(run, *index, *(column[edges] for column in run[2:]))
+
+
+def _like(run: Run, *columns: np.ndarray) -> Run:
+    return type(run)(*columns)
+
+
+def departures(run: AnySlices) -> Slices:
+    """Without any arrivals. A pair may then stand more than once in a slice."""
+    return Slices(*run[:5])
+
+
+def arrivals(run: AnySlices) -> np.ndarray:
+    """The number of the slice in which each edge arrives."""
+    return run.arrival if isinstance(run, Trips) else run.edge_numbers()
+
+
+def selected(run: Run, is_kept: np.ndarray) -> Run:
+    """Only some of the edges, and the slices that still have one."""
+    kept = np.flatnonzero(is_kept)
+    offset = np.searchsorted(kept, run.offset)
+    is_filled = np.diff(offset) > 0
+    index = run.number[is_filled], np.append(0, offset[1:][is_filled])
+    return _like(run, *index, *(column[kept] for column in run[2:]))
+
+
+def arriving_before(run: AnySlices, stop: int) -> AnySlices:
+    """Of edges that leave before a slice. A trip counts only in a range in which it arrives."""
+    if isinstance(run, Trips) and run.arrival.max(initial=0) >= stop:
+        return selected(run, run.arrival < stop)
+    return run
+
+
+def instantaneous(run: AnySlices) -> Slices:
+    """The edges that arrive in their own slice. Only these can make a cycle."""
+    if isinstance(run, Trips):
+        return departures(selected(run, run.arrival == run.edge_numbers()))
+    return run
+
+
+def retimed(run: Run, new_numbers: Callable[[np.ndarray], np.ndarray]) -> Run:
+    """On another time axis. ``new_numbers`` must keep the order of the slices."""
+    later = [new_numbers(run.arrival)] if isinstance(run, Trips) else []
+    return _like(run, new_numbers(run.number), *run[1:5], *later)
+
+
+def join_slices(runs: Sequence[Run]) -> Run:
     """Join one or more runs that follow each other in time."""
     if len(runs) == 1:
         return runs[0]
-    sizes = np.concatenate([[0], *(np.diff(run.offset) for run in runs)])
-    return Slices(
-        np.concatenate([run.number for run in runs]),
-        np.cumsum(sizes),
-        np.concatenate([run.source for run in runs]),
-        np.concatenate([run.target for run in runs]),
-        np.concatenate([run.weight for run in runs]),
-    )
+    number, offsets, *by_edge = zip(*runs, strict=True)
+    offset = np.cumsum(np.concatenate([[0], *map(np.diff, offsets)]))
+    return _like(runs[0], np.concatenate(number), offset, *map(np.concatenate, by_edge))
 
 
 def slices_from_edges(
@@ -81,6 +143,37 @@ def slices_from_edges(
     offset = np.flatnonzero(np.append(_changes(number), True))
     weight = np.ones(len(source)) if weight is None else weight
     return Slices(number[offset[:-1]], offset, source, target, weight)
+
+
+def sorted_edges(
+    number: np.ndarray,
+    source: np.ndarray,
+    target: np.ndarray,
+    weight: np.ndarray | None,
+    arrival: np.ndarray | None = None,
+    *,
+    directed: bool,
+) -> AnySlices:
+    """As `slices_from_edges`; or trips, of which only those that arrive together are repeats."""
+    if arrival is None:
+        return slices_from_edges(number, source, target, weight, directed=directed)
+    if not directed:
+        source, target = np.minimum(source, target), np.maximum(source, target)
+    weights = np.ones(len(number)) if weight is None else weight.astype(np.float64)
+    order = np.lexsort([weights, arrival, target, source, number])
+    order = order[((source != target) & (weights > 0))[order]]
+    keys = [key[order] for key in (number, source, target, arrival)]
+    starts = np.flatnonzero(np.logical_or.reduce([_changes(key) for key in keys]))
+    number, source, target, arrival = (key[starts] for key in keys)
+    offset = np.flatnonzero(np.append(_changes(number), True))
+    return Trips(
+        number[offset[:-1]].astype(np.int64),
+        offset,
+        source.astype(np.int32),
+        target.astype(np.int32),
+        np.ones(len(starts)) if weight is None else np.add.reduceat(weights[order], starts),
+        arrival.astype(np.int64),
+    )
 
 
 def _sorted(
@@ -125,19 +218,21 @@ def distinct(values: np.ndarray) -> np.ndarray:
     return values[_changes(values)]
 
 
-def whole_slices(pieces: Iterable[Slices], *, weighted: bool) -> Iterator[Slices]:
+def whole_slices(pieces: Iterable[AnySlices], *, weighted: bool) -> Iterator[AnySlices]:
     """Runs of whole slices, from pieces in order that may begin or end inside a slice."""
     number = None
-    held: list[bytearray] = []  # these grow in place, so a huge slice is never held twice
+    held: dict[str, bytearray] = {}  # these grow in place, so a huge slice is never held twice
 
-    def hold(part: Slices) -> None:
-        for content, values in zip(held, part[2:], strict=False):
-            content += values.data
+    def hold(part: AnySlices) -> None:
+        for name in part._fields[2:]:
+            if weighted or name != "weight":
+                held.setdefault(name, bytearray()).extend(getattr(part, name).data)
 
-    def release() -> Slices:
-        source, target = (np.frombuffer(content, np.int32) for content in held[:2])
-        weight = np.frombuffer(held[2]) if weighted else np.broadcast_to(1.0, len(source))
-        return Slices(np.array([number]), np.array([0, len(source)]), source, target, weight)
+    def release(like: AnySlices) -> AnySlices:
+        columns = {name: np.frombuffer(held[name], getattr(like, name).dtype) for name in held}
+        count = len(columns["source"])
+        columns.setdefault("weight", np.broadcast_to(1.0, count))
+        return type(like)(np.array([number]), np.array([0, count]), **columns)
 
     for piece in pieces:
         if not len(piece.number):
@@ -149,9 +244,9 @@ def whole_slices(pieces: Iterable[Slices], *, weighted: bool) -> Iterator[Slices
                 continue
             first += 1
         if held:
-            yield release()
+            yield release(piece)
         yield piece.between(first, last)
-        number, held = last, [bytearray() for _ in range(2 + weighted)]
+        number, held = last, {}
         hold(piece.between(last, last + 1))
     if held:
-        yield release()
+        yield release(piece)

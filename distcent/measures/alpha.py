@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from distcent.errors import InputError
+from distcent.kernels.slices import instantaneous
 from distcent.kernels.spectral import RADIUS_ROUNDING, largest_radius
 from distcent.network import EvolvingNetwork, SliceReader, partition
 from distcent.runtime.run import Run
@@ -44,11 +45,11 @@ def max_spectral_radius(
 
 
 def _radius(reader: SliceReader, directed: bool, floor: float) -> SpectralRadius:
-    slices = reader.read()
+    edges = reader.read_with_arrivals()
     radius, number = floor, -1
     if floor < math.inf:
-        radius, number = largest_radius(slices, directed=directed, floor=floor)
-    heaviest = float(slices.weight.max(initial=0.0))
+        radius, number = largest_radius(instantaneous(edges), directed=directed, floor=floor)
+    heaviest = float(edges.weight.max(initial=0.0))
     return SpectralRadius(radius, None if number < 0 else number, heaviest)
 
 
@@ -58,6 +59,7 @@ def choose_alpha(problem: Problem, run: Run) -> Problem:
     if isinstance(given, float):
         solver = METHODS.get(problem.method)
         later = bool(solver and solver.checks_alpha) and network.n_edges > _EDGES_TO_CHECK_FIRST
+        later = later and not problem.has_clock
         has_limit = given > 0 and not problem.strict
         problem = replace(problem, alpha=given, check_alpha=has_limit and later)
         if has_limit and not later:
@@ -99,6 +101,7 @@ def settle(problem: Problem, run: Run, **identity: Any) -> Problem:
         alpha=problem.given_alpha,
         alpha_factor=problem.alpha_factor,
         decay=problem.decay,
+        max_wait=problem.wait_text,
         strict=problem.strict or None,
         **identity,
     )

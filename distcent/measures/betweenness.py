@@ -16,6 +16,7 @@ from distcent.measures.validation import (
     Nodes,
     build_problem,
     check_result_fits,
+    problem_options,
 )
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
@@ -31,6 +32,9 @@ def nodal_betweenness(
     alpha: Alpha = None,
     alpha_factor: float | None = None,
     strict: bool = False,
+    decay: float | None = None,
+    half_life: Duration | None = None,
+    max_wait: Duration | None = None,
     slices: Interval = None,
     sources: Nodes = None,
     targets: Nodes = None,
@@ -61,6 +65,14 @@ def nodal_betweenness(
     strict
         Allow at most one step a slice, so that the factors of Q are ``I + αA``. Then α has no
         limit, and is ``"auto"`` by default.
+    half_life
+        A walk counts half for each such length, such as ``"2h"``, from its first departure to its
+        last arrival. A bare number counts windows; with no window, the time column's unit.
+    decay
+        The same as a rate: ``ln 2 / half_life``, in those units.
+    max_wait
+        A walk leaves a node at most this long after it arrived, written like ``half_life``. It may
+        start at any time, and may come back to a node, which then counts once.
     slices
         ``(I, J)`` for slices I to J − 1 only. n is still the whole network's.
     sources, targets
@@ -117,10 +129,7 @@ def nodal_betweenness(
     >>> distcent.nodal_betweenness(distcent.from_dataframe(calls))["score"].round(12).to_dict()
     {'b': 0.5, 'a': 0.0, 'c': 0.0}
     """
-    problem = build_problem(
-        network, "nodal_betweenness", alpha=alpha, alpha_factor=alpha_factor, strict=strict,
-        slices=slices, sources=sources, targets=targets, method=method, samples=samples, seed=seed,
-    )  # fmt: skip
+    problem = build_problem(network, "nodal_betweenness", **problem_options(locals()))
     wanted = None if nodes is None else np.sort(node_positions(network, nodes))
     if every is not None:
         result = _by_period(problem, every, wanted, where)
@@ -174,6 +183,9 @@ def temporal_betweenness(
     alpha: Alpha = None,
     alpha_factor: float | None = None,
     strict: bool = False,
+    decay: float | None = None,
+    half_life: Duration | None = None,
+    max_wait: Duration | None = None,
     slices: Interval = None,
     sources: Nodes = None,
     targets: Nodes = None,
@@ -190,8 +202,10 @@ def temporal_betweenness(
 
     Parameters
     ----------
-    network, alpha, alpha_factor, strict, slices, sources, targets, method, samples, seed, **where
-        As for `nodal_betweenness`.
+    network, alpha, alpha_factor, strict, decay, half_life, max_wait, slices, sources, targets
+        Which walks to count, as for `nodal_betweenness`.
+    method, samples, seed, **where
+        How to count them, as for `nodal_betweenness`.
 
     Returns
     -------
@@ -220,18 +234,15 @@ def temporal_betweenness(
     >>> distcent.temporal_betweenness(network)["score"].round(12).tolist()
     [1.0, 0.0, 1.0]
     """
-    problem = build_problem(
-        network, "temporal_betweenness", alpha=alpha, alpha_factor=alpha_factor, strict=strict,
-        slices=slices, sources=sources, targets=targets, method=method, samples=samples, seed=seed,
-    )  # fmt: skip
+    problem = build_problem(network, "temporal_betweenness", **problem_options(locals()))
     with Run(**where) as run:
         problem = settle_betweenness(problem, run)
-        losses = slice_losses(problem, run)
+        numbers, losses = slice_losses(problem, run)
     index = pd.RangeIndex(problem.first, problem.stop, name="slice")
     result = pd.DataFrame({"start": network.axis.starts(index.to_numpy())}, index)
     for name, loss in losses.columns.items():
         column = np.zeros(len(index))
-        column[problem.index[0] - problem.first] = loss.clip(0) / problem.ends.slice_divisor
+        column[numbers - problem.first] = loss.clip(0) / problem.ends.slice_divisor
         result[name] = column
     return reported(described(result, problem, losses), problem)
 
@@ -242,6 +253,9 @@ def edge_betweenness(
     alpha: Alpha = None,
     alpha_factor: float | None = None,
     strict: bool = False,
+    decay: float | None = None,
+    half_life: Duration | None = None,
+    max_wait: Duration | None = None,
     slices: Interval = None,
     sources: Nodes = None,
     targets: Nodes = None,
@@ -258,8 +272,10 @@ def edge_betweenness(
 
     Parameters
     ----------
-    network, alpha, alpha_factor, strict, slices, sources, targets, method, samples, seed, **where
-        As for `nodal_betweenness`.
+    network, alpha, alpha_factor, strict, decay, half_life, max_wait, slices, sources, targets
+        Which walks to count, as for `nodal_betweenness`.
+    method, samples, seed, **where
+        How to count them, as for `nodal_betweenness`.
 
     Returns
     -------
@@ -290,10 +306,7 @@ def edge_betweenness(
     >>> distcent.edge_betweenness(distcent.from_dataframe(calls))["score"].round(3).to_dict()
     {('b', 'c'): 0.333, ('a', 'b'): 0.25, ('c', 'd'): 0.25}
     """
-    problem = build_problem(
-        network, "edge_betweenness", alpha=alpha, alpha_factor=alpha_factor, strict=strict,
-        slices=slices, sources=sources, targets=targets, method=method, samples=samples, seed=seed,
-    )  # fmt: skip
+    problem = build_problem(network, "edge_betweenness", **problem_options(locals()))
     with Run(**where) as run:
         problem = settle_betweenness(problem, run)
         keys, losses = pair_losses(problem, run)

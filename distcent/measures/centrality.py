@@ -11,10 +11,10 @@ from distcent.measures.alpha import check_alpha, settle
 from distcent.measures.half_life import as_given, warn_of_old_walks
 from distcent.measures.labelling import describe, problem_attrs, ranking
 from distcent.measures.scaling import check_normalize, normalized, sort_key, warn_of_overflow
-from distcent.measures.validation import Alpha, Duration, Interval, build_problem
+from distcent.measures.validation import Alpha, Duration, Interval, build_problem, problem_options
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
-from distcent.solvers.methods import METHODS
+from distcent.solvers.methods import METHODS, TIMED
 from distcent.solvers.problem import Problem
 
 
@@ -26,6 +26,7 @@ def broadcast(
     strict: bool = False,
     decay: float | None = None,
     half_life: Duration | None = None,
+    max_wait: Duration | None = None,
     slices: Interval = None,
     method: str = "auto",
     tol: float | None = None,
@@ -55,11 +56,14 @@ def broadcast(
         b, for each window; with no window, for each unit of the time column.
     half_life
         ``ln 2 / b``, in those units or as a duration such as ``"2h"``.
+    max_wait
+        A walk leaves a node at most this long after it arrived, written like ``half_life``.
     slices
         ``(I, J)`` for slices I to J − 1 only.
     method
         ``"backsubstitution"``, which ``"auto"`` picks, ``"splitting"``, ``"direct"``, ``"lsqr"``,
-        ``"quadrature"`` or ``"recurrence"``. Only the first counts strict walks.
+        ``"quadrature"`` or ``"recurrence"``. Only the first counts strict walks, or honours
+        ``max_wait`` and travel times.
     tol
         The relative error that iteration may leave in any value.
     normalize
@@ -110,19 +114,7 @@ def broadcast(
     >>> distcent.broadcast(relay, alpha=0.5, normalize="none")["score"].to_dict()
     {'a': 1.75, 'b': 1.5, 'c': 1.0}
     """
-    problem = build_problem(
-        network,
-        "broadcast",
-        alpha=alpha,
-        alpha_factor=alpha_factor,
-        strict=strict,
-        decay=decay,
-        half_life=half_life,
-        slices=slices,
-        tol=tol,
-        slices_per_partition=slices_per_partition,
-        method=method,
-    )
+    problem = build_problem(network, "broadcast", **problem_options(locals()))
     return _centrality(problem, half_life, normalize, where)
 
 
@@ -134,6 +126,7 @@ def receive(
     strict: bool = False,
     decay: float | None = None,
     half_life: Duration | None = None,
+    max_wait: Duration | None = None,
     slices: Interval = None,
     method: str = "auto",
     tol: float | None = None,
@@ -147,7 +140,7 @@ def receive(
 
     Parameters
     ----------
-    network, alpha, alpha_factor, strict, decay, half_life, slices
+    network, alpha, alpha_factor, strict, decay, half_life, max_wait, slices
         Which walks to count, as for `broadcast`.
     method, tol, normalize, slices_per_partition, **where
         How to count them, as for `broadcast`.
@@ -179,20 +172,7 @@ def receive(
     >>> distcent.receive(relay, alpha=0.5, normalize="none")["score"].to_dict()
     {'c': 1.75, 'b': 1.5, 'a': 1.0}
     """
-    problem = build_problem(
-        network,
-        "receive",
-        alpha=alpha,
-        alpha_factor=alpha_factor,
-        strict=strict,
-        decay=decay,
-        half_life=half_life,
-        slices=slices,
-        tol=tol,
-        slices_per_partition=slices_per_partition,
-        method=method,
-        receive=True,
-    )
+    problem = build_problem(network, "receive", receive=True, **problem_options(locals()))
     return _centrality(problem, half_life, normalize, where)
 
 
@@ -205,10 +185,13 @@ def _centrality(
         raise InputError(
             f"The {method} method cannot count strict walks. Leave out --method or --strict."
         )
+    if problem.has_clock and method != "backsubstitution":
+        what = "this network's travel times" if network.has_travel_times else "--max-wait"
+        raise InputError(f"The {method} method cannot honour {what}. Leave out --method.")
     with Run(**where) as run:
         problem = settle(problem, run)
         try:
-            solution = METHODS[method].solver()(problem, run)
+            solution = (TIMED if problem.has_clock else METHODS[method]).solver()(problem, run)
         except SingularSliceError:
             check_alpha(problem, run)  # names the true limit
             raise
@@ -224,5 +207,6 @@ def _centrality(
         steps=solution.steps,
         normalize=normalize,
         half_life=as_given(half_life),
+        max_wait=problem.given_lengths.get("max_wait"),
         **problem_attrs(problem),
     )

@@ -12,7 +12,14 @@ from distcent.kernels.betweenness.ends import mean_loss
 from distcent.measures.evidence import described, reported, settle_betweenness
 from distcent.measures.labelling import digest, node_position
 from distcent.measures.membership import Groups, group_members
-from distcent.measures.validation import Alpha, Interval, Nodes, build_problem
+from distcent.measures.validation import (
+    Alpha,
+    Duration,
+    Interval,
+    Nodes,
+    build_problem,
+    problem_options,
+)
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
 from distcent.solvers.betweenness.explanation import PARTS, explain_node
@@ -28,6 +35,9 @@ def explain(
     alpha: Alpha = None,
     alpha_factor: float | None = None,
     strict: bool = False,
+    decay: float | None = None,
+    half_life: Duration | None = None,
+    max_wait: Duration | None = None,
     slices: Interval = None,
     sources: Nodes = None,
     targets: Nodes = None,
@@ -50,7 +60,7 @@ def explain(
     groups
         Add the nodes up by group, given as for `group_betweenness`. A node may be in only one.
         Those in none count under ``"(no group)"``.
-    alpha, alpha_factor, strict, slices, sources, targets, **where
+    alpha, alpha_factor, strict, decay, half_life, max_wait, slices, sources, targets, **where
         As for `nodal_betweenness`.
     samples, seed
         Estimate from this many of the sources that reach the node. The part ``source`` then comes
@@ -88,10 +98,7 @@ def explain(
     >>> parts["slice"].round(9).to_dict(), parts["after"].round(9).to_dict()
     ({0: 1.0, 1: 1.0}, {'d': 2.0})
     """
-    problem = build_problem(
-        network, "explain", alpha=alpha, alpha_factor=alpha_factor, strict=strict, slices=slices,
-        sources=sources, targets=targets, samples=samples, seed=seed,
-    )  # fmt: skip
+    problem = build_problem(network, "explain", **problem_options(locals()))
     position = node_position(network, node, "--node")
     [label] = network.labels[[position]].tolist()
     [pairs] = problem.ends.pairs_without(np.array([position]))

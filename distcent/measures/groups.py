@@ -14,7 +14,14 @@ from distcent.kernels.betweenness.ends import mean_loss
 from distcent.measures.evidence import described, reported, settle_betweenness
 from distcent.measures.labelling import digest, node_positions
 from distcent.measures.membership import Groups, group_members
-from distcent.measures.validation import Alpha, Interval, Nodes, build_problem
+from distcent.measures.validation import (
+    Alpha,
+    Duration,
+    Interval,
+    Nodes,
+    build_problem,
+    problem_options,
+)
 from distcent.network import EvolvingNetwork
 from distcent.options.several import one_or_several
 from distcent.options.spelling import spelled
@@ -35,6 +42,9 @@ def group_betweenness(
     alpha: Alpha = None,
     alpha_factor: float | None = None,
     strict: bool = False,
+    decay: float | None = None,
+    half_life: Duration | None = None,
+    max_wait: Duration | None = None,
     slices: Interval = None,
     sources: Nodes = None,
     targets: Nodes = None,
@@ -63,7 +73,9 @@ def group_betweenness(
     best
         Choose this many nodes, each the one that adds most to ``lost``. That is within 1 − 1/e of
         the best possible. With ``samples``, the choice is made on drawn walks.
-    alpha, alpha_factor, strict, slices, sources, targets, method, samples, seed, **where
+    alpha, alpha_factor, strict, decay, half_life, max_wait, slices, sources, targets
+        Which walks to count, as for `nodal_betweenness`.
+    method, samples, seed, **where
         As for `nodal_betweenness`. A given group is always removed directly.
 
     Returns
@@ -100,10 +112,7 @@ def group_betweenness(
     >>> distcent.group_betweenness(network, groups=groups).round(3).to_dict("index")
     {'b': {'size': 1, 'score': 0.083, 'lost': 0.5}, 'both': {'size': 2, 'score': 0.5, 'lost': 1.0}}
     """
-    problem = build_problem(
-        network, "group_betweenness", alpha=alpha, alpha_factor=alpha_factor, strict=strict,
-        slices=slices, sources=sources, targets=targets, method=method, samples=samples, seed=seed,
-    )  # fmt: skip
+    problem = build_problem(network, "group_betweenness", **problem_options(locals()))
     if (groups is None) == (nodes is None and best is None):
         raise InputError("Say which nodes to remove with just one of --nodes, --groups and --best.")
     if best is not None:

@@ -19,6 +19,8 @@ def as_given(half_life: Duration | None) -> str | None:
 
 def warn_of_old_walks(problem: Problem, run: Run, log10_sums: np.ndarray | None = None) -> None:
     """Walks that multiply faster than they fade keep the first leaders on top for ever."""
+    if problem.has_clock:  # `mean_age` would count walks that the clock rules out
+        return
     if not problem.running or slice_ages(problem).max(initial=0) <= _STALE_HALF_LIVES:
         return
     with suppress(ConvergenceError):  # the scores are done, perhaps by another method

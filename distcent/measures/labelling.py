@@ -108,6 +108,7 @@ def describe(result: pd.DataFrame, network: EvolvingNetwork, **attrs: Any) -> pd
         "n_slices": network.n_slices,
         "directed": network.directed,
         "weighted": network.weighted,
+        **({"travel_times": True} if network.has_travel_times else {}),
         "version": __version__,
     }
     return result

@@ -5,20 +5,22 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from distcent.errors import warn
+from distcent.errors import InputError, warn
 from distcent.measures.evidence import identify
 from distcent.measures.labelling import describe, end_labels, ranking
 from distcent.measures.unreached import why_no_walk
-from distcent.measures.validation import Interval, Nodes, build_problem
+from distcent.measures.validation import Duration, Interval, Nodes, build_problem, problem_options
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
 from distcent.solvers.betweenness.reach import count_reach
+from distcent.solvers.betweenness.timed import in_states
 
 
 def reach(
     network: EvolvingNetwork,
     *,
     strict: bool = False,
+    max_wait: Duration | None = None,
     slices: Interval = None,
     sources: Nodes = None,
     targets: Nodes = None,
@@ -35,7 +37,7 @@ def reach(
     sources, targets
         Count only these nodes in ``reached_by`` and ``earliest``, and only those in ``reaches``.
         Every node still has a row.
-    strict, slices, **where
+    strict, max_wait, slices, **where
         As for `nodal_betweenness`.
 
     Returns
@@ -68,12 +70,12 @@ def reach(
     >>> found["reaches"].to_dict(), found["earliest"].dropna().to_dict()
     ({'a': 2, 'b': 1, 'd': 1, 'c': 0}, {'b': 1, 'c': 2})
     """
-    problem = build_problem(
-        network, "reach", strict=strict, slices=slices, sources=sources, targets=targets
-    )
+    problem = build_problem(network, "reach", **problem_options(locals()))
     with Run(**where) as run:
         identify(problem, run)
         if reason := why_no_walk(problem, run):
+            if not in_states(problem, run).edges:
+                raise InputError(reason)
             warn(reason)
         reaches, reached_by, earliest = count_reach(problem, run)
     times = _starts_if(network, earliest, reached_by > 0)
@@ -81,7 +83,9 @@ def reach(
         network.labels, reaches, reaches=reaches, reached_by=reached_by, earliest=times
     )
     settings = {"strict": problem.strict or None, "slices": [problem.first, problem.stop]}
-    return describe(result, network, measure="reach", **settings, **end_labels(problem))
+    return describe(
+        result, network, measure="reach", **settings | problem.given_lengths, **end_labels(problem)
+    )
 
 
 def _starts_if(network: EvolvingNetwork, numbers: np.ndarray, is_known: np.ndarray) -> Any:

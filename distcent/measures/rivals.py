@@ -19,7 +19,17 @@ def rival_losses(
     network: EvolvingNetwork, sizes: np.ndarray, settings: Mapping[Any, Any], where: RunOptions
 ) -> dict[str, np.ndarray]:
     """``lost`` of the leaders by each rule, for groups of these sizes, with a result's settings."""
-    names = ("alpha", "strict", "slices", "sources", "targets", "samples", "seed")
+    names = (
+        "alpha",
+        "strict",
+        "decay",
+        "max_wait",
+        "slices",
+        "sources",
+        "targets",
+        "samples",
+        "seed",
+    )
     options = {name: settings[name] for name in names if name in settings}
     degrees = aggregate_degrees(network, options.get("slices"))
     with job_series(where) as job:

@@ -13,7 +13,14 @@ from distcent.kernels.betweenness.ends import Ends
 from distcent.kernels.betweenness.routes import Found, Route
 from distcent.measures.evidence import described, reported, settle_betweenness
 from distcent.measures.labelling import node_position
-from distcent.measures.validation import Alpha, Interval, build_problem, check_count
+from distcent.measures.validation import (
+    Alpha,
+    Duration,
+    Interval,
+    build_problem,
+    check_count,
+    problem_options,
+)
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
 from distcent.solvers.betweenness.losses import Losses
@@ -34,6 +41,9 @@ def routes(
     alpha: Alpha = None,
     alpha_factor: float | None = None,
     strict: bool = False,
+    decay: float | None = None,
+    half_life: Duration | None = None,
+    max_wait: Duration | None = None,
     slices: Interval = None,
     **where: Unpack[RunOptions],
 ) -> pd.DataFrame:
@@ -53,7 +63,7 @@ def routes(
         List only the routes that pass through this node, between two others.
     top
         How many routes to list, if there are that many.
-    alpha, alpha_factor, strict, slices, **where
+    alpha, alpha_factor, strict, decay, half_life, max_wait, slices, **where
         As for `nodal_betweenness`.
 
     Returns
@@ -93,10 +103,7 @@ def routes(
     """
     if sources is None or targets is None:
         raise InputError("A route needs two ends. Give both --from and --to.")
-    problem = build_problem(
-        network, "routes", alpha=alpha, alpha_factor=alpha_factor, strict=strict, slices=slices,
-        sources=sources, targets=targets,
-    )  # fmt: skip
+    problem = build_problem(network, "routes", **problem_options(locals()))
     top, relay, name = check_count("--top", top, 1), None, None
     if through is not None:
         relay = node_position(network, through, "--through")
@@ -104,12 +111,13 @@ def routes(
         problem = _between_others(problem, relay, name)
     with Run(**where) as run:
         problem = settle_betweenness(problem, run, through=relay, top=top)
-        found, walks = find_routes(problem, run, relay, top)
+        found, times, walks = find_routes(problem, run, relay, top)
     _judge(problem, found, walks.steps / walks.pairs, name)
     left_out = max(1 - sum(route.share for route in found.routes) / found.pairs, 0.0)
     passing = None if relay is None else min(found.passing / found.pairs, 1.0)
     facts = {"through": name, "through_share": passing, "left_out": left_out}
-    result = described(_table(network, found.routes), problem, Losses({}, "search", walks), **facts)
+    table = _table(network, found.routes, times)
+    result = described(table, problem, Losses({}, "search", walks), **facts)
     result = reported(result, problem)
     if passing is not None:
         log.info("%s of the walks pass through %r.", percent(passing), name)
@@ -149,14 +157,14 @@ def _judge(problem: Problem, found: Found, length: float, through: Hashable) -> 
     warn(f"The search stopped after {len(found.routes):,} routes, and no other {bound}. {fix}")
 
 
-def _table(network: EvolvingNetwork, found: list[Route]) -> pd.DataFrame:
-    steps = [len(route.times) for route in found]
+def _table(network: EvolvingNetwork, found: list[Route], times: list[np.ndarray]) -> pd.DataFrame:
+    steps = [len(each) for each in times]
     rank = np.repeat(np.arange(1, len(found) + 1), steps)
     step = np.concatenate([np.arange(1, count + 1) for count in steps])
     columns = {
         "share": np.repeat([min(route.share, 1.0) for route in found], steps),
         "source": network.labels[np.concatenate([route.nodes[:-1] for route in found])],
         "target": network.labels[np.concatenate([route.nodes[1:] for route in found])],
-        "time": network.axis.starts(np.concatenate([route.times for route in found])),
+        "time": network.axis.starts(np.concatenate(times)),
     }
     return pd.DataFrame(columns, pd.MultiIndex.from_arrays([rank, step], names=["rank", "step"]))

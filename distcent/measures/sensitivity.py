@@ -21,8 +21,16 @@ from distcent.measures.betweenness import nodal_scores
 from distcent.measures.degree import aggregate_degrees
 from distcent.measures.series import job_series
 from distcent.measures.unreached import check_some_walk
-from distcent.measures.validation import Interval, Nodes, build_problem
+from distcent.measures.validation import (
+    Duration,
+    Interval,
+    Nodes,
+    build_problem,
+    counts_windows,
+    problem_options,
+)
 from distcent.network import EvolvingNetwork
+from distcent.options.kinds import flag
 from distcent.options.several import one_or_several
 from distcent.runtime.progress import DryRun
 from distcent.runtime.run import Run, RunOptions
@@ -33,6 +41,7 @@ NO_WINDOW = "none"
 _TOP = 10
 _SHARED_ATTRS = (
     *("strict", "sources", "targets", "samples", "seed", "walks_estimated"),
+    *("half_life", "max_wait", "travel_times"),
     *("directed", "weighted", "version"),
 )
 
@@ -46,6 +55,9 @@ def sensitivity(
     *,
     windows: Iterable[Span | None] | None = None,
     strict: bool = False,
+    decay: float | None = None,
+    half_life: Duration | None = None,
+    max_wait: Duration | None = None,
     slices: Interval = None,
     sources: Nodes = None,
     targets: Nodes = None,
@@ -65,8 +77,9 @@ def sensitivity(
     windows
         The lengths to compare, such as ``["20s", "1h", "1d"]``. None or ``"none"`` in the list is a
         slice for each distinct time.
-    strict, slices, sources, targets, samples, seed
-        As for `nodal_betweenness`. ``slices`` goes with one window only.
+    strict, decay, half_life, max_wait, slices, sources, targets, samples, seed
+        As for `nodal_betweenness`. ``slices`` goes with one window only, and so does a length of
+        time that is counted in windows.
     **options
         How to read the events, as for `read_events`; and where to run, as for `broadcast`. One
         cluster serves all runs, and each has a folder of its own in ``checkpoint``.
@@ -105,9 +118,11 @@ def sensitivity(
     where: Any = {name: reading.pop(name) for name in RunOptions.__annotations__ if name in reading}
     lengths = _lengths(data, windows, reading, slices)
     reading["progress"] = where.get("progress") is True and sys.stderr.isatty()
-    walks: dict[str, Any] = {"strict": strict, "slices": slices, "samples": samples, "seed": seed}
+    walks: dict[str, Any] = problem_options(locals())
     for name, labels in (("sources", sources), ("targets", targets)):
         walks[name] = list(labels) if isinstance(labels, Iterator) else labels  # for each window
+    if len(lengths) > 1:
+        _check_units(walks)
     rankings, runs = [], []
     with job_series(where) as job:
         for network in _networks(data, lengths, reading):
@@ -153,6 +168,15 @@ def _lengths(
             "--slices would be another time for each of the --windows. Use --start and --end."
         )
     return lengths
+
+
+def _check_units(walks: dict[str, Any]) -> None:
+    for name in ("decay", "half_life", "max_wait"):
+        if counts_windows(walks[name]):
+            raise InputError(
+                f"{flag(name)} {walks[name]} counts in windows, so it would mean another time for "
+                "each of the --windows. Give a --half-life or --max-wait with a unit, such as 2h."
+            )
 
 
 def _networks(

@@ -13,11 +13,13 @@ from distcent.measures.evidence import described, reported, settle_betweenness
 from distcent.measures.labelling import node_positions, ranking
 from distcent.measures.validation import (
     Alpha,
+    Duration,
     Interval,
     Nodes,
     build_problem,
     check_count,
     check_result_fits,
+    problem_options,
 )
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
@@ -37,6 +39,9 @@ def significance(
     alpha: Alpha = None,
     alpha_factor: float | None = None,
     strict: bool = False,
+    decay: float | None = None,
+    half_life: Duration | None = None,
+    max_wait: Duration | None = None,
     slices: Interval = None,
     sources: Nodes = None,
     targets: Nodes = None,
@@ -60,8 +65,10 @@ def significance(
     nodes
         The labels to test; all by default. Fewer tests need fewer draws, but choose them before
         you have seen the scores.
-    alpha, alpha_factor, strict, slices, sources, targets, samples, **where
+    alpha, alpha_factor, strict, decay, half_life, max_wait, slices, sources, targets
         As for `nodal_betweenness`. The network's own α serves every shuffle.
+    samples, **where
+        As for `nodal_betweenness`.
 
     Returns
     -------
@@ -104,11 +111,9 @@ def significance(
     if shuffle not in get_args(Shuffle):
         raise InputError(f"There is no --shuffle {shuffle!r}. Choose times or partners.")
     draws, seed = check_count("--draws", draws, 1), check_count("--seed", seed or 0, 0)
-    problem = build_problem(
-        network, "significance", alpha=alpha, alpha_factor=alpha_factor, strict=strict,
-        slices=slices, sources=sources, targets=targets, samples=samples,
-        seed=None if samples is None else seed,
-    )  # fmt: skip
+    options = problem_options(locals())
+    options["seed"] = None if samples is None else seed
+    problem = build_problem(network, "significance", **options)
     chosen = None if nodes is None else np.sort(node_positions(network, nodes))
     wanted = np.arange(network.n_nodes) if chosen is None else chosen
     check_result_fits(draws, len(wanted), 32, "Use fewer --draws, or choose some --nodes.")

@@ -6,6 +6,7 @@ from distcent.errors import InputError
 from distcent.kernels.betweenness.spreading import NEVER
 from distcent.runtime.run import Run
 from distcent.solvers.betweenness.profile import Profile, profile_nodes
+from distcent.solvers.betweenness.timed import in_states
 from distcent.solvers.problem import Problem
 
 
@@ -16,6 +17,11 @@ def check_some_walk(problem: Problem, run: Run) -> None:
 
 def why_no_walk(problem: Problem, run: Run) -> str:
     """The cause and the fix; or nothing, if a walk does join a chosen pair."""
+    if not in_states(problem, run).edges:
+        return (
+            f"No trip both leaves and arrives in slices {problem.first} to {problem.stop - 1}, so "
+            "there are no walks. Choose other --slices."
+        )
     if problem.ends.is_everyone or len((profile := profile_nodes(problem, run)).sources):
         return ""
     ends = problem.ends
@@ -26,6 +32,8 @@ def why_no_walk(problem: Problem, run: Run) -> str:
         fixes.append("whether the edges should be --undirected")
     if problem.strict:
         fixes.append("whether walks must be --strict")
+    if problem.max_wait is not None:
+        fixes.append("whether --max-wait is too short")
     cause = _cause(problem, profile, sources, targets)
     return f"No walk leads from {sources} to {targets}: {cause}. Check {', and '.join(fixes)}."
 
@@ -45,6 +53,7 @@ def _cause(problem: Problem, profile: Profile, sources: str, targets: str) -> st
         return f"no edge leaves {sources}"
     if last_in < 0:
         return f"no edge enters {targets}"
+    first_out, last_in = profile.rule.states.slice_numbers(np.array([first_out, last_in]))
     if last_in < first_out:
         first, last = problem.network.axis.starts(np.array([first_out, last_in]))
         return f"the first edge out is at {first}, after the last edge in at {last}"

@@ -1,18 +1,22 @@
 """From a measure's options to a `Problem`: every check that needs no look at the edges."""
 
 import math
-from collections.abc import Hashable, Iterable
+import re
+from collections.abc import Hashable, Iterable, Mapping
 from datetime import timedelta
+from fractions import Fraction
 from numbers import Integral, Real
 from typing import Any, Literal
 
+import numpy as np
+import pandas as pd
 from dask.utils import format_bytes
 
 from distcent.catalog import MEASURES, Measure
 from distcent.errors import InputError, ResourceError
 from distcent.kernels.betweenness.ends import Ends
 from distcent.kernels.spectral import RADIUS_ROUNDING
-from distcent.lengths import parse_window
+from distcent.lengths import DECIMAL, NANOSECONDS, parse_window
 from distcent.measures.labelling import node_positions
 from distcent.network import EvolvingNetwork
 from distcent.runtime.resources import local_memory
@@ -39,6 +43,7 @@ def build_problem(
     receive: bool = False,
     decay: float | None = None,
     half_life: Duration | None = None,
+    max_wait: Duration | None = None,
     tol: float | None = None,
     slices_per_partition: int | None = None,
     samples: int | None = None,
@@ -53,6 +58,11 @@ def build_problem(
             "read_events, open_zarr, from_dataframe, from_matrices or from_networkx."
         )
     entry, size = MEASURES[measure], slices_per_partition
+    if network.has_travel_times and "max_wait" not in entry.options:
+        raise InputError(
+            f"This network has travel times, which {entry.title} cannot honour. Read the events "
+            "without --arrival or --travel-time, or use broadcast, receive or a betweenness."
+        )
     check_numbers(tol=tol, slices_per_partition=size, samples=samples, seed=seed)
     if method not in entry.methods:
         raise InputError(
@@ -81,6 +91,12 @@ def build_problem(
         method=method,
         receive=receive,
         decay=decay_rate(network, decay, half_life),
+        max_wait=_longest_wait(network, max_wait, first, stop),
+        given_lengths={
+            name: _as_text(length)
+            for name, length in (("half_life", half_life), ("max_wait", max_wait))
+            if length is not None
+        },
         tol=float(tol or (METHODS[method].tol if method in METHODS else DEFAULT_TOL)),
         slices_per_partition=size,
         chosen_ends=_chosen_ends(network, sources, targets),
@@ -90,6 +106,12 @@ def build_problem(
     if entry.is_betweenness:
         _check_has_walks(problem, entry)
     return problem
+
+
+def problem_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a measure's arguments that `build_problem` takes."""
+    keywords = build_problem.__kwdefaults__ or {}
+    return {name: value for name, value in arguments.items() if name in keywords}
 
 
 def _chosen_ends(network: EvolvingNetwork, sources: Nodes, targets: Nodes) -> Ends | None:
@@ -197,6 +219,8 @@ def decay_rate(
         return None if decay is None else float(decay)
     if decay is not None:
         raise InputError("--decay and --half-life both set the decay. Give only one of them.")
+    if _is_endless(half_life):
+        return 0.0
     try:
         parse_window(half_life)
     except InputError:
@@ -205,6 +229,36 @@ def decay_rate(
             "a positive number of windows."
         ) from None
     return math.log(2) / network.axis.steps(half_life, "--half-life")
+
+
+def _longest_wait(
+    network: EvolvingNetwork, max_wait: Duration | None, first: int, stop: int
+) -> Fraction | None:
+    """None too for a wait that outlasts the slices, and so rules out no walk."""
+    if max_wait is None or _is_endless(max_wait):
+        return None
+    is_zero = max_wait == timedelta(0) or re.fullmatch(r"0+(\.0*)? *[a-z]*", str(max_wait).strip())
+    wait = Fraction(0) if is_zero else network.axis.exact_steps(max_wait, "--max-wait")
+    [last] = network.axis.last_within(np.array([first]), wait)
+    return wait if last < stop - 1 else None
+
+
+def counts_windows(length: Duration | None) -> bool:
+    """Whether it is a bare number, other than 0, whose meaning depends on the window."""
+    text = str(length).strip()
+    return bool(re.fullmatch(DECIMAL, text) and float(text))
+
+
+def _is_endless(length: Duration) -> bool:
+    return str(length).strip().lower() in ("inf", "infinity")
+
+
+def _as_text(length: Duration) -> str:
+    """In a form that can be given again."""
+    if not isinstance(length, timedelta | np.timedelta64):
+        return str(length).strip()
+    nanoseconds = pd.Timedelta(length).value
+    return f"{nanoseconds}ns" if nanoseconds % NANOSECONDS else f"{nanoseconds // NANOSECONDS}s"
 
 
 def check_result_fits(rows: int, columns: int, entry_bytes: int, advice: str) -> None:

@@ -40,6 +40,13 @@ DECAY: Options = {
     "decay": valued("B", "old walks fade by exp(-B) a window: the running measure", number),
     "half_life": valued("H", "the same, as the time in which they fade by half"),
 }
+WAIT: Options = {
+    "max_wait": valued("LENGTH", "a walk waits at most this long at a node, such as 2h")
+}
+HALF_LIFE: Options = {
+    "half_life": valued("H", "a walk counts half for each H that it takes, such as 2h"),
+    "decay": valued("B", "the same, as a factor of exp(-B) for each window", number),
+}
 NODES: Options = {"nodes": listed("A,B,C", "only these nodes")}
 ENDS = _ends("only the walks from these nodes", "only the walks to these nodes")
 REACHED = _ends("count only these in reached_by and earliest", "count only these in reaches")

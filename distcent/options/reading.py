@@ -16,6 +16,8 @@ COLUMNS: Options = {
     "weight": valued("COLUMN", "weights, which add up within a window; never used unasked"),
     "duration": valued("COLUMN", "count an event in every window that it overlaps"),
     "until": valued("COLUMN", "when the event ends, exclusive; the other way to give --duration"),
+    "arrival": valued("COLUMN", "when the event arrives; a walk can go on only from then"),
+    "travel_time": valued("COLUMN", "how long it takes; the other way to give --arrival"),
     "negative": valued(
         "RULE",
         "drop edges of negative weight, or take abs",

@@ -87,11 +87,14 @@ def _settings(facts: Mapping[Any, Any]) -> Iterable[str]:
             yield f"α {alpha:.4g}" + " (shortest walks)" * (alpha == 0)
     if facts.get("strict"):
         yield "strict"
-    if "half_life" in facts:
-        in_windows = facts.get("window") and re.fullmatch(DECIMAL, facts["half_life"])
-        yield f"half-life {facts['half_life']}" + " windows" * bool(in_windows)
-    elif "decay" in facts:
+    for name, title in (("half_life", "half-life"), ("max_wait", "waits up to")):
+        if name in facts:
+            in_windows = facts.get("window") and re.fullmatch(DECIMAL, facts[name])
+            yield f"{title} {facts[name]}" + " windows" * bool(in_windows)
+    if "decay" in facts and "half_life" not in facts:
         yield f"decay {facts['decay']:.4g}"
+    if facts.get("travel_times"):
+        yield "travel times"
     if facts.get("samples"):
         yield f"{facts['samples']:,} samples"
     if "shuffle" in facts:

@@ -30,3 +30,4 @@ METHODS = {
     "quadrature": Method("assembled.quadrature"),
     "recurrence": Method("assembled.recurrence"),
 }
+TIMED = Method("betweenness.sums")  # back-substitution under a longest wait, or with travel times

@@ -1,15 +1,18 @@
 """The problem that every measure poses."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from distcent.catalog import MEASURES
 from distcent.errors import InputError
 from distcent.kernels.betweenness.ends import Ends
 from distcent.kernels.betweenness.rule import WalkRule
+from distcent.kernels.betweenness.states import TimedStates
 from distcent.kernels.centrality.decay import LARGEST_HALVINGS, cumulated_halvings
 from distcent.kernels.numbers import WIDE
 from distcent.network import EvolvingNetwork
@@ -40,23 +43,25 @@ class Problem:
     walks: WalkLengths | None = None  # at that α, if choosing it has measured them
     strict: bool = False  # at most one step a slice
     method: str = "auto"
+    decay: float | None = None  # for each unit of `TimeAxis.elapsed`
+    max_wait: Fraction | None = None  # in that unit
+    given_lengths: dict[str, str] = field(default_factory=dict)  # half_life and max_wait, as text
+    timed_states: TimedStates | None = None  # if the network is one of states, from `in_states`
     # Betweenness only:
     chosen_ends: Ends | None = None  # None for every pair
     samples: int | None = None
     seed: int | None = None
     # Broadcast's family only, whose scores are the row sums of Q, or with a decay of S:
     receive: bool = False  # column sums instead
-    decay: float | None = None  # for each unit of `TimeAxis.elapsed`
     tol: float = DEFAULT_TOL  # on the relative error of every score
     slices_per_partition: int | None = None
     check_alpha: bool = False  # the solver raises `SingularSliceError` if α is past its limit
 
     @property
     def rule(self) -> WalkRule:
-        network = self.network
-        return WalkRule(
-            network.n_nodes, network.directed, self.alpha, self.strict, self.chosen_ends
-        )
+        network, states = self.network, self.timed_states
+        nodes = states.nodes if states else network.n_nodes
+        return WalkRule(nodes, network.directed, self.alpha, self.strict, self.chosen_ends, states)
 
     @property
     def ends(self) -> Ends:
@@ -65,6 +70,21 @@ class Problem:
     @property
     def running(self) -> bool:
         return self.decay is not None
+
+    @property
+    def walk_decay(self) -> float | None:
+        """The decay over a walk's own duration. In broadcast's family it lasts to the end."""
+        return self.decay if MEASURES[self.measure].is_betweenness else None
+
+    @property
+    def wait_text(self) -> str | None:
+        """The longest wait, exactly, for a checkpoint to compare."""
+        return None if self.max_wait is None else str(self.max_wait)
+
+    @property
+    def has_clock(self) -> bool:
+        """Whether it matters, for a walk to go on, when it arrived."""
+        return self.max_wait is not None or self.network.has_travel_times or bool(self.walk_decay)
 
     @cached_property
     def index(self) -> tuple[np.ndarray, np.ndarray]:

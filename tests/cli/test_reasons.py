@@ -86,16 +86,14 @@ def test_labels_stay_text_in_an_explanation(tmp_path):
     assert run(*command, "--plot", tmp_path / "why.png", "--highlight", "=1+1").status == 0
 
 
-@pytest.mark.parametrize("name", ["hospital", "manufacturing", "vast"])
-def test_every_reference_run_with_no_clock(shared, tmp_path, name):
+@pytest.mark.parametrize("name", ["hospital", "kuopio", "manufacturing", "vast"])
+def test_every_reference_run(shared, tmp_path, name):
     case = json.loads((shared / "expected" / "timed" / f"{name}.json").read_text())
     assert (
         run("ingest", shared / "data" / case["file"], tmp_path / "s", *case["options"]).status == 0
     )
     found, wanted = {}, {}
     for number, listed in enumerate(case["runs"]):
-        if {"--half-life", "--max-wait"} & set(listed["options"]):
-            continue
         rows = run(listed["command"], tmp_path / "s", *listed["options"]).rows()
         keys = [k for k in ("node", "slice", "source", "target", "part", "label") if k in rows[0]]
         values = {" ".join(row[key] for key in keys): float(row[listed["column"]]) for row in rows}
@@ -103,5 +101,5 @@ def test_every_reference_run_with_no_clock(shared, tmp_path, name):
             values |= {" ".join(key.split()[::-1]): value for key, value in values.items()}
         for key, value in listed["values"].items():
             found[number, key], wanted[number, key] = values[key], value
-    assert len(wanted) > 20
+    assert len(wanted) > 60
     assert found == pytest.approx(wanted, abs=1e-9, rel=0)

@@ -35,6 +35,8 @@ def read_events(
     weight: Hashable = None,
     duration: Hashable = None,
     until: Hashable = None,
+    arrival: Hashable = None,
+    travel_time: Hashable = None,
     negative: Literal["drop", "abs"] | None = None,
     split_targets: bool = False,
     bipartite: bool = False,
@@ -72,6 +74,10 @@ def read_events(
         A column of lengths of time. An event is in every window that it overlaps.
     until
         A column of the times at which events end, exclusive: the other way to give ``duration``.
+    arrival
+        A column of the times at which events arrive. A walk can go on only from then.
+    travel_time
+        A column of how long they take: the other way to give ``arrival``.
     negative
         ``"drop"`` leaves out edges of negative weight, and ``"abs"`` takes their size.
     split_targets
@@ -148,6 +154,8 @@ def from_dataframe(
     weight: Hashable = None,
     duration: Hashable = None,
     until: Hashable = None,
+    arrival: Hashable = None,
+    travel_time: Hashable = None,
     negative: Literal["drop", "abs"] | None = None,
     split_targets: bool = False,
     bipartite: bool = False,
@@ -170,7 +178,7 @@ def from_dataframe(
     frame
         A pandas or Dask DataFrame, whose named or datetime index counts as a column; or anything
         with the Arrow stream interface, such as a table of Polars, pyarrow or DuckDB.
-    source, target, time, weight, duration, until
+    source, target, time, weight, duration, until, arrival, travel_time
         Columns, as for `read_events`.
     split_targets
         A target cell is a list, or text that is parted by ``;`` or ``,``.

@@ -21,6 +21,8 @@ class EventOptions(TypedDict, total=False):
     weight: Hashable
     duration: Hashable
     until: Hashable
+    arrival: Hashable
+    travel_time: Hashable
     negative: Literal["drop", "abs"] | None
     split_targets: bool
     bipartite: bool

@@ -49,7 +49,10 @@ from distcent.options.kinds import flag
 
 log = logging.getLogger(__name__)
 
-_NEED_TIMES = ("window", "start", "end", "duration", "until", "time_format", "timezone", "origin")
+_NEED_TIMES = (
+    *("window", "start", "end", "duration", "until", "arrival", "travel_time"),
+    *("time_format", "timezone", "origin"),
+)
 
 
 class Tables(Protocol):
@@ -86,7 +89,7 @@ class Parser:
                 partial(self._scan, role),
                 commas_likely=table.separator == ";",
             )
-            for role in ("time", "weight", "duration")
+            for role in ("time", "weight", "duration", "travel_time")
         }
         time = [table.sample[position] for position in columns.time] or [pa.array(["0"])]
         scan = partial(self._scan, "time")
@@ -223,7 +226,8 @@ class Parser:
     def _scan(self, role: str) -> Iterator[pa.Array]:
         for table in filter(_has_rows, self._tables):
             columns = self._columns(table)
-            for at in filter(None, [columns.of(role), columns.until if role == "time" else ()]):
+            roles = ("time", "until", "arrival") if role == "time" else (role,)
+            for at in filter(None, map(columns.of, roles)):
                 for batch in table.batches(at):
                     yield trimmed(_joined(batch.columns))
 
@@ -246,7 +250,7 @@ class Parser:
             time = self.layers + layer
         else:
             time = check.read("time", column("time"), self.times.parse, self.times.expected)
-        weight = stop = removes = None
+        weight = stop = arrival = removes = None
         if columns.weight is not None:
             what = "a finite number" + " of 0 or more" * (not self._options.get("negative"))
             weight = check.read("weight", column("weight"), self._weights, what)
@@ -259,6 +263,17 @@ class Parser:
             stop = np.maximum(stop, time)
         if stop is not None and columns.inclusive is not None:
             stop = just_after(stop, matches(column("inclusive"), "1"), dated=self.times.dated)
+        if columns.arrival:
+            arrival = check.read(
+                "arrival", column("arrival"), self.times.parse, self.times.expected
+            )
+            in_order = Parsed(arrival, (arrival >= time) | ~check.good)
+            check.read(
+                "arrival", column("arrival"), lambda _: in_order, "at or after its departure"
+            )
+        if columns.travel_time is not None:
+            what, parse = "a number or h:mm:ss of 0 or more", partial(self._arrivals, time)
+            arrival = check.read("travel time", column("travel_time"), parse, what)
         if columns.change is not None:
             removes = matches(trimmed(column("change")), REMOVES)
         good = check.good
@@ -271,7 +286,7 @@ class Parser:
             )
         self.dropped["bad rows"] += len(batch.malformed) + len(good) - int(good.sum())
         self.dropped["comment lines"] += batch.comments
-        events = Events(time, source, source, weight, stop)
+        events = Events(time, source, source, weight, stop, arrival)
         if rows is not None:
             events, good = events.take(rows), good[rows]
             removes = None if removes is None else removes[rows]
@@ -294,14 +309,22 @@ class Parser:
         )
 
     def _ends(self, time: np.ndarray, column: Column) -> Parsed:
-        if self.times.finer_than_seconds(time) and has_own_unit(column):
-            raise InputError(
-                "The durations are hours, minutes and seconds, but the times count in a finer "
-                "unit. Give the durations as numbers in that unit, or the times as dates."
-            )
-        durations = parse_durations(column, self._numbers["duration"])
+        durations = self._lengths("duration", time, column)
         self._negative_durations += int((durations.ok & (durations.values < 0)).sum())
         return ends(time, durations, dated=self.times.dated)
+
+    def _arrivals(self, time: np.ndarray, column: Column) -> Parsed:
+        lengths, ok = self._lengths("travel_time", time, column)
+        return ends(time, Parsed(lengths, ok & (lengths >= 0)), dated=self.times.dated)
+
+    def _lengths(self, role: str, time: np.ndarray, column: Column) -> Parsed:
+        if self.times.finer_than_seconds(time) and has_own_unit(column):
+            lengths = role.replace("_", " ") + "s"
+            raise InputError(
+                f"The {lengths} are hours, minutes and seconds, but the times count in a finer "
+                f"unit. Give the {lengths} as numbers in that unit, or the times as dates."
+            )
+        return parse_durations(column, self._numbers[role])
 
 
 def _layout(table: Table) -> tuple[object, ...]:

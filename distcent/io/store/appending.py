@@ -14,21 +14,25 @@ from distcent.io.store.layout import METADATA, STAGED
 from distcent.io.store.locking import contended, locked
 from distcent.io.store.reading import StoredArrays, open_arrays
 from distcent.io.store.writing import Continued, Description, write_files
-from distcent.kernels.slices import Slices, slices_from_edges
+from distcent.kernels.slices import AnySlices, retimed, sorted_edges
 
 
 def append_slices(
     arrays: StoredArrays,
-    runs: Iterable[Slices],
+    runs: Iterable[AnySlices],
     network: Description,
     *,
     first_slice: int,
     renumbering: np.ndarray,
+    moved: np.ndarray | None = None,
 ) -> StoredArrays:
     """Add runs that begin no earlier than ``first_slice``, which makes the store ``network``.
 
     ``renumbering`` gives the new number of each of the store's nodes. Stored edges name nodes by
     ids, which never change, so the slices before ``first_slice`` are not even read.
+
+    ``moved`` has the new numbers of the store's last slices, if new times come between them. Only
+    arrivals can be in those.
     """
     nodes = renumbering if arrays.nodes is None else renumbering[arrays.nodes]
     newcomers = np.ones(len(network.labels), bool)
@@ -36,21 +40,28 @@ def append_slices(
     nodes = np.concatenate([nodes, np.flatnonzero(newcomers)])
 
     kept = _slices_before(arrays, first_slice)
-    cuts = [kept]
+    unmoved = arrays.manifest["n_slices"] - (0 if moved is None else len(moved))
     if not _rises(renumbering) or network.weighted != arrays.weighted:  # every slice changes
-        offset = arrays.read("offset", 0, kept + 1)
-        starts = np.searchsorted(offset, np.arange(0, offset[-1], writing.EDGES_PER_RUN))
-        cuts = sorted({*starts.tolist(), kept})
+        cuts = _runs_from(arrays, 0, kept)
+    elif moved is not None:
+        cuts = _runs_from(arrays, _first_to_arrive_from(arrays, unmoved), kept)
+    else:
+        cuts = [kept]
 
-    def stored(low: int, high: int) -> Slices:
-        return renumbered(arrays.slices(low, high), renumbering, directed=network.directed)
+    def stored(low: int, high: int) -> AnySlices:
+        run = renumbered(arrays.slices(low, high), renumbering, directed=network.directed)
+        if moved is None:
+            return run
+        return retimed(
+            run, lambda old: np.where(old < unmoved, old, moved.take(old - unmoved, mode="clip"))
+        )
 
     rewritten = (stored(*cut) for cut in pairwise(cuts))
     merged = _merged(stored(kept, arrays.length("number")), runs, network.weighted)
     store = Path(str(arrays.location))
     with scratch_beside(store, StoreError) as scratch:
         files = scratch / "files"
-        continued = Continued(arrays, cuts[0], nodes)
+        continued = Continued(arrays, cuts[0], nodes, unmoved)
         manifest = write_files(files, chain(rewritten, merged), network, continued)
         with locked(store):
             if open_arrays(arrays.location).manifest["digest"] != arrays.manifest["digest"]:
@@ -75,19 +86,34 @@ def _slices_before(arrays: StoredArrays, number: int) -> int:
     return low + int(np.searchsorted(arrays.read("number", low), number))
 
 
-def renumbered(run: Slices, numbers: np.ndarray, *, directed: bool) -> Slices:
+def _first_to_arrive_from(arrays: StoredArrays, number: int) -> int:
+    """The first edge that arrives in this slice or later; or else how many edges there are."""
+    edges = arrays.length("arrival")
+    for low in range(0, edges, writing.EDGES_PER_RUN):
+        is_late = arrays.read("arrival", low, min(low + writing.EDGES_PER_RUN, edges)) >= number
+        if is_late.any():
+            return low + int(is_late.argmax())
+    return edges
+
+
+def _runs_from(arrays: StoredArrays, edge: int, stop: int) -> list[int]:
+    """Cuts among the non-empty slices, from the one that has this edge up to ``stop``."""
+    offset = arrays.read("offset", 0, stop + 1)
+    starts = np.arange(edge, offset[-1], writing.EDGES_PER_RUN)
+    return sorted({*(np.searchsorted(offset, starts, side="right") - 1).tolist(), stop})
+
+
+def renumbered(run: AnySlices, numbers: np.ndarray, *, directed: bool) -> AnySlices:
     """The same edges, with each node ``i`` called ``numbers[i]``."""
-    source, target = numbers.take(run.source), numbers.take(run.target)
-    if _rises(numbers):
-        return run._replace(source=source, target=target)
-    return slices_from_edges(run.edge_numbers(), source, target, run.weight, directed=directed)
+    run = run._replace(source=numbers.take(run.source), target=numbers.take(run.target))
+    return run if _rises(numbers) else sorted_edges(run.edge_numbers(), *run[2:], directed=directed)
 
 
 def _rises(values: np.ndarray) -> bool:
     return bool((values[1:] > values[:-1]).all())
 
 
-def _merged(stored: Slices, runs: Iterable[Slices], weighted: bool) -> Iterator[Slices]:
+def _merged(stored: AnySlices, runs: Iterable[AnySlices], weighted: bool) -> Iterator[AnySlices]:
     """Both sets of edges. One that is in both counts once, or with the sum of its weights."""
     end = np.iinfo(np.int64).max
     for run in runs:
@@ -95,10 +121,10 @@ def _merged(stored: Slices, runs: Iterable[Slices], weighted: bool) -> Iterator[
             stop = min(stored.number[-1], run.number[-1]) + 1
             parts = [each.between(0, stop) for each in (stored, run)]
             columns = zip(*((part.edge_numbers(), *part[2:]) for part in parts), strict=True)
-            number, source, target, weight = map(np.concatenate, columns)
+            number, source, target, weight, *arrival = map(np.concatenate, columns)
             with np.errstate(over="ignore"):  # an infinite sum is refused when it is written
-                both = slices_from_edges(
-                    number, source, target, weight if weighted else None, directed=True
+                both = sorted_edges(
+                    number, source, target, weight if weighted else None, *arrival, directed=True
                 )
             yield both
             stored, run = stored.between(stop, end), run.between(stop, end)

@@ -12,9 +12,9 @@ import numpy as np
 from distcent.errors import StoreError
 from distcent.io.paths import local_path
 from distcent.io.store.remote import RemoteFolder
-from distcent.kernels.slices import Slices
+from distcent.kernels.slices import AnySlices, Trips
 
-VERSION = 2
+VERSION = 3
 METADATA = "zarr.json"
 ATTRIBUTE = "distcent"
 STAGED = "staged"  # the folder where an append's files wait
@@ -26,6 +26,7 @@ ARRAYS = {
     "source": ["<i4"],
     "target": ["<i4"],
     "weight": ["<f8"],
+    "arrival": ["<i8"],
     "times": ["<i8", "<f8"],
     "labels": ["|u1"],
     "node": ["<i4"],
@@ -102,10 +103,10 @@ def index_fault(number: np.ndarray, offset: np.ndarray, n_slices: int) -> str | 
     return None
 
 
-def edge_fault(run: Slices, n_nodes: int, directed: bool) -> str | None:
+def edge_fault(run: AnySlices, n_nodes: int, directed: bool) -> str | None:
     """How edges break the rules of `Slices`, if they do. Compiled code relies on those rules."""
     source, target = run.source, run.target
-    if not len(source) == len(target) == len(run.weight) == run.offset[-1]:
+    if any(len(column) != run.offset[-1] for column in run[2:]):
         return "the offsets do not match the edges"
     if not len(source):
         return None
@@ -113,10 +114,23 @@ def edge_fault(run: Slices, n_nodes: int, directed: bool) -> str | None:
         return "a node number is out of range"
     if (source == target if directed else source >= target).any():
         return "an edge is a self-loop, or is undirected and reversed"
-    rising = (source[1:] > source[:-1]) | ((source[1:] == source[:-1]) & (target[1:] > target[:-1]))
+    rising = target[1:] > target[:-1]
+    if isinstance(run, Trips):
+        rising |= (target[1:] == target[:-1]) & (run.arrival[1:] > run.arrival[:-1])
+    rising = (source[1:] > source[:-1]) | ((source[1:] == source[:-1]) & rising)
     rising[run.offset[1:-1] - 1] = True
     if not rising.all():
         return "the edges of a slice are repeated or out of order"
     if not (run.weight.min() > 0 and run.weight.max() < np.inf):
         return "a weight is not positive and finite"
     return None
+
+
+def arrival_fault(run: AnySlices, n_slices: int) -> str | None:
+    """The same for the arrivals of edges that have no other fault."""
+    if not isinstance(run, Trips):
+        return None
+    is_in_range = (run.arrival >= run.edge_numbers()) & (run.arrival < n_slices)
+    return (
+        None if is_in_range.all() else "an edge arrives before it leaves, or after the last slice"
+    )

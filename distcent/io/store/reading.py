@@ -16,7 +16,7 @@ from distcent.errors import StoreError
 from distcent.io.store import layout
 from distcent.io.store.labels import decode_labels
 from distcent.io.store.layout import METADATA, STAGED, Location, Manifest
-from distcent.kernels.slices import Slices
+from distcent.kernels.slices import AnySlices, Slices, Trips, departures
 from distcent.timeaxis import TimeAxis
 
 
@@ -27,6 +27,7 @@ class StoredSlices:
         self._arrays = arrays
         self.fingerprint = layout.fingerprint(arrays.manifest)
         self.edge_count = arrays.length("source")
+        self.has_arrivals = arrays.has_arrivals
 
     @cached_property
     def _index(self) -> tuple[np.ndarray, np.ndarray]:
@@ -56,6 +57,9 @@ class StoredPart:
     high: int
 
     def read(self) -> Slices:
+        return departures(self.read_with_arrivals())
+
+    def read_with_arrivals(self) -> AnySlices:
         return _reopen(self.location, self.fingerprint).slices(self.low, self.high)
 
 
@@ -69,6 +73,10 @@ class StoredArrays:
     @property
     def weighted(self) -> bool:
         return "weight" in self.manifest["arrays"]
+
+    @property
+    def has_arrivals(self) -> bool:
+        return "arrival" in self.manifest["arrays"]
 
     def length(self, name: str) -> int:
         return self.manifest["arrays"][name]["length"]
@@ -103,18 +111,21 @@ class StoredArrays:
         fields = {name: time[name] for name in ("origin", "window", "dated", "window_text")}
         return TimeAxis(count, times=times, timezone=time.get("timezone"), **fields)
 
-    def slices(self, low: int, high: int) -> Slices:
+    def slices(self, low: int, high: int) -> AnySlices:
         """The non-empty slices at positions ``low:high``."""
         offset = self.read("offset", low, high + 1)
         edges = int(offset[0]), int(offset[-1])
-        run = Slices(
+        run: AnySlices = Slices(
             self.read("number", low, high),
             offset - offset[0],
             self._node_numbers(self.read("source", *edges)),
             self._node_numbers(self.read("target", *edges)),
             self.read("weight", *edges) if self.weighted else np.ones(edges[1] - edges[0]),
         )
-        if fault := layout.edge_fault(run, self.manifest["n_nodes"], self.manifest["directed"]):
+        if self.has_arrivals:
+            run = Trips(*departures(run), self.read("arrival", *edges))
+        fault = layout.edge_fault(run, self.manifest["n_nodes"], self.manifest["directed"])
+        if fault := fault or layout.arrival_fault(run, self.manifest["n_slices"]):
             raise self.damaged(fault)
         return run
 

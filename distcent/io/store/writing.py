@@ -16,7 +16,7 @@ from distcent.io.store.destination import FolderKind
 from distcent.io.store.labels import encode_labels
 from distcent.io.store.layout import ARRAYS, ATTRIBUTE, LOCK, METADATA, STAGED, Manifest, StorePath
 from distcent.io.store.reading import StoredArrays
-from distcent.kernels.slices import Slices
+from distcent.kernels.slices import AnySlices, Slices, Trips
 from distcent.timeaxis import TimeAxis
 
 CHUNK = 2**17  # values: few files for a billion edges, yet a fraction of a millisecond to read
@@ -42,6 +42,12 @@ class Description(NamedTuple):
     weighted: bool
     dropped: Mapping[str, int]
     provenance: Mapping[str, Any] | None = None
+    has_arrivals: bool = False
+
+    @property
+    def edge_arrays(self) -> list[str]:
+        names = Trips._fields if self.has_arrivals else Slices._fields
+        return [name for name in names if self.weighted or name != "weight"]
 
 
 class Continued(NamedTuple):
@@ -50,11 +56,12 @@ class Continued(NamedTuple):
     arrays: StoredArrays
     slices: int  # non-empty ones, from the first
     nodes: np.ndarray  # the node number of each id
+    times: int  # of the time axis, from the first
 
 
 def write_store(
     store: StorePath,
-    runs: Iterable[Slices],
+    runs: Iterable[AnySlices],
     *,
     labels: pd.Index,
     axis: TimeAxis,
@@ -62,19 +69,22 @@ def write_store(
     weighted: bool,
     dropped: Mapping[str, int],
     provenance: Mapping[str, Any] | None = None,
+    has_arrivals: bool = False,
     overwrite: bool = False,
 ) -> None:
     """Write runs that follow each other in time. ``dropped`` is read after the last of them."""
     destination = check_writable(store, overwrite)
     with scratch_beside(destination, StoreError) as scratch:
-        description = Description(labels, axis, directed, weighted, dropped, provenance)
+        description = Description(
+            labels, axis, directed, weighted, dropped, provenance, has_arrivals
+        )
         write_files(scratch / "store", runs, description)
         _STORE.check_replaceable(destination, overwrite)  # hours may have passed
         replace_folder(scratch / "store", destination)
 
 
 def write_files(
-    folder: Path, runs: Iterable[Slices], network: Description, old: Continued | None = None
+    folder: Path, runs: Iterable[AnySlices], network: Description, old: Continued | None = None
 ) -> Manifest:
     """Fill a new folder with a store's files, or with those that differ from ``old``."""
     import zarr  # slow to import, and not needed for reading
@@ -91,13 +101,12 @@ def write_files(
         dtype = "<f8" if axis.times.dtype.kind == "f" else "<i8"
         times = arrays["times"] = _ArrayWriter(folder, "times", dtype)
         if old and old.arrays.manifest["arrays"]["times"]["dtype"] == dtype:
-            times.keep(old.arrays, old.arrays.length("times"))
+            times.keep(old.arrays, old.times)
         elif old:
-            times.append(old.arrays.read("times"))
+            times.append(old.arrays.read("times", 0, old.times))
         times.append(axis.times[len(axis.times) - (axis.count - times.length) :])
-    calendar = axis.times is not None and not axis.instants
     manifest: Manifest = {
-        "version": 2 if old or calendar or axis.timezone else 1,  # for the oldest reader that can
+        "version": _oldest_version(network, is_appended=old is not None),
         "n_nodes": len(labels),
         "n_slices": int(axis.count),
         "directed": bool(network.directed),
@@ -118,11 +127,18 @@ def write_files(
     return manifest
 
 
+def _oldest_version(network: Description, *, is_appended: bool) -> int:
+    """The first format that can hold the network, so that as many releases as possible read it."""
+    if network.has_arrivals:
+        return 3
+    is_calendar = network.axis.times is not None and not network.axis.instants
+    return 2 if is_appended or is_calendar or network.axis.timezone else 1
+
+
 def _write_edges(
-    folder: Path, runs: Iterable[Slices], network: Description, old: Continued | None
+    folder: Path, runs: Iterable[AnySlices], network: Description, old: Continued | None
 ) -> dict[str, "_ArrayWriter"]:
-    names = Slices._fields if network.weighted else Slices._fields[:-1]
-    arrays = {name: _ArrayWriter(folder, name, ARRAYS[name][0]) for name in names}
+    arrays = {name: _ArrayWriter(folder, name, ARRAYS[name][0]) for name in network.edge_arrays}
     if old and old.slices:
         edges = int(old.arrays.read("offset", old.slices, old.slices + 1)[0])
         lengths = {"number": old.slices, "offset": old.slices + 1}
@@ -137,6 +153,7 @@ def _write_edges(
             continue
         fault = layout.index_fault(run.number, run.offset, network.axis.count)
         fault = fault or layout.edge_fault(run, len(network.labels), network.directed)
+        fault = fault or layout.arrival_fault(run, network.axis.count)
         if run.number[0] <= latest:
             fault = "the runs of slices overlap"
         if not network.weighted and (run.weight != 1).any():

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distcent.kernels.betweenness.factored import pair_keys
 from distcent.kernels.betweenness.partitions import Partitions
+from distcent.kernels.betweenness.states import NO_PAIR
 from distcent.kernels.betweenness.steps import Kind
 from distcent.kernels.slices import distinct
 
@@ -20,12 +20,13 @@ class Bins(NamedTuple):
 
 def edge_bins(partitions: Partitions, k: int, kind: Kind) -> Bins:
     edges, _, _, slice_of = partitions.stages(k)
+    states = partitions.rule.states
     if kind == "slice":
         return Bins(range(*partitions.slices_before[k : k + 2]), slice_of, slice_of)
     if kind == "node":
-        return Bins(range(partitions.rule.nodes), edges.source, edges.target)
+        return Bins(range(states.nodes), *map(states.owner_of, (edges.source, edges.target)))
     keys = _all_pair_keys(partitions)
-    pair = np.searchsorted(keys, pair_keys(edges, partitions.rule.nodes)).astype(np.int32)
+    pair = np.searchsorted(keys, states.pair_keys(edges.source, edges.target)).astype(np.int32)
     return Bins(range(len(keys)), pair, pair)
 
 
@@ -38,7 +39,8 @@ def bin_count(partitions: Partitions, kind: Kind) -> int:
 def _all_pair_keys(partitions: Partitions) -> np.ndarray:
     def gather(_: int) -> np.ndarray:
         edges = (partitions.stages(k).edges for k in range(len(partitions)))
-        keys = [distinct(pair_keys(each, partitions.rule.nodes)) for each in edges]
-        return distinct(np.concatenate(keys))
+        states = partitions.rule.states
+        keys = np.concatenate([distinct(states.pair_keys(e.source, e.target)) for e in edges])
+        return distinct(keys[keys != NO_PAIR])
 
     return partitions.cache.get("pair-keys", 0, 1, gather)

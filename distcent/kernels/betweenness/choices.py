@@ -17,7 +17,6 @@ from distcent.kernels.betweenness.removal import Remains
 from distcent.kernels.betweenness.sources import Block
 from distcent.kernels.betweenness.sweeper import Sweeper
 from distcent.kernels.jit import inner
-from distcent.kernels.resolvent import step_weights
 
 WIDTH = 2  # plain lanes, which is one wide one
 
@@ -25,13 +24,12 @@ _ROUNDING = 1e-12  # of a chance that is found as a difference
 
 
 class Choices(NamedTuple):
-    """The arcs that lead on to a target. Each node's lie together, in time order."""
+    """The arcs that lead on to a target: by node, then by the state they leave, then by time."""
 
     pairs: float  # the targets that the source reaches
     first: np.ndarray  # [node]: its first arc; then the total
-    head: np.ndarray
-    time: np.ndarray
-    weight: np.ndarray
+    head: np.ndarray  # a node
+    is_free: np.ndarray
     onward: np.ndarray  # the first arc out of its head that a walk can take next
     takes: np.ndarray  # the chance that a walk which has waited for this arc takes it
     stays: np.ndarray  # the chance that it does not
@@ -56,14 +54,19 @@ def find_choices(partitions: Partitions, source: int, through: int | None) -> Ch
         will_pass[will_pass < _ROUNDING] = 0.0
 
     tail, head, weight, time = (np.concatenate(c) for c in zip(*(a[1:] for a in arcs), strict=True))
-    useful = np.flatnonzero(numbers.is_positive(z))
-    order = useful[np.argsort(tail[useful], kind="stable")]  # stages keep each node's time order
+    states, useful = rule.states, np.flatnonzero(numbers.is_positive(z))
+    by_owner = np.argsort(states.owner_of(np.arange(states.count)), kind="stable")
+    place = np.argsort(by_owner)  # [state]
+    order = useful[np.argsort(place[tail[useful]], kind="stable")]  # stages keep the time order
     tail, head, weight, time = tail[order], head[order], weight[order], time[order]
-    first = np.searchsorted(tail, np.arange(rule.nodes + 1))
+    first = np.searchsorted(place[tail], np.arange(states.count + 1))
     onward, (takes, stays) = np.empty(len(order), np.int64), np.empty((2, len(order)))
-    _find_onward(first, head, time, 1 if rule.strict else 0, onward)
-    _find_chances(first, step_weights(weight, rule.alpha), z[order], w, takes, stays)
-    return Choices(float(pairs), first, head, time, weight, onward, takes, stays, will_pass[order])
+    _find_onward(first, place[head], time, 1 if rule.strict else 0, onward)
+    weight = states.arc_weights(tail, head, weight, rule.alpha)
+    _find_chances(first, weight, z[order], w[by_owner], takes, stays)
+    by_node = np.append(first[place[: rule.nodes]], len(order))  # a node's start comes first
+    arcs_out = by_node, states.owner_of(head), ~states.is_step(tail, head), onward
+    return Choices(float(pairs), *arcs_out, takes, stays, will_pass[order])
 
 
 def _from_live_nodes(partitions: Partitions, k: int, live: np.ndarray) -> Arcs:

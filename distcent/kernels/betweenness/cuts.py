@@ -49,11 +49,12 @@ def allocate_cut(
     is_on_a_walk: np.ndarray | None,
 ) -> Cut:
     """A node that is on no walk between the chosen ends gets no role, and so is never a via."""
-    roles = factored.roles
+    roles, states = factored.roles, factored.rule.states
     if is_on_a_walk is not None:
-        roles = roles * is_on_a_walk[factored.stages.activity.node]
-    nodes, items, stages = factored.rule.nodes, len(steps.size), factored.stages
-    may_peel = stages.is_packed and not factored.rule.strict
+        roles = roles * is_on_a_walk[states.owner_of(factored.stages.activity.node)]
+    nodes, items, stages = states.count, len(steps.size), factored.stages
+    # Under a clock, a pair can have more steps in a stage than `read_peeled` allows for.
+    may_peel = stages.is_packed and not factored.rule.strict and not states.is_timed
     return Cut(
         roles,
         mark=np.full(nodes, -1),

@@ -17,12 +17,14 @@ def fewest_steps(
     runs: Iterable[Slices], rule: WalkRule, sources: np.ndarray, width: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """For a block of sources: the fewest steps summed over the targets reached; and how many."""
-    labels = numbers.empty(rule.nodes, numbers.lanes(numbers.PLAIN, width))
+    labels = numbers.empty(rule.rows, numbers.lanes(numbers.PLAIN, width))
     table = numbers.to_floats(labels)
     table.fill(_UNREACHED)
     table[sources, np.arange(len(sources))] = _AT_SOURCE
     spread(map(TimedEdges, runs), rule, labels, step=1.0)
-    is_reached = (table > _AT_SOURCE) & (table < _UNREACHED)
+    table = table[rule.states.first_finish :]
+    is_reached = table < _UNREACHED
+    is_reached[sources, np.arange(len(sources))] = False
     is_reached[~rule.ends.is_target] = False
     pairs = is_reached.sum(axis=0)
     steps = table.sum(axis=0, where=is_reached) - _AT_SOURCE * pairs
@@ -40,6 +42,7 @@ def estimate_reach(latest_first: Iterable[Slices], rule: WalkRule, width: int) -
     table = numbers.to_floats(ranks)
     np.random.default_rng(_RANK_SEED).standard_exponential(out=table)
     table[~is_target] = _UNREACHED
+    ranks = rule.states.by_state(ranks)
     spread((TimedEdges(turned_round(slices)) for slices in latest_first), rule, ranks)
-    with_itself = (width - 1) / table.sum(axis=1)
+    with_itself = (width - 1) / numbers.to_floats(ranks[: rule.nodes]).sum(axis=1)
     return (with_itself - is_target).clip(1, rule.ends.most_pairs_each)

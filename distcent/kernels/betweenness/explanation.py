@@ -23,7 +23,6 @@ from distcent.kernels.betweenness.removal import Remains
 from distcent.kernels.betweenness.sources import Block, sample_blocks
 from distcent.kernels.betweenness.sweeper import Sweeper, finite, in_range
 from distcent.kernels.jit import inner
-from distcent.kernels.resolvent import step_weights
 
 _ROUNDING = 2.0**-46  # of a pair's loss, when that is found as a difference
 
@@ -84,7 +83,8 @@ class _Explainer:
         self, sweeper: Sweeper, whole: Partitions, remains: Remains, labels: Labels
     ) -> None:
         self._sweeper, self._whole, self._remains, self._labels = sweeper, whole, remains, labels
-        self._spare = sweeper.room(len(sweeper.x))
+        self._spare, self._states = sweeper.room(len(sweeper.x)), whole.rule.states
+        self._group_of = self._states.by_state(labels.group_of)  # [row]
         both = [
             whole.cache.get(f"arcs-at-{labels.node}", k, len(whole), self._arcs_at_node)
             for k in range(len(whole))
@@ -93,35 +93,45 @@ class _Explainer:
 
     def _arcs_at_node(self, k: int) -> tuple[Arcs, Arcs]:
         arcs = list_arcs(self._whole.stages(k), self._whole.rule.directed)
-        node = self._labels.node
-        return arcs.where(arcs.head == node), arcs.where(arcs.tail == node)
+        leaves, enters = (
+            self._states.owner_of(end) == self._labels.node for end in (arcs.tail, arcs.head)
+        )
+        return arcs.where(enters & ~leaves), arcs.where(leaves & ~enters)
 
     def from_sources(self, block: Block) -> dict[str, np.ndarray]:
-        sweeper, labels = self._sweeper, self._labels
+        sweeper, labels, states, group_of = (
+            self._sweeper,
+            self._labels,
+            self._states,
+            self._group_of,
+        )
         sweeper.start(block)
         # What underflows without the node is under a rounding error of what does not, with it.
         u_without = sweep_to_tails(sweeper, self._remains, self._inward, guarded=False)
         numbers.copy_into(self._spare, sweeper.x)
         sweeper.start(block)
         u = sweep_to_tails(sweeper, self._whole, self._outward, guarded=True)
-        by_target = self._lost_by_group(block, sweeper.is_target)
+        by_target = self._lost_by_group(sweeper.finishes(block), sweeper.is_target)
 
         sweeper.invert(block)
-        sweeper.x[labels.node] = numbers.zeros(1, sweeper.x.dtype)[0]  # it is no target of its own
+        # The node is no target of its own.
+        sweeper.x[states.first_finish + labels.node] = numbers.zeros(1, sweeper.x.dtype)[0]
         numbers.copy_into(self._spare, sweeper.x)
         z = sweep_to_heads(sweeper, self._whole, self._inward)
         numbers.copy_into(sweeper.x, self._spare)
         z_without = sweep_to_heads(sweeper, self._remains, self._outward)
 
         arriving, leaving = (self._inward, u_without, z), (self._outward, u, z_without)
-        before = self._lost_along(*arriving, labels.before, lambda arcs: labels.group_of[arcs.tail])
+        before = self._lost_along(*arriving, labels.before, lambda arcs: group_of[arcs.tail])
         groups, lanes = labels.group_of[block.sources], len(block.sources)
         by_source = np.bincount(groups, before.sum(axis=0)[:lanes], labels.groups)
         return {
             "source": by_source[:, None],
             "before": before,
-            "slice": self._lost_along(*arriving, labels.slices, lambda arcs: arcs.time),
-            "after": self._lost_along(*leaving, labels.after, lambda a: labels.group_of[a.head]),
+            "slice": self._lost_along(
+                *arriving, labels.slices, lambda a: states.slice_numbers(a.time)
+            ),
+            "after": self._lost_along(*leaving, labels.after, lambda arcs: group_of[arcs.head]),
             "target": by_target,
         }
 
@@ -129,19 +139,19 @@ class _Explainer:
         sweeper = self._sweeper
         for network in (self._remains, self._whole):
             numbers.copy_into(self._spare, sweeper.x)
-            sweeper.start(block)
+            sweeper.start(block._replace(sources=sweeper.finishes(block)))
             for k in reversed(range(len(network))):
                 sweeper.use(network.resolvents(k))
                 sweeper.run(sweeper.unsaved(forward=False, guarded=network is self._whole))
-        return {"source": self._lost_by_group(block, sweeper.rule.ends.is_source)}
+        return {"source": self._lost_by_group(block.sources, sweeper.rule.is_source_row)}
 
-    def _lost_by_group(self, block: Block, is_end: np.ndarray) -> np.ndarray:
+    def _lost_by_group(self, own_rows: np.ndarray, is_end: np.ndarray) -> np.ndarray:
         """By each pair's other end. The sweeper has Q, and the spare rows have Q̄."""
         sweeper, labels = self._sweeper, self._labels
         counted = np.flatnonzero((sweeper.live > 0) & is_end)
-        counted = counted[counted != labels.node]
+        counted = counted[self._states.owner_of(counted) != labels.node]
         sums = sweeper.sums(labels.groups)
-        _add_shares(finite(sweeper.x), self._spare, block.sources, counted, labels.group_of, sums)
+        _add_shares(finite(sweeper.x), self._spare, own_rows, counted, self._group_of, sums)
         table = self._as_table(sums)
         table[table < _ROUNDING] = 0.0
         return table
@@ -156,7 +166,9 @@ class _Explainer:
     ) -> np.ndarray:
         sums = self._sweeper.sums(len(labels))
         for some, at_tails, at_heads in zip(arcs, u, z, strict=True):
-            steps = step_weights(some.weight, self._sweeper.rule.alpha)
+            steps = self._states.arc_weights(
+                some.tail, some.head, some.weight, self._sweeper.rule.alpha
+            )
             _add_products(at_tails, steps, at_heads, np.searchsorted(labels, label_of(some)), sums)
         return self._as_table(sums)
 
@@ -168,14 +180,14 @@ class _Explainer:
 def _add_shares(
     whole: np.ndarray,
     reduced: np.ndarray,
-    own_nodes: np.ndarray,
+    own_rows: np.ndarray,
     counted: np.ndarray,
     group_of: np.ndarray,
     sums: np.ndarray,
 ) -> None:
     """Add ``(whole − reduced) / whole`` of each counted row to its group's sum."""
-    for lane in range(len(own_nodes)):  # a walk back to its own node joins no pair
-        store_lane(reduced, own_nodes[lane], lane, load_lane(whole, own_nodes[lane], lane))
+    for lane in range(len(own_rows)):  # a walk back to its own node joins no pair
+        store_lane(reduced, own_rows[lane], lane, load_lane(whole, own_rows[lane], lane))
     for row in counted:
         share = (load(whole, row) - load(reduced, row)) * reciprocal(load(whole, row))
         store(sums, group_of[row], load(sums, group_of[row]) + narrow(share))

@@ -25,7 +25,7 @@ from distcent.kernels.factor import (
 )
 from distcent.kernels.jit import inner
 from distcent.kernels.numbers import from_floats, is_wide, to_log10
-from distcent.kernels.resolvent import ResolventFactors, join_factors, spliced, step_weights
+from distcent.kernels.resolvent import ResolventFactors, join_factors, spliced
 from distcent.kernels.slices import Slices
 
 # Below 10**270, a term that underflows to nothing cannot be amplified into one that counts.
@@ -104,7 +104,10 @@ class FactoredSlices(Resolvents):
     @cached_property
     def pairs(self) -> tuple[np.ndarray, np.ndarray]:
         """The keys of the pairs that have an edge, in order, and each edge's place among them."""
-        return np.unique(pair_keys(self.stages.edges, self.rule.nodes), return_inverse=True)
+        edges = self.stages.edges
+        return np.unique(
+            self.rule.states.pair_keys(edges.source, edges.target), return_inverse=True
+        )
 
     def completed(self) -> "FactoredSlices":
         """With the planned cores solved, which may take far longer than the planning did."""
@@ -136,15 +139,11 @@ class FactoredSlices(Resolvents):
         return replace(self, factors=factors, cores=cores | new.cores)._in_one_range()
 
 
-def pair_keys(edges: Slices, nodes: int) -> np.ndarray:
-    return edges.source.astype(np.int64) * nodes + edges.target
-
-
 def factor_slices(
     slices: Slices, rule: WalkRule, workload: Workload, staging: Staging | None = None
 ) -> FactoredSlices:
     """Everything but `FactoredSlices.completed`."""
-    return factor_stages(build_stages(slices, staging or Staging()), rule, workload)
+    return factor_stages(build_stages(slices, staging or Staging(), rule.states), rule, workload)
 
 
 def factor_stages(
@@ -161,15 +160,16 @@ def factor_stages(
         planned[stage] = plan._replace(rest=Remainder([], core, [], False))
         return [*ahead, _CORE, *behind]
 
+    weight = rule.states.arc_weights(edges.source, edges.target, edges.weight, rule.alpha)
     if rule.strict:
-        weight = step_weights(edges.weight, rule.alpha)
         arcs = both_ways(edges.source, edges.target, weight, rule.directed)
         factors = ResolventFactors(edges.offset * (2 - rule.directed), *arcs)
     else:
         limits = Limits(edges=float(core_costs.LARGE_SLICE_EDGES))
-        factors = factor_within(edges, rule.alpha, rule.directed, stages.activity, limits, finish)
+        weighed = edges._replace(number=rule.states.slice_numbers(edges.number), weight=weight)
+        factors = factor_within(weighed, rule.alpha, rule.directed, stages.activity, limits, finish)
         if workload.vectors >= _WORTH_INTERLEAVING:
-            interleave(factors, rule.nodes)
+            interleave(factors, rule.rows)
     factors = factors if wide else factors.narrowed()
     return FactoredSlices(rule, factors, {}, stages, workload, planned)
 

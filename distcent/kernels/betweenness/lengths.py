@@ -12,6 +12,7 @@ from distcent.kernels.betweenness.partitions import Partitions, check_for_overfl
 from distcent.kernels.betweenness.sources import sample_blocks
 from distcent.kernels.betweenness.sweeper import Sweeper, finite, in_range
 from distcent.kernels.betweenness.sweeps import Rows, Sweep, run_sweep
+from distcent.kernels.betweenness.weighing import Weighing, weigh, weighing_of
 from distcent.kernels.jit import inner
 from distcent.kernels.resolvent import ResolventFactors
 from distcent.kernels.slices import Slices
@@ -30,12 +31,15 @@ def mean_steps(partitions: Partitions, sources: np.ndarray, width: int) -> np.nd
                 factored = partitions.factored(k)
                 x.use(factored)
                 y.use(x.resolvents)
-                network = factored.stages.edges, x.alpha, rule.directed, rule.strict
+                edges = factored.stages.edges
+                weighing = weighing_of(x, partitions, k, edges.weight, steps_only=True)
+                network = edges, weighing, rule.directed, rule.strict
                 forward = x.unsaved(forward=True)
                 x.check(_differentiate(*network, x.factors, forward, x.rows, y.rows))
                 y.check()
                 check_for_overflow(x)
-            _add_ratios(finite(x.x), finite(y.x), (x.live > 0) & x.is_target, block.sources, sums)
+            is_counted = (x.live > 0) & x.is_target
+            _add_ratios(finite(x.x), finite(y.x), is_counted, x.finishes(block), sums)
             steps.append(numbers.to_floats(sums).ravel()[: len(block.sources)].copy())
         return np.concatenate(steps)
 
@@ -44,11 +48,11 @@ def mean_steps(partitions: Partitions, sources: np.ndarray, width: int) -> np.nd
 
 @inner
 def _add_ratios(
-    x: np.ndarray, y: np.ndarray, is_counted: np.ndarray, sources: np.ndarray, sums: np.ndarray
+    x: np.ndarray, y: np.ndarray, is_counted: np.ndarray, own_rows: np.ndarray, sums: np.ndarray
 ) -> None:
     """Set ``sums`` to the sum of y/x over the targets that each lane's source reaches."""
-    for lane in range(len(sources)):
-        store_lane(y, sources[lane], lane, 0.0)
+    for lane in range(len(own_rows)):
+        store_lane(y, own_rows[lane], lane, 0.0)
     steps = like(sums, 0.0)
     for row in range(len(x)):
         if is_counted[row]:
@@ -59,7 +63,7 @@ def _add_ratios(
 @inner
 def _differentiate(
     edges: Slices,
-    alpha: np.ndarray,
+    weighing: Weighing,
     directed: bool,
     strict: bool,
     factors: ResolventFactors,
@@ -68,13 +72,13 @@ def _differentiate(
     y: Rows,
 ) -> float:
     """``α·dR/dα`` is ``R·αA·R``, or ``αA`` for strict walks. Returns what `run_sweep` does."""
-    least, scale = 1.0, load(alpha, 0)
+    least = 1.0
     for k in range(len(edges.number)):
         for turn in range(2):
             least = min(least, run_sweep(factors, forward, k, k + 1, x if turn == strict else y))
             for edge in range(edges.offset[k], edges.offset[k + 1 - turn]):
                 tail, head = edges.source[edge], edges.target[edge]
-                weight = scale * edges.weight[edge]
+                weight = weigh(weighing, edge)
                 for _ in range(1 if directed else 2):
                     if x.live[tail]:
                         store(y.x, head, load(y.x, head) + weight * load(x.x, tail))

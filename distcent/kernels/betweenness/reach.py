@@ -31,7 +31,9 @@ def reached_by(partitions: Partitions, sources: np.ndarray) -> tuple[np.ndarray,
             stages = partitions.stages(k)
             yield TimedEdges(stages.edges, stages.numbers[stages.slice])
 
-    return _count_arrivals(earliest_first, partitions.rule, sources)
+    rule = partitions.rule
+    count, earliest = _count_arrivals(earliest_first, rule, sources, rule.states.first_finish)
+    return count, np.where(earliest < NEVER, rule.states.slice_numbers(earliest), NEVER)
 
 
 def reaches(partitions: Partitions, targets: np.ndarray) -> np.ndarray:
@@ -41,12 +43,13 @@ def reaches(partitions: Partitions, targets: np.ndarray) -> np.ndarray:
         for k in reversed(range(len(partitions))):
             yield TimedEdges(turned_round(partitions.stages(k).edges))
 
-    return _count_arrivals(latest_first, partitions.rule, targets)[0]
+    return _count_arrivals(latest_first, partitions.rule, targets, first_end=0)[0]
 
 
 def _count_arrivals(
-    runs: Callable[[], Iterable[TimedEdges]], rule: WalkRule, starts: np.ndarray
+    runs: Callable[[], Iterable[TimedEdges]], rule: WalkRule, starts: np.ndarray, first_end: int
 ) -> tuple[np.ndarray, np.ndarray]:
+    """The walks end in the rows from ``first_end``, one for each node."""
     count, earliest = np.zeros(rule.nodes, np.int64), np.full(rule.nodes, NEVER)
     for low in range(0, len(starts), BLOCK):
         block = starts[low : low + BLOCK]
@@ -54,8 +57,10 @@ def _count_arrivals(
         words = math.ceil(len(block) / WORD)
         bits = numbers.zeros(rule.nodes * words, np.dtype(np.uint64)).reshape(-1, words)
         bits[block, word] = np.uint64(1) << bit
+        bits = rule.states.by_state(bits)
         np.minimum(earliest, spread(runs(), rule, bits), out=earliest)
-        count += np.bitwise_count(bits).sum(axis=1, dtype=np.int64)
+        at_ends = bits[first_end : first_end + rule.nodes]
+        count += np.bitwise_count(at_ends).sum(axis=1, dtype=np.int64)
         count[block] -= 1  # each start has its own bit
     return count, earliest
 
@@ -78,4 +83,5 @@ def _first_arrivals(runs: Iterable[Slices], rule: WalkRule, is_start: np.ndarray
     number, half = np.flatnonzero(is_start).astype(np.uint64), np.uint64(WORD // 2)
     labels = np.zeros((rule.nodes, 1), np.uint64)
     labels[number, 0] = number | (~number << half)
-    return spread((TimedEdges(slices, slices.edge_numbers()) for slices in runs), rule, labels)
+    timed = (TimedEdges(slices, slices.edge_numbers()) for slices in runs)
+    return spread(timed, rule, rule.states.by_state(labels))

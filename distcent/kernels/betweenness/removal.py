@@ -8,10 +8,11 @@ import numpy as np
 
 from distcent.kernels import numbers
 from distcent.kernels.arithmetic import indicator, like, load, narrow, store
-from distcent.kernels.betweenness.factored import FactoredSlices, Resolvents, pair_keys
+from distcent.kernels.betweenness.factored import FactoredSlices, Resolvents
 from distcent.kernels.betweenness.partitions import Cache, Partitions, sweep_forward
 from distcent.kernels.betweenness.sources import Block, Shard, sample_blocks, shard_blocks
 from distcent.kernels.betweenness.stages import Stages
+from distcent.kernels.betweenness.states import States
 from distcent.kernels.betweenness.steps import Kind
 from distcent.kernels.betweenness.sweeper import Sweeper, in_range
 from distcent.kernels.jit import inner
@@ -19,23 +20,23 @@ from distcent.kernels.jit import inner
 
 def without(factored: FactoredSlices, kind: Kind, item: Any) -> FactoredSlices:
     """The item is a node, an array of them, a pair's key, or a slice's number."""
-    return factored.without(_removed_edges(factored.stages, factored.rule.nodes, kind, item))
+    return factored.without(_removed_edges(factored.stages, factored.rule.states, kind, item))
 
 
-def _removed_edges(stages: Stages, nodes: int, kind: Kind, item: Any) -> np.ndarray:
+def _removed_edges(stages: Stages, states: States, kind: Kind, item: Any) -> np.ndarray:
     edges, _, slice_numbers, slice_of = stages
     if kind == "slice":
         return (slice_numbers == item)[slice_of]
     if kind == "pair":
-        return pair_keys(edges, nodes) == item
-    is_member = _members(nodes, kind, item)
+        return states.pair_keys(edges.source, edges.target) == item
+    is_member = _member_rows(states, kind, item)
     return is_member[edges.source] | is_member[edges.target]
 
 
-def _members(nodes: int, kind: Kind, item: Any) -> np.ndarray:
-    is_member = np.zeros(nodes, bool)
+def _member_rows(states: States, kind: Kind, item: Any) -> np.ndarray:
+    is_member = np.zeros(states.nodes, bool)
     is_member[item if kind in ("node", "group") else []] = True
-    return is_member
+    return states.by_state(is_member)
 
 
 class Remains:
@@ -43,7 +44,7 @@ class Remains:
 
     def __init__(self, whole: Partitions, kind: Kind, item: Any, cache: Cache, name: str) -> None:
         self._whole, self._item, self._cache, self._name = whole, (kind, item), cache, name
-        self.is_member = _members(whole.rule.nodes, kind, item)
+        self.is_member = _member_rows(whole.rule.states, kind, item)
 
     def __len__(self) -> int:
         return len(self._whole)
@@ -55,7 +56,7 @@ class Remains:
     def _factor_again(self, k: int) -> Resolvents | None:
         """None if the partition loses no edge."""
         factored = self._whole.factored(k)
-        is_removed = _removed_edges(factored.stages, factored.rule.nodes, *self._item)
+        is_removed = _removed_edges(factored.stages, factored.rule.states, *self._item)
         return factored.without(is_removed).resolvents if is_removed.any() else None
 
 

@@ -60,7 +60,7 @@ def shard_of_returns(
         common = sweeper.factors, activity, steps, shard, sweeper.rows, table
 
         def add_diagonal_blocks(tile: int) -> int:
-            room = sweeper.unsaved(forward=False), np.full(rule.nodes, -1), cut.vias
+            room = sweeper.unsaved(forward=False), np.full(rule.rows, -1), cut.vias
             tile, least = _add_diagonal_blocks(*common, *room, cut.is_done, tile)
             sweeper.check(least)
             return tile
@@ -117,9 +117,12 @@ def _add_diagonal_blocks(
                 lane, rank = place[steps.tail[step]] - low, np.int64(steps.rank[step])
                 if 0 <= lane < width:
                     top = steps.start[steps.item[step]] + rank * (rank + 1 + 2 * steps.paired) // 2
-                    for shift in range(-(rank & steps.paired), (~rank & steps.paired) + 1):
-                        value = load_lane(rows.x, steps.head[step + shift], lane)
-                        store(table, top + rank + shift, value)
+                    # The item's steps in this stage lie together. Its twin may be the next one.
+                    other = step + 1 if steps.paired and rank % 2 == 0 else step
+                    while other >= first and steps.item[other] == steps.item[step]:
+                        value = load_lane(rows.x, steps.head[other], lane)
+                        store(table, top + steps.rank[other], value)
+                        other -= 1
             clear(rows, activity.node[activity.offset[k] : activity.offset[k + 1]])
         for position in range(count):
             place[tails[position]] = -1

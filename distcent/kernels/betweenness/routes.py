@@ -8,7 +8,7 @@ So when a whole route has more than every beginning that is still open, it is th
 import heapq
 from dataclasses import dataclass
 from functools import cache
-from itertools import count, pairwise
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -20,14 +20,12 @@ from distcent.kernels.jit import inner
 # The search gives up after looking at this many arcs, of which it keeps 8 bytes each. Opening a
 # beginning counts as some more, so that the time is bounded too.
 MOST_ARCS, _ARCS_TO_OPEN = 20_000_000, 200
-_EQUAL = 1e-12  # in the logarithm of a walk's weight
 _WHOLE = -1  # in place of a branch: the route that ends here
 
 
 class Route(NamedTuple):
     share: float
     nodes: np.ndarray
-    times: np.ndarray  # [step]: the slices of its heaviest walk
 
 
 class Found(NamedTuple):
@@ -65,8 +63,7 @@ def heaviest_routes(partitions: Partitions, source: int, through: int | None, to
     search = _Search(choices, source, through)
     routes: list[tuple] = []
     while len(routes) < top and (whole := search.next_route()):
-        share, nodes = whole
-        routes.append((share, nodes, _times_of_heaviest(choices, nodes, partitions.rule.strict)))
+        routes.append(whole)
     return routes, search.best_bound if len(routes) < top else 0.0, choices.pairs, search.passing
 
 
@@ -104,7 +101,8 @@ class _Search:
         """``shares`` of the walks arrive at the node, each in time for the arc ``ready_for``."""
         choices, arcs = self._choices, self._arcs_from(node)
         flow = np.zeros(arcs.stop - arcs.start + 1)
-        _pass_on(ready_for - arcs.start, shares, choices.takes[arcs], choices.stays[arcs], flow)
+        np.add.at(flow, ready_for - arcs.start, shares)
+        _pass_on(choices, arcs.start, flow)
         flow, ending = flow[:-1], float(flow[-1])
         has_passed = self._through in (None, node) or bool(earlier and earlier.has_passed)
         neighbours, neighbour_of_arc = self._neighbours(node)
@@ -134,39 +132,19 @@ class _Search:
 
 
 @inner
-def _pass_on(
-    ready_for: np.ndarray,
-    shares: np.ndarray,
-    takes: np.ndarray,
-    stays: np.ndarray,
-    flow: np.ndarray,
-) -> None:
-    """Deal arriving shares out to a node's arcs. The last entry of ``flow`` is what ends there."""
-    for arrival in range(len(shares)):
-        flow[ready_for[arrival]] += shares[arrival]
-    waiting = 0.0
-    for arc in range(len(takes)):
-        waiting += flow[arc]
-        flow[arc] = waiting * takes[arc]
-        waiting *= stays[arc]
-    flow[len(takes)] += waiting
+def _pass_on(choices: Choices, first: int, flow: np.ndarray) -> None:
+    """Turn the shares that arrive in time for each of a node's arcs into those that step along it.
 
-
-def _times_of_heaviest(choices: Choices, nodes: np.ndarray, strict: bool) -> np.ndarray:
-    """Of equal walks this takes the first to arrive, and then the first at each step before."""
-    steps = []  # for each: its times, the best log weight up to each, and how many it can follow
-    times, best = np.array([-1]), np.zeros(1)
-    for tail, head in pairwise(nodes):
-        arcs = np.arange(*choices.first[tail : tail + 2])
-        arcs = arcs[choices.head[arcs] == head]
-        earlier = np.searchsorted(times, choices.time[arcs], side="left" if strict else "right")
-        so_far = np.append(-np.inf, np.maximum.accumulate(best))[earlier]
-        times, best = choices.time[arcs], so_far + np.log(choices.weight[arcs])
-        steps.append((times, best, earlier))
-    chosen, usable = [], len(times)
-    for times, best, earlier in reversed(steps):
-        most = best[:usable].max()
-        place = np.argmax(best >= most - _EQUAL * max(1.0, abs(most)))
-        chosen.append(times[place])
-        usable = earlier[place]
-    return np.array(chosen[::-1])
+    The last entry of ``flow`` is what ends at the node. A free arc hands its share on to a later
+    arc of the same node.
+    """
+    waiting, arcs = 0.0, len(flow) - 1
+    for place in range(arcs):
+        arc = first + place
+        waiting += flow[place]
+        flow[place] = waiting * choices.takes[arc]
+        waiting *= choices.stays[arc]
+        if choices.is_free[arc]:
+            flow[choices.onward[arc] - first] += flow[place]
+            flow[place] = 0.0
+    flow[arcs] += waiting

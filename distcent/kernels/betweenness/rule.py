@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from distcent.kernels.betweenness.ends import Ends
+from distcent.kernels.betweenness.states import States, TimedStates
 
 
 @dataclass(frozen=True)
@@ -14,6 +17,24 @@ class WalkRule:
     alpha: float  # 0 for the limit
     strict: bool
     chosen_ends: Ends | None = None  # None for every pair
+    timed_states: TimedStates | None = None  # their arcs are always directed, and never strict
+
+    @property
+    def states(self) -> States:
+        return self.timed_states or States(self.nodes, self.directed)
+
+    @property
+    def rows(self) -> int:
+        """How many a sweep has: one for each state."""
+        return self.states.count
+
+    @property
+    def is_source_row(self) -> np.ndarray:
+        return np.append(self.ends.is_source, np.zeros(self.rows - self.nodes, bool))
+
+    @property
+    def is_target_row(self) -> np.ndarray:
+        return np.append(np.zeros(self.states.first_finish, bool), self.ends.is_target)
 
     @property
     def ends(self) -> Ends:

@@ -64,7 +64,7 @@ def order_sources(latest_first: Iterable[Slices], rule: WalkRule) -> tuple[np.nd
     block takes. There the order is by the number of walks, since sources with about as many tend
     to meet the same hubs at the same times.
     """
-    first_edge, edges_seen = np.zeros(rule.nodes, np.int64), 0
+    first_edge, edges_seen = np.zeros(rule.rows, np.int64), 0
     walks = from_floats(np.ones(rule.nodes if rule.is_strict_shortest else 0))
     for edges in latest_first:
         edges_seen += len(edges.source)
@@ -73,7 +73,7 @@ def order_sources(latest_first: Iterable[Slices], rule: WalkRule) -> tuple[np.nd
             np.minimum.at(first_edge, end, from_the_end)
         if rule.is_strict_shortest:
             _count_walks(edges.source, edges.target, rule.directed, walks)
-    first_edge[~rule.ends.is_source] = 0
+    first_edge[~rule.is_source_row] = 0
     nodes = np.argsort(first_edge, kind="stable")[: np.count_nonzero(first_edge)]
     if rule.is_strict_shortest:
         nodes = nodes[np.argsort(-to_log10(walks)[nodes], kind="stable")]

@@ -43,11 +43,11 @@ def turned_round(slices: Slices) -> Slices:
 def spread(
     runs: Iterable[TimedEdges], rule: WalkRule, labels: np.ndarray, step: float = 0.0
 ) -> np.ndarray:
-    """Update the labels, and return the time at which each first changed, or `NEVER`.
+    """Update the labels, one a row. Returns when a walk first changed each node's, or `NEVER`.
 
-    Numbers are an array of lanes, and grow by ``step`` an arc. Bits are a matrix of uint64.
+    Numbers are an array of lanes, and grow by ``step`` a step. Bits are a matrix of uint64.
     """
-    nodes, changed_at = rule.nodes, np.full(rule.nodes, NEVER)
+    nodes, changed_at = rule.rows, np.full(rule.rows, NEVER)
     by_node = np.empty(nodes, np.int32), np.zeros(nodes, bool), np.full(nodes, -1)
     before = labels
     if rule.strict:
@@ -55,8 +55,11 @@ def spread(
     for edges, times in runs:
         queue = _Queue(*by_node, np.empty(2 * np.diff(edges.offset).max(initial=0), int))
         network = edges.offset, edges.source, edges.target, rule.directed, rule.strict
-        _correct_labels(*network, step, before, labels, queue, times, changed_at)
-    return changed_at
+        is_free = np.empty(0, bool)
+        if step and rule.states.is_timed:
+            is_free = ~rule.states.is_step(edges.source, edges.target)
+        _correct_labels(*network, step, is_free, before, labels, queue, times, changed_at)
+    return rule.states.least_in_rooms(changed_at)
 
 
 @inner
@@ -67,6 +70,7 @@ def _correct_labels(
     directed: bool,
     strict: bool,
     step: float,
+    is_free: np.ndarray,
     before: np.ndarray,
     labels: np.ndarray,
     queue: _Queue,
@@ -92,9 +96,11 @@ def _correct_labels(
             arc, is_queued[tail] = first_arc[tail], False
             while arc >= 0:
                 head = tails[arc >> 1] if arc & 1 else heads[arc >> 1]
-                if _offer(labels, head, before, tail, step):
+                edge = offset[k] + (arc >> 1)
+                length = 0.0 if len(is_free) and is_free[edge] else step
+                if _offer(labels, head, before, tail, length):
                     if times is not None:
-                        changed_at[head] = min(changed_at[head], times[offset[k] + (arc >> 1)])
+                        changed_at[head] = min(changed_at[head], times[edge])
                     if not strict and not is_queued[head] and first_arc[head] >= 0:
                         ring[(front + waiting) % len(ring)], is_queued[head] = head, True
                         waiting += 1

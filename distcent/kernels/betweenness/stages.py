@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distcent.kernels.activity import Activity, find_activity
+from distcent.kernels.betweenness.states import States
 from distcent.kernels.jit import helper, inner
 from distcent.kernels.resolvent import join_offsets
 from distcent.kernels.slices import Slices, join_slices
@@ -39,8 +40,14 @@ class Stages(NamedTuple):
         return bool(self.edges.offset[1] == 0)
 
 
-def build_stages(slices: Slices, staging: Staging) -> Stages:
-    copies, edges = find_activity(slices), len(slices.source)
+def build_stages(slices: Slices, staging: Staging, states: States | None = None) -> Stages:
+    """All the ``states`` of a node count as that node, so that they too keep their order."""
+    by_node = slices
+    if states:
+        by_node = slices._replace(
+            source=states.owner_of(slices.source), target=states.owner_of(slices.target)
+        )
+    copies, edges = find_activity(by_node), len(slices.source)
     stage = np.empty(edges, np.int64)
     by_copy = np.empty((3, np.diff(copies.offset).max(initial=0)), np.int64)
     latest = np.zeros(1 + copies.node.max(initial=0), np.int64)

@@ -9,11 +9,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from distcent.kernels import numbers
-from distcent.kernels.activity import ENTERED, LEFT
+from distcent.kernels.activity import ENTERED, LEFT, Activity
 from distcent.kernels.betweenness.factored import FactoredSlices
+from distcent.kernels.betweenness.rule import WalkRule
+from distcent.kernels.betweenness.states import States
 from distcent.kernels.factor import both_ways
 from distcent.kernels.jit import inner
-from distcent.kernels.resolvent import step_weights
+from distcent.kernels.slices import Slices
 
 Kind = Literal["node", "pair", "slice", "group"]
 
@@ -48,11 +50,31 @@ def _count(member: np.ndarray, size: np.ndarray, rank: np.ndarray) -> None:
         size[member[position]] += 1
 
 
-def needed_copies(node: np.ndarray, roles: np.ndarray, strict: bool) -> tuple[np.ndarray, ...]:
-    """The copies at which, and those just before which, to catch every walk that meets a node.
+def needed_copies(
+    edges: Slices, activity: Activity, roles: np.ndarray, rule: WalkRule
+) -> tuple[np.ndarray, ...]:
+    """The copies at which, and those just before which, to catch every walk that meets a node."""
+    if not rule.states.is_timed:
+        return _turning_copies(activity.node, roles, rule.strict)
+    # Such a walk leaves the node's states by a step or to its finish, so other arcs out need none.
+    roles = roles & ENTERED | np.where(_has_exit(edges, activity, rule.states), LEFT, 0)
+    some = np.flatnonzero(roles)
+    at, before = _turning_copies(activity.node[some], roles[some], strict=False)
+    return some[at][roles[some[at]] & LEFT > 0], before
 
-    A walk can wait, so only an edge out that follows an edge in needs one. The start of time counts
-    as an edge in, and its end as an edge out.
+
+def _has_exit(edges: Slices, activity: Activity, states: States) -> np.ndarray:
+    is_exit = states.is_step(edges.source, edges.target) | (edges.target >= states.first_finish)
+    tail = np.repeat(activity.offset[:-1], np.diff(edges.offset)) + activity.source
+    has_exit = np.zeros(len(activity.node), bool)
+    has_exit[tail[is_exit]] = True
+    return has_exit
+
+
+def _turning_copies(node: np.ndarray, roles: np.ndarray, strict: bool) -> tuple[np.ndarray, ...]:
+    """A walk can wait, so only an edge out that follows an edge in needs a copy.
+
+    The start of time counts as an edge in, and its end as an edge out.
     """
     if not strict and (roles == ENTERED | LEFT).all():
         return np.arange(len(node)), np.arange(0)
@@ -74,13 +96,15 @@ def removed_steps(
 ) -> tuple[RemovedSteps, np.ndarray]:
     """For some nodes, or keys of pairs, in order; and what each step adds to T's diagonal."""
     rule, (edges, activity, *_) = factored.rule, factored.stages
-    paired = int(kind == "pair" and not rule.directed and not rule.strict)
+    states = rule.states
+    paired = int(kind == "pair" and not states.directed and not rule.strict)
     if kind == "node":
         position = np.full(rule.nodes, -1, np.int32)
         position[chosen] = np.arange(len(chosen))
+        position = states.by_state(position)
         at, before = (
             copies[position[activity.node[copies]] >= 0]
-            for copies in needed_copies(activity.node, factored.roles, rule.strict)
+            for copies in needed_copies(edges, activity, factored.roles, rule)
         )
         offset, tail = np.searchsorted(at, activity.offset), activity.node[at]
         if len(before):  # at the end of the stage before, which is why the first stage is empty
@@ -98,9 +122,8 @@ def removed_steps(
         at = np.flatnonzero(position[pair] >= 0)
         tail, head, edge = both_ways(edges.source[at], edges.target[at], at, rule.directed)
         offset, item = np.searchsorted(edge, edges.offset), position[pair[edge]]
-        weight = step_weights(edges.weight[edge], rule.alpha)
-        diagonal = numbers.from_floats(1 / weight["mantissa"])
-        diagonal["exponent"] -= weight["exponent"]
+        weight = states.arc_weights(tail, head, edges.weight[edge], rule.alpha)
+        diagonal = numbers.reciprocals(weight)
     size, rank = ranks(item, len(chosen))
     start = triangle_starts(size, paired)
     return RemovedSteps(offset, item, rank, tail, head, size, start, paired), diagonal

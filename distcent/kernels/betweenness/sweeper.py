@@ -25,7 +25,6 @@ from distcent.kernels.betweenness.sweeps import Rows, Sweep, clear, put_rows, ru
 from distcent.kernels.callback import Callback
 from distcent.kernels.jit import inner
 from distcent.kernels.numbers import PLAIN, WIDE, is_wide, lanes, to_floats
-from distcent.kernels.resolvent import wide_alpha
 
 Result = TypeVar("Result")
 
@@ -53,10 +52,10 @@ class Sweeper:
     def __init__(self, resolvents: Resolvents, width: int, wide: bool) -> None:
         self.kind = WIDE if wide else PLAIN
         self.width = width // 2 if wide else width
-        self.rule, nodes = resolvents.rule, resolvents.rule.nodes
+        self.rule, nodes = resolvents.rule, resolvents.rule.rows
         self.x = numbers.zeros(nodes, lanes(self.kind, self.width))
         self.live = np.zeros(nodes, np.uint8)
-        self.is_target = self.rule.ends.is_target
+        self.is_target = self.rule.is_target_row
         self._before = self.room(nodes * self.rule.strict)
         self._every_node = np.arange(nodes, dtype=np.int32)
         self._saved, self._kept = self.room(0), np.zeros(nodes, np.int32)
@@ -78,16 +77,6 @@ class Sweeper:
         bare = Rows(self.x, self.live, self._before, _NO_SLOTS)
         self._callback = Callback(partial(_solve_core, self.resolvents, bare, self._least))
         self.rows = bare._replace(solve_core=self._callback.handle) if resolvents.cores else bare
-
-    @property
-    def alpha(self) -> np.ndarray:
-        """As one number of the rows' kind, for kernels that weigh the edges themselves."""
-        alpha = self.rule.alpha
-        if self.kind == WIDE:
-            return wide_alpha(alpha)
-        if alpha < 2.0**-1000:
-            raise OutOfRange  # α would not survive as a plain number, though α × weight has
-        return np.array([alpha], float)
 
     def room(self, count: int) -> np.ndarray:
         """Uninitialised room for rows like those of ``x``."""
@@ -124,6 +113,10 @@ class Sweeper:
         clear(self.rows, self._every_node)
         seed(self.rows, block.sources)
 
+    def finishes(self, block: Block) -> np.ndarray:
+        """The row in which each source's walks back to itself would end."""
+        return block.sources + np.int32(self.rule.states.first_finish)
+
     def save(self, nodes: np.ndarray) -> SavedRows:
         live = nodes[self.live[nodes] > 0]
         return SavedRows(live, self.x.take(live))
@@ -144,7 +137,7 @@ class Sweeper:
         Returns how many targets each source reaches, and adds to ``arrivals`` how many reach each.
         """
         reach, arrivals = self.sums(1), np.empty(0) if arrivals is None else arrivals
-        growth = _invert(self.x, self.live, self.is_target, block.sources, reach, arrivals)
+        growth = _invert(self.x, self.live, self.is_target, self.finishes(block), reach, arrivals)
         # Their ratio bounds T, by which an underflow in H would be multiplied.
         if self.kind == PLAIN and not growth < min(10.0**PLAIN_GROWTH, self._least[0] * 2.0**1000):
             raise OutOfRange
@@ -179,15 +172,15 @@ def _invert(
     x: np.ndarray,
     live: np.ndarray,
     is_target: np.ndarray,
-    sources: np.ndarray,
+    own_rows: np.ndarray,
     reach: np.ndarray,
     arrivals: np.ndarray,
 ) -> float:
     """Returns the sum of Q's entries, which bounds every value that the sweep held."""
     growth = count = like(reach, 0.0)
-    for lane in range(len(sources)):
-        growth += narrow(load(x, sources[lane]))
-        store_lane(x, sources[lane], lane, 0.0)
+    for lane in range(len(own_rows)):
+        growth += narrow(load(x, own_rows[lane]))
+        store_lane(x, own_rows[lane], lane, 0.0)
     for row in range(len(x)):
         if live[row]:
             value = load(x, row)

@@ -3,7 +3,8 @@
 That is the loss from removing them whenever a walk can be counted only once:
 
 - For slice q, count its last step there: ``Q − Q̂ = Q[1..q] · αA_q · Q[q + 1..M]``.
-- A shortest walk never returns, so it leaves a node, or joins a pair, at most once.
+- Unless waits are limited, a shortest walk never returns, so it
+  leaves a node, or joins a pair, at most once.
 """
 
 from contextlib import suppress
@@ -16,10 +17,12 @@ from distcent.kernels.betweenness import shortest
 from distcent.kernels.betweenness.bins import Bins, bin_count, edge_bins
 from distcent.kernels.betweenness.partitions import Partitions, active_nodes, rewind
 from distcent.kernels.betweenness.sources import Block, Shard, sample_blocks, shard_blocks
+from distcent.kernels.betweenness.stages import Stages
 from distcent.kernels.betweenness.steps import Kind
 from distcent.kernels.betweenness.sweeper import OutOfRange, Sweeper, finite, in_range
 from distcent.kernels.betweenness.sweeps import Rows, Sweep, run_sweep
 from distcent.kernels.betweenness.tape import TapeSize
+from distcent.kernels.betweenness.weighing import Weighing, weigh, weighing_of
 from distcent.kernels.jit import inner
 from distcent.kernels.numbers import to_floats
 from distcent.kernels.resolvent import ResolventFactors
@@ -72,7 +75,6 @@ class _Usage:
 
     def __init__(self, sweeper: Sweeper, partitions: Partitions, kind: Kind, powers: int) -> None:
         self._sweeper, self._partitions, self._kind = sweeper, partitions, kind
-        self._alpha = sweeper.alpha
         self.sums = np.zeros((powers, bin_count(partitions, kind)))  # of losses, and of squares
         self._in_table, self._by_lane = range(0), sweeper.sums(0)
         self._slots = np.arange(0)
@@ -91,7 +93,12 @@ class _Usage:
             if bins.span != self._in_table:
                 self.add_up_lanes()
                 self._in_table, self._by_lane = bins.span, sweeper.sums(len(bins.span))
-            self._sweep_back(stages.edges, stages.activity, bins, block, begin, u)
+            # A walk's last arc in a slice may be a free one, but only steps leave a node.
+            steps_only = self._kind != "slice"
+            weighing = weighing_of(
+                sweeper, partitions, k, stages.edges.weight, steps_only=steps_only
+            )
+            self._sweep_back(stages, weighing, bins, block, begin, u)
 
     def add_up_lanes(self) -> None:
         if not self._in_table:
@@ -114,14 +121,14 @@ class _Usage:
         return u._replace(cached_bytes=_LAST_LEVEL_CACHE)
 
     def _sweep_back(
-        self, edges: Slices, copies: Activity, bins: Bins, block: Block, begin: int, u: Sweep
+        self, stages: Stages, weighing: Weighing, bins: Bins, block: Block, begin: int, u: Sweep
     ) -> None:
         sweeper, rule = self._sweeper, self._sweeper.rule
         # A walk does not pass through the node where it starts.
         starts = block.sources if self._kind == "node" else block.sources[:0]
         own = starts, np.arange(len(starts))
         so_far = self._table[own]
-        network = edges, copies, self._alpha, rule.directed
+        network = stages.edges, stages.activity, weighing, rule.directed
         backward = sweeper.unsaved(forward=False, guarded=False, confined=True)
         sweep = sweeper.factors, backward, begin, sweeper.rows
         may_go_on = self._kind != "slice" and not rule.strict
@@ -134,7 +141,7 @@ class _Usage:
 def _add_usage(
     edges: Slices,
     activity: Activity,
-    alpha: np.ndarray,
+    weighing: Weighing,
     directed: bool,
     factors: ResolventFactors,
     backward: Sweep,
@@ -147,7 +154,6 @@ def _add_usage(
     sums: np.ndarray,
 ) -> None:
     """If ``may_go_on``, count the walks that take more steps in the same slice, too."""
-    scale = load(alpha, 0)
     for k in range(len(edges.number) - 1, begin - 1, -1):
         for turn in range(2):
             if turn != may_go_on:
@@ -155,7 +161,7 @@ def _add_usage(
                 continue
             first, walks, place = activity.offset[k], like(z.x, 0.0), np.uint32(0)
             for edge in range(np.uint64(edges.offset[k]), np.uint64(edges.offset[k + 1])):
-                weight, here = scale * edges.weight[edge], np.uint32(onward[edge])
+                weight, here = weigh(weighing, edge), np.uint32(onward[edge])
                 tail, head = np.uint32(edges.source[edge]), np.uint32(edges.target[edge])
                 copy = activity.source[edge]
                 for _ in range(1 if directed else 2):

@@ -32,16 +32,17 @@ def shard_of_visits(
     With ``whole``, the slices are what a removal left of it, and the divisor is still its Q.
     """
     steps, _ = removed_steps(factored, kind, chosen)
-    strict, nodes = factored.rule.strict, factored.rule.nodes
+    strict, states = factored.rule.strict, factored.rule.states
     # An item's rows of U, then of Z, lie together for its products.
     first_slot = 2 * (np.cumsum(steps.size) - steps.size)
     u_slot = first_slot[steps.item] + steps.rank
     z_slot = u_slot + steps.size[steps.item]
 
     def work(sweeper: Sweeper) -> tuple[np.ndarray, np.ndarray]:
-        table, pairs = numbers.zeros(steps.start[-1], sweeper.kind), np.zeros(nodes)
+        table, pairs = numbers.zeros(steps.start[-1], sweeper.kind), np.zeros(states.count)
         saved, kept = sweeper.room(2 * len(u_slot)), np.zeros((2, len(chosen)), np.int32)
-        if whole:  # it may pass over rows that a removal has put in a core
+        # A sweep may pass over rows that a removal has put in a core, or states that it misses.
+        if whole or states.is_timed:
             saved = numbers.zeros(len(saved), saved.dtype)
         early = strict and kind == "pair"
         u = Sweep(
@@ -65,7 +66,8 @@ def shard_of_visits(
             count = _list_patches(steps, first_slot, u.kept, len(block.sources), patches)
             add_products(table, saved, patches[:count], hubs.handle, least_hub_patch(saved))
             hubs.check()
-        return finite(table), pairs[chosen] if kind == "node" else np.zeros(len(chosen))
+        own_pairs = states.sum_by_node(pairs)[chosen] if kind == "node" else np.zeros(len(chosen))
+        return finite(table), own_pairs
 
     return in_range(factored, shard.width, work)
 

@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from distcent.kernels.arithmetic import load, load_lane, narrow, reciprocal
+from distcent.kernels.arithmetic import load_lane, narrow, reciprocal
 from distcent.kernels.betweenness.arrivals import Arrivals, index_arrivals
 from distcent.kernels.betweenness.bins import bin_count, edge_bins
 from distcent.kernels.betweenness.partitions import Partitions, rewind
 from distcent.kernels.betweenness.sources import Block, sample_blocks
 from distcent.kernels.betweenness.steps import Kind
 from distcent.kernels.betweenness.sweeper import Sweeper, finite, in_range
+from distcent.kernels.betweenness.weighing import Weighing, is_step, weigh, weighing_of
 from distcent.kernels.jit import helper, inner, kernel
 from distcent.kernels.numbers import is_positive
 from distcent.kernels.slices import distinct
@@ -29,8 +30,10 @@ class _Steps(NamedTuple):
     """What drawing needs of one partition."""
 
     arrivals: Arrivals
-    alpha: np.ndarray
+    weighing: Weighing
     strict: bool
+    node: np.ndarray  # [active row]: its owner
+    first_finish: int  # the row in which walks to the first node end
     pair: np.ndarray  # [edge]; empty to note nodes
     before: np.ndarray  # [active node]: its row before the partition
     saved: np.ndarray  # [slot]: its node's row after its stage
@@ -48,7 +51,7 @@ class _Walks:
 
     def __init__(self, source: int, seed: int, count: int) -> None:
         self.source, self._rng = source, np.random.default_rng([seed, source])
-        self.end, self._at = np.zeros((2, count), np.int32)  # [walk]: nodes
+        self.end, self._at = np.zeros((2, count), np.int32)  # [walk]: a node, and a row
         self.pairs_each = 0.0  # how many reachable pairs a walk stands for
         self._met: list[tuple[np.ndarray, np.ndarray]] = []  # by partition
 
@@ -134,13 +137,17 @@ def _sweep_with_saving(sweeper: Sweeper, partitions: Partitions, k: int, kind: K
     sweeper.live[arrivals.active] = 1  # so that zeros are saved too
     sweeper.run(u)
     pair = partitions.derived(edge_bins, k, kind).onward if kind == "pair" else arrivals.owner[:0]
-    return _Steps(arrivals, sweeper.alpha, sweeper.rule.strict, pair, before, u.saved)
+    weighing = weighing_of(sweeper, partitions, k, arrivals.weight, steps_only=False)
+    states = sweeper.rule.states
+    rows = states.owner_of(arrivals.active), states.first_finish
+    return _Steps(arrivals, weighing, sweeper.rule.strict, *rows, pair, before, u.saved)
 
 
 def _reached(sweeper: Sweeper, block: Block) -> Iterator[np.ndarray]:
     """The targets that each source reaches, once the sweep is over."""
-    is_reached = is_positive(finite(sweeper.x)).reshape(len(sweeper.x), -1)
-    is_reached[~sweeper.is_target] = False
+    at_finishes = finite(sweeper.x)[sweeper.rule.states.first_finish :]
+    is_reached = is_positive(at_finishes).reshape(len(at_finishes), -1)
+    is_reached[~sweeper.rule.ends.is_target] = False
     for lane, source in enumerate(block.sources):
         is_reached[source, lane] = False
         yield np.flatnonzero(is_reached[:, lane])
@@ -169,7 +176,7 @@ def _draw_walks(
         if count:
             # Ends are spread evenly over the reachable nodes, which lowers the variance.
             place = min(int((walk + rng.random()) * count / walks), count - 1)
-            end[walk] = at[walk] = reached[place]
+            end[walk], at[walk] = reached[place], steps.first_finish + reached[place]
         if len(met) < listed + most_met:
             met = np.concatenate((met, met))
         notes.marks_used[0] += 1
@@ -188,16 +195,17 @@ def _draw_walk(
 
     This is apart from its caller, where every step would pay for counting references.
     """
-    arrivals, alpha, mark, count = steps.arrivals, load(steps.alpha, 0), notes.marks_used[0], 0
+    arrivals, mark, count = steps.arrivals, notes.marks_used[0], 0
     owner = _position(arrivals.active, node)
     slot = _NONE if owner == _NONE else arrivals.first_slot[owner + 1] - 1
     while slot != _NONE:
-        slot, arc = _step_back(steps, alpha, lane, slot, rng.random())
+        slot, arc = _step_back(steps, lane, slot, rng.random())
         if arc == _NONE:
             continue
-        node = arrivals.active[arrivals.owner[arrivals.tail[arc]]]
-        item = steps.pair[arrivals.edge[arc]] if len(steps.pair) else node
-        if notes.last_mark[item] != mark:
+        owner, edge = arrivals.owner[arrivals.tail[arc]], arrivals.edge[arc]
+        node = arrivals.active[owner]
+        item = steps.pair[edge] if len(steps.pair) else steps.node[owner]
+        if is_step(steps.weighing, edge) and notes.last_mark[item] != mark:
             notes.last_mark[item], met[count] = mark, item
             count += 1
     return node, count
@@ -214,7 +222,7 @@ def _position(ordered: np.ndarray, value: int) -> int:
 
 
 @helper
-def _step_back(steps: _Steps, alpha: Any, lane: int, slot: int, draw: float) -> tuple[int, int]:
+def _step_back(steps: _Steps, lane: int, slot: int, draw: float) -> tuple[int, int]:
     """The slot that a walk came from, if that is in this partition, and the arc that it took.
 
     The weight at a copy is what its node had before the partition, plus that of each edge into it
@@ -238,7 +246,7 @@ def _step_back(steps: _Steps, alpha: Any, lane: int, slot: int, draw: float) -> 
     if low > first:
         passed = narrow(load_lane(saved, low - 1, lane) * unit)
     for arc in range(arrivals.first_arc[low], arrivals.first_arc[low + 1]):
-        tail, step = np.int64(arrivals.tail[arc]), alpha * arrivals.weight[arrivals.edge[arc]]
+        tail, step = np.int64(arrivals.tail[arc]), weigh(steps.weighing, arrivals.edge[arc])
         if steps.strict and tail == arrivals.first_slot[arrivals.owner[tail]]:
             passed += narrow(step * load_lane(steps.before, arrivals.owner[tail], lane) * unit)
             tail = np.int64(_NONE)

@@ -18,6 +18,7 @@ from distcent.solvers.betweenness import costs, profile
 from distcent.solvers.betweenness.profile import parts, profile_nodes
 from distcent.solvers.betweenness.sampling import Sample, even_sample
 from distcent.solvers.betweenness.sweeping import Factoring, streamed_sweeps
+from distcent.solvers.betweenness.timed import in_states
 from distcent.solvers.betweenness.tuning import surveyed_before_records
 from distcent.solvers.betweenness.walk_length import (
     MANY_EDGES,
@@ -70,6 +71,7 @@ class _Trial(NamedTuple):
 def start_workers(problem: Problem, run: Run) -> None:
     """The search of a large network is worth the wait for a cluster, and would burden its host."""
     if problem.edges > MANY_EDGES and not run.dry_run:
+        problem = in_states(problem, run)
         memory = survey_bytes(problem, _partition_edges(problem, run))
         run.start_workers(Plan("auto α", tasks=1, seconds=0, task_memory=memory))
 
@@ -80,7 +82,7 @@ def search_alpha(problem: Problem, run: Run, cap: float) -> Problem:
     The search uses the survey's even sample. If that is not a fair one, its α stands only where a
     fair sample bears it out.
     """
-    if not problem.edges:
+    if not in_states(problem, run).edges:
         return replace(problem, alpha=cap)
     if run.dry_run and problem.edges > MANY_EDGES:
         alpha = _rounded(cap * _FIRST_TRIAL)
@@ -135,6 +137,7 @@ class _Trials:
 
 @contextmanager
 def _trials(problem: Problem, run: Run) -> Iterator[_Trials]:
+    problem = in_states(problem, run)
     # One block of a large network is iterated sooner than its slices could be thinned.
     vectors = survey_width(problem) if problem.edges > MANY_EDGES else 4 * 32
     workload = Workload(vectors, _CORE_BYTES_PER_EDGE, _TOL)

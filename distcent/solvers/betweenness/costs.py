@@ -84,7 +84,7 @@ def measure_factors(part: FactoredSlices) -> FactorSizes:
         iterated_arcs=sum(arcs for arcs, _ in iterated),
         iterated_steps=sum(arcs * steps for arcs, steps in iterated),
         inverting_seconds=sum(map(core_costs.inverting_seconds, inverted)),
-        growth=0.0 if part.is_wide else factored.log10_growth(part.factors, part.rule.nodes),
+        growth=0.0 if part.is_wide else factored.log10_growth(part.factors, part.rule.rows),
         largest_core=max((len(p.rest.core.node) for p in part.planned.values()), default=0),
         is_wide=part.is_wide,
         max_return_weight=float(to_floats(weight[target == source]).max(initial=0.0)),

@@ -106,7 +106,7 @@ def estimate_losses(job: Job, items: Items) -> Estimate:
         seconds = layout.costs.usage_seconds(width, len(batches[0])) / job.costs.span
         kernel, options, identity, grain = sample_usage, [width], [width], 0.0
     else:
-        drawing = Drawing(job, job.costs.nodes if kind == "node" else len(items.ids))
+        drawing = Drawing(job, job.problem.rule.nodes if kind == "node" else len(items.ids))
         sweeps, width, walks = drawing.sweeps, drawing.width, drawing.walks
         seconds = drawing.seconds(len(batches[0]), walks)
         grain = job.problem.ends.most_pairs_each / walks
@@ -127,7 +127,7 @@ def estimate_losses(job: Job, items: Items) -> Estimate:
     [sums] = job.execute(work, lambda: [job.summed(tasks, operator.add, _WAVE)])
     drawn, most = sum(map(len, batches)), job.problem.ends.most_pairs_each
     estimate = estimate_total(sums, drawn, len(job.sources), most, grain)
-    return Estimate(*(column[items.ids] for column in estimate)) if kind == "node" else estimate
+    return Estimate(*(column[items.among_bins(job)] for column in estimate))
 
 
 def _usage_layout(job: Job, usage: Usage, kind: str) -> tuple[Layout, int]:

@@ -130,7 +130,7 @@ class ExactLosses:
         if kind == "group":
             return np.concatenate(results)
         if self._plan.usage_shards:
-            return results[0][ids] if kind == "node" else results[0]
+            return results[0][self._items.among_bins(self._job)]
         traces = len(results) - len(self._plan.batches)
         removed = results[traces:]
         if self._gone is not None:

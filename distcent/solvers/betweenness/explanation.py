@@ -14,6 +14,7 @@ from distcent.kernels.betweenness.explanation import (
     explain_from,
     explain_to,
 )
+from distcent.kernels.betweenness.rule import WalkRule
 from distcent.kernels.betweenness.spreading import NEVER
 from distcent.kernels.factor import both_ways
 from distcent.network import SliceReader
@@ -43,7 +44,7 @@ class Explanation(NamedTuple):
 def explain_node(problem: Problem, run: Run, node: int, group_of: np.ndarray) -> Explanation:
     """``group_of`` says under which label each node counts."""
     job = Job(problem, run, sweeps=4)
-    labels, arcs = _find_labels(problem, run, node, group_of)
+    labels, arcs = _find_labels(job.problem, run, node, group_of)
     feeders, served = _feeders_and_served(job, node)
     if problem.samples:
         rng = np.random.default_rng(problem.seed)
@@ -80,9 +81,9 @@ def explain_node(problem: Problem, run: Run, node: int, group_of: np.ndarray) ->
 
 def _find_labels(problem: Problem, run: Run, node: int, group_of: np.ndarray) -> tuple[Labels, int]:
     """With the number of the node's arcs."""
-    network = problem.network
+    network, rule = problem.network, problem.rule
     tasks = [
-        Task(f"arcs-at-{first}", _arcs_at, network.reader(first, stop), network.directed, node)
+        Task(f"arcs-at-{first}", _arcs_at, network.reader(first, stop), rule, node)
         for first, stop in parts(problem)
     ]
     tails, times, heads = map(np.concatenate, zip(*run.compute(tasks), strict=True))
@@ -90,18 +91,20 @@ def _find_labels(problem: Problem, run: Run, node: int, group_of: np.ndarray) ->
     return Labels(node, group_of, int(group_of.max()) + 1, *distinct), len(tails) + len(heads)
 
 
-def _arcs_at(reader: SliceReader, directed: bool, node: int) -> tuple[np.ndarray, ...]:
+def _arcs_at(reader: SliceReader, rule: WalkRule, node: int) -> tuple[np.ndarray, ...]:
     """The tails and the times of the arcs into a node, and the heads of those out of it."""
-    slices = reader.read()
-    tail, head, time = both_ways(slices.source, slices.target, slices.edge_numbers(), directed)
-    return tail[head == node], time[head == node], head[tail == node]
+    slices, states = reader.read(), rule.states
+    ends = states.owner_of(slices.source), states.owner_of(slices.target)
+    tail, head, time = both_ways(*ends, states.slice_numbers(slices.edge_numbers()), rule.directed)
+    enters, leaves = (head == node) & (tail != node), (tail == node) & (head != node)
+    return tail[enters], time[enters], head[leaves]
 
 
 def _feeders_and_served(job: Job, node: int) -> tuple[np.ndarray, np.ndarray]:
     """The other sources that reach the node, by their start; and the other targets that it does."""
     if not job.profile.can_relay[node]:
         return np.arange(0), np.arange(0)
-    itself = Ends(job.costs.nodes, np.array([node]), np.array([node]))
+    itself = Ends(job.problem.rule.nodes, np.array([node]), np.array([node]))
     entered, left = corridor_between(job.problem, job.run, itself, f"corridor-of-{node}")
     sources = job.profile.sources_by_start
     served = np.flatnonzero(job.problem.ends.is_target & (entered < NEVER))

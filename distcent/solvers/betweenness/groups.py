@@ -215,7 +215,7 @@ def _cover_walks(
     job: Job, size: int, is_candidate: np.ndarray, scoring: Work
 ) -> tuple[np.ndarray, np.ndarray]:
     """Maximum coverage of drawn walks. Returns the chosen nodes, and every node's reach."""
-    nodes, seed = job.costs.nodes, job.problem.seed
+    nodes, seed = job.problem.rule.nodes, job.problem.seed
     drawing = estimates.Drawing(job, nodes)
     sources = min(job.problem.samples or 0, len(job.sources))
     batches = estimates.source_batches(job, np.arange(sources))

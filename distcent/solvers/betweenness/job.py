@@ -26,6 +26,7 @@ from distcent.solvers.betweenness.costs import Costs, FactorSizes
 from distcent.solvers.betweenness.layouts import Layouts
 from distcent.solvers.betweenness.profile import edge_counts, parts, profile_nodes
 from distcent.solvers.betweenness.sweeping import Factoring, Sweeps
+from distcent.solvers.betweenness.timed import in_states
 from distcent.solvers.betweenness.tuning import Tuning
 from distcent.solvers.betweenness.walk_length import Survey
 from distcent.solvers.problem import Problem
@@ -57,9 +58,11 @@ class Job:
     """A problem, measured up for the workers of a run.
 
     ``sweeps`` is about how many each source will take, which decides how much factoring pays.
+    Under a clock, the job's own ``problem`` is that of the states.
     """
 
     def __init__(self, problem: Problem, run: Run, sweeps: float) -> None:
+        problem = in_states(problem, run)
         self.problem, self.run, self.walks = problem, run, problem.walks
         # A run that resumes cuts the work as the first did, whatever workers it has now.
         self.tuning = tuning = Tuning(run)
@@ -106,7 +109,8 @@ class Job:
         workload = Workload(
             max(sources, 32) * sweeps + 256, _CORE_SHARE * self.run.worker_memory / problem.edges
         )
-        return workload._replace(tol=_SAMPLE_TOL) if problem.samples else workload
+        tol = _SAMPLE_TOL if problem.samples else min(workload.tol, problem.tol)
+        return workload._replace(tol=tol)
 
     def _costs(self, sizes: FactorSizes, joins: bool) -> Costs:
         problem, profile = self.problem, self.profile

@@ -22,7 +22,7 @@ class Losses(NamedTuple):
 
 def trace_sweeps(problem: Problem) -> float:
     """About how many sweeps each source takes, when T and H are needed."""
-    if problem.samples or not problem.alpha:
+    if problem.samples or (not problem.alpha and problem.max_wait is None):
         return 2.0
     return 2 + min(math.log2(len(problem.index[0])), 4) / 2
 
@@ -41,17 +41,20 @@ def node_losses(problem: Problem, run: Run, wanted: np.ndarray) -> Losses:
     return found
 
 
-def slice_losses(problem: Problem, run: Run) -> Losses:
-    """Of the non-empty slices."""
-    number, offset = problem.index
-    return _solve(Job(problem, run, 2), Items("slice", number, np.diff(offset)))
+def slice_losses(problem: Problem, run: Run) -> tuple[np.ndarray, Losses]:
+    """With the numbers of the slices, which are those that have a step."""
+    job = Job(problem, run, 2)
+    (number, offset), states = job.problem.index, job.problem.rule.states
+    has_steps = states.has_steps(number)
+    items = Items("slice", number[has_steps], np.diff(offset)[has_steps])
+    return states.slice_numbers(items.ids), _solve(job, items)
 
 
 def pair_losses(problem: Problem, run: Run) -> tuple[np.ndarray, Losses]:
     """With the pairs' keys: n times the source, plus the target."""
-    keys, edges = count_pairs(problem, run)
-    items = Items("pair", keys, edges * (2 - problem.network.directed))
-    return keys, _solve(Job(problem, run, trace_sweeps(problem)), items)
+    job = Job(problem, run, trace_sweeps(problem))
+    keys, arcs = count_pairs(job.problem, run)
+    return keys, _solve(job, Items("pair", keys, arcs))
 
 
 def _solve(job: Job, items: Items) -> Losses:

@@ -8,7 +8,7 @@ import dask
 import numpy as np
 import pandas as pd
 
-from distcent.kernels.slices import Slices
+from distcent.kernels.slices import AnySlices, departures, retimed
 from distcent.network import EvolvingNetwork, MemorySlices
 from distcent.runtime.graph import in_order
 from distcent.runtime.progress import DryRun, Forecast
@@ -17,13 +17,17 @@ from distcent.runtime.tasks import Plan, Task
 from distcent.solvers.betweenness.estimates import Estimate
 from distcent.solvers.betweenness.losses import node_losses
 from distcent.solvers.betweenness.profile import profile_nodes
+from distcent.solvers.betweenness.timed import compiling_bytes, in_states
 from distcent.solvers.problem import Problem, WalkLengths
 from distcent.timeaxis import TimeAxis
 
 SECONDS_TO_PLAN = 0.01
 NO_WALKS = WalkLengths(0.0, 0.0, 0.0, is_estimate=False)
 
-_OPTIONS = "measure", "alpha", "strict", "method", "samples", "seed", "chosen_ends"
+_OPTIONS = (
+    *("measure", "alpha", "strict", "decay", "max_wait"),
+    *("method", "samples", "seed", "chosen_ends"),
+)
 
 Solved = tuple[dict[str, np.ndarray], str, tuple[Any, ...]]  # `Losses`, as a checkpoint holds them
 
@@ -32,7 +36,8 @@ class NestedJob(NamedTuple):
     """A problem without its edges, which is light to send with every task."""
 
     nodes: int
-    slices: int
+    first: int  # the number, in the whole network, of the first slice of `axis`
+    axis: TimeAxis  # of the problem's slices; with their times only if it has a clock
     directed: bool
     options: dict[str, Any]  # of the `Problem`
     wanted: np.ndarray  # the nodes to score
@@ -41,47 +46,60 @@ class NestedJob(NamedTuple):
     @classmethod
     def of(cls, problem: Problem, run: Run, wanted: np.ndarray) -> Self:
         network = problem.network
-        options = {name: getattr(problem, name) for name in ("first", "stop", *_OPTIONS)}
+        options = {name: getattr(problem, name) for name in _OPTIONS}
         # The costs take "auto" to mean that the walks are known to be short.
         options["given_alpha"] = 0.0 if not problem.alpha else "auto" if problem.walks else None
         memory = run.remember("task_memory", run.worker_memory // run.threads_per_worker)
-        return cls(network.n_nodes, network.n_slices, network.directed, options, wanted, memory)
+        axis = network.axis if problem.has_clock else TimeAxis(network.n_slices)
+        whole = cls(network.n_nodes, 0, axis, network.directed, options, wanted, memory)
+        return whole.between(problem.first, problem.stop)
+
+    def between(self, first: int, stop: int) -> Self:
+        """For some of its slices."""
+        axis = self.axis.between(first - self.first, stop - self.first)
+        return self._replace(first=first, axis=axis)
 
     def changed(self, **options: Any) -> Self:
         return self._replace(options=self.options | options)
 
-    def solve(self, edges: Slices) -> Solved:
+    def solve(self, edges: AnySlices) -> Solved:
         problem = self._posed(edges)
         with _RunInTask(self.memory) as run:
-            if not len(profile_nodes(problem, run).sources):  # no walk joins the chosen ends
+            if not _has_walks(problem, run):
                 names = Estimate._fields if problem.samples else ["score"]
                 return {name: np.zeros(len(self.wanted)) for name in names}, "", tuple(NO_WALKS)
             columns, method, walks = node_losses(problem, run, self.wanted)
         return columns, method, tuple(walks)
 
-    def plan(self, edges: Slices) -> Plan:
+    def plan(self, edges: AnySlices) -> Plan:
         """That of one task, with all its memory and scratch counted as its own."""
         problem = self._posed(edges)
         with _RunInTask(self.memory, dry=True) as run:
-            if not len(profile_nodes(problem, run).sources):  # other edges may have walks
-                return self.changed(chosen_ends=None).plan(edges)
+            if not _has_walks(problem, run):  # other edges may have some
+                return self.changed(chosen_ends=None).plan(departures(edges))
             try:
                 node_losses(problem, run, self.wanted)
             except DryRun as planned:
                 [plan] = planned.args
         return replace(
             plan,
-            task_memory=plan.task_memory + plan.shared_memory,
+            task_memory=plan.task_memory + plan.shared_memory + compiling_bytes(problem),
             shared_memory=0,
             task_scratch=plan.task_scratch + plan.shared_scratch,
             shared_scratch=0,
             with_more_memory=None,
         )
 
-    def _posed(self, edges: Slices) -> Problem:
-        parts = pd.RangeIndex(self.nodes), TimeAxis(self.slices), MemorySlices(edges)
+    def _posed(self, edges: AnySlices) -> Problem:
+        from_zero = retimed(edges, lambda number: number - self.first)
+        parts = pd.RangeIndex(self.nodes), self.axis, MemorySlices(from_zero)
         network = EvolvingNetwork(*parts, directed=self.directed, weighted=True)
-        return Problem(network, **self.options)
+        return Problem(network, first=0, stop=self.axis.count, **self.options)
+
+
+def _has_walks(problem: Problem, run: Run) -> bool:
+    """Between its chosen ends."""
+    return bool(in_states(problem, run).edges and len(profile_nodes(problem, run).sources))
 
 
 class _RunInTask(Run):

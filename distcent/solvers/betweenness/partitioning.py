@@ -98,7 +98,7 @@ class StreamedPartitions(Partitions):
         return HeldPartition(trial.factored(0), self.cache) if len(self) == 1 else trial
 
     def _build_stages(self, k: int) -> Stages:
-        return build_stages(self.readers[k].read(), self.staging)
+        return build_stages(self.readers[k].read(), self.staging, self.rule.states)
 
     def _resolvents(self, k: int, stages: Callable[[int], Stages]) -> Resolvents:
         def factor(k: int) -> Resolvents:

@@ -22,7 +22,7 @@ def period_losses(problem: Problem, run: Run, firsts: np.ndarray, wanted: np.nda
 
     def inputs(period: int) -> tuple[NestedJob, SliceReader]:
         first, stop = spans[period]
-        return job.changed(first=first, stop=stop), problem.network.reader(first, stop)
+        return job.between(first, stop), problem.network.reader(first, stop)
 
     # The busiest period stands for all.
     [plan] = run.compute([Task("plan-of-a-period", _plan, *inputs(int(edges.argmax())))])
@@ -43,7 +43,8 @@ def period_losses(problem: Problem, run: Run, firsts: np.ndarray, wanted: np.nda
             columns[name][period] = values
     steps, fewest, pairs, estimated = np.sum([walks for *_, walks in results], axis=0).tolist()
     if not pairs:
-        raise InputError("No walk joins --from and --to within one period. Use a longer --every.")
+        ends = "two nodes" if problem.ends.is_everyone else "--from and --to"
+        raise InputError(f"No walk joins {ends} within one period. Use a longer --every.")
     methods = {part for _, method, _ in results if method for part in method.split("+")}
     walks = WalkLengths(
         steps / len(edges), fewest / len(edges), pairs / len(edges), bool(estimated)
@@ -52,8 +53,8 @@ def period_losses(problem: Problem, run: Run, firsts: np.ndarray, wanted: np.nda
 
 
 def _plan(job: NestedJob, reader: SliceReader) -> Plan:
-    return job.plan(reader.read())
+    return job.plan(reader.read_with_arrivals())
 
 
 def _solve(job: NestedJob, reader: SliceReader) -> Solved:
-    return job.solve(reader.read())
+    return job.solve(reader.read_with_arrivals())

@@ -7,14 +7,15 @@ import numpy as np
 
 from distcent.kernels.activity import ENTERED, LEFT, copy_roles, find_activity, renumbered
 from distcent.kernels.betweenness.ends import Ends
-from distcent.kernels.betweenness.factored import pair_keys
 from distcent.kernels.betweenness.reach import Corridor, find_corridor
 from distcent.kernels.betweenness.rule import WalkRule
 from distcent.kernels.betweenness.spreading import NEVER
+from distcent.kernels.betweenness.states import NO_PAIR, States
 from distcent.kernels.betweenness.steps import needed_copies
 from distcent.network import SliceReader, partition
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Task
+from distcent.solvers.betweenness.timed import in_states
 from distcent.solvers.problem import Problem
 
 EDGES_PER_PART = 250_000  # that one task counts or factors
@@ -36,7 +37,7 @@ class _Counts(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """By node."""
+    """By node. Under a clock, its slices are those of the network of states."""
 
     copies: np.ndarray
     steps: np.ndarray  # that removing it takes away; a few too many if there are several parts
@@ -94,9 +95,11 @@ def edge_counts(problem: Problem, spans: list[Span]) -> np.ndarray:
 
 
 def profile_nodes(problem: Problem, run: Run) -> Profile:
+    problem = in_states(problem, run)
+
     def make() -> Profile:
         counts = _count_every_part(problem, run)
-        if problem.ends.is_everyone:  # then every edge is a walk between two of the ends
+        if problem.ends.is_everyone and not problem.timed_states:  # every edge is then a walk
             corridor = Corridor(counts.first_in, counts.last_out)
         else:
             corridor = corridor_between(problem, run, problem.ends, "corridor")
@@ -117,11 +120,10 @@ def _corridor(readers: list[SliceReader], rule: WalkRule) -> Corridor:
 
 def _count_every_part(problem: Problem, run: Run) -> _Counts:
     run.announce("counting each node's edges")
-    network, nodes = problem.network, problem.network.n_nodes
-    whole = _blank(nodes)
-    rule = network.directed, problem.strict
+    network, rule = problem.network, replace(problem.rule, chosen_ends=None)
+    whole = _blank(rule.nodes)
     tasks = [
-        Task(f"count-{first}-{stop}", _count, network.reader(first, stop), *rule)
+        Task(f"count-{first}-{stop}", _count, network.reader(first, stop), rule)
         for first, stop in parts(problem)
     ]
     for _, (active, part) in run.stream(tasks):
@@ -135,36 +137,40 @@ def _blank(nodes: int) -> _Counts:
     return _Counts(*(np.full(nodes, value) for value in (0, 0, NEVER, NEVER, -1, -1)))
 
 
-def _count(reader: SliceReader, directed: bool, strict: bool) -> tuple[np.ndarray, list]:
-    slices = reader.read()
+def _count(reader: SliceReader, rule: WalkRule) -> tuple[np.ndarray, list]:
+    slices, states = reader.read(), rule.states
     activity = find_activity(slices)
-    roles = copy_roles(slices.offset, activity, directed)
+    roles = copy_roles(slices.offset, activity, rule.directed)
     number = np.repeat(slices.number, np.diff(activity.offset))
-    active, node = renumbered(activity.node)
+    active, node = renumbered(states.owner_of(activity.node))
     part = _blank(len(active))
     part.copies[:] = np.bincount(node, minlength=len(active))
-    needed = node[np.concatenate(needed_copies(node, roles, strict))]
+    needed = node[np.concatenate(needed_copies(slices, activity, roles, rule))]
     part.steps[:] = np.bincount(needed, minlength=len(active))
-    for role, first, last in (
-        (ENTERED, part.first_in, part.last_in),
-        (LEFT, part.first_out, part.last_out),
+    finishes = (roles & ENTERED > 0) & (activity.node >= states.first_finish)
+    starts = (roles & LEFT > 0) & (activity.node < states.nodes)
+    for has_role, first, last in (
+        (finishes, part.first_in, part.last_in),
+        (starts, part.first_out, part.last_out),
     ):
-        np.minimum.at(first, node, np.where(roles & role, number, NEVER))
-        np.maximum.at(last, node, np.where(roles & role, number, -1))
+        np.minimum.at(first, node, np.where(has_role, number, NEVER))
+        np.maximum.at(last, node, np.where(has_role, number, -1))
     return active, list(part)
 
 
 def count_pairs(problem: Problem, run: Run) -> tuple[np.ndarray, np.ndarray]:
-    """The keys of the pairs that have an edge, in order, and how many edges each has."""
-    network = problem.network
+    """The keys of the pairs that have an edge, in order, and how many arcs each has."""
+    network, states = problem.network, problem.rule.states
     tasks = [
-        Task(f"count-pairs-{first}", _count_pairs, network.reader(first, stop), network.n_nodes)
+        Task(f"count-pairs-{first}", _count_pairs, network.reader(first, stop), states)
         for first, stop in parts(problem)
     ]
     keys, counts = map(np.concatenate, zip(*run.compute(tasks), strict=True))
     keys, place = np.unique(keys, return_inverse=True)
-    return keys, np.bincount(place, counts).astype(np.int64)
+    return keys, np.bincount(place, counts).astype(np.int64) * (1 if network.directed else 2)
 
 
-def _count_pairs(reader: SliceReader, nodes: int) -> tuple[np.ndarray, np.ndarray]:
-    return np.unique(pair_keys(reader.read(), nodes), return_counts=True)
+def _count_pairs(reader: SliceReader, states: States) -> tuple[np.ndarray, np.ndarray]:
+    edges = reader.read()
+    keys = states.pair_keys(edges.source, edges.target)
+    return np.unique(keys[keys != NO_PAIR], return_counts=True)

@@ -15,6 +15,7 @@ from distcent.runtime.tasks import Plan, Task
 from distcent.solvers.betweenness import costs
 from distcent.solvers.betweenness.profile import edge_counts, parts, profile_nodes
 from distcent.solvers.betweenness.sweeping import Factoring, streamed_sweeps
+from distcent.solvers.betweenness.timed import in_states
 from distcent.solvers.problem import Problem
 
 _ARC_SECONDS, _NODE_SECONDS = 2.5e-8, 3e-8  # for each block
@@ -31,16 +32,18 @@ class Reach(NamedTuple):
 
 
 def count_reach(problem: Problem, run: Run) -> Reach:
-    nodes, ends, profile = problem.network.n_nodes, problem.ends, profile_nodes(problem, run)
+    problem = in_states(problem, run)
+    nodes, rows = problem.rule.nodes, problem.rule.rows
+    ends, profile = problem.ends, profile_nodes(problem, run)
     spans = parts(problem)
     largest = int(edge_counts(problem, spans).max())
     needs = costs.Needs(
-        _NODE_BYTES * nodes + costs.factoring_bytes(0, largest), costs.STAGED_EDGE * problem.edges
+        _NODE_BYTES * rows + costs.factoring_bytes(0, largest), costs.STAGED_EDGE * problem.edges
     )
     nothing_to_factor = Factoring(problem.rule, Workload(0, 0), Staging())
     sweeps = streamed_sweeps(problem, run, spans, nothing_to_factor, 0, needs)
     arcs = problem.edges * (1 if problem.network.directed else 2)
-    each = arcs * _ARC_SECONDS + nodes * _NODE_SECONDS
+    each = arcs * _ARC_SECONDS + rows * _NODE_SECONDS
     size = run.remember("nodes_per_task", reach.BLOCK * math.ceil(_TASK_SECONDS / each))
 
     def tasks(name: str, kernel: Callable[..., Any], starts: np.ndarray) -> list[Task]:

@@ -2,11 +2,19 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from distcent.kernels.betweenness import choices, routes
+from distcent.kernels.betweenness.itinerary import heaviest_times
 from distcent.kernels.betweenness.routes import Found, Route
+from distcent.kernels.slices import AnySlices, arriving_before, join_slices, selected
+from distcent.network import SliceReader
 from distcent.runtime.run import Run
+from distcent.runtime.tasks import Task
 from distcent.solvers.betweenness.costs import Costs, Needs
 from distcent.solvers.betweenness.job import Job, Work
+from distcent.solvers.betweenness.profile import parts
+from distcent.solvers.betweenness.timed import timing_of
 from distcent.solvers.problem import Problem, WalkLengths
 
 _ARC_SECONDS, _ARC_BYTES = 3e-7, 160  # to list the choices
@@ -16,6 +24,7 @@ _DIGITS = 12  # to which two shares must agree to be a tie
 
 class Routes(NamedTuple):
     found: Found  # from all the sources together
+    times: list[np.ndarray]  # of each route: the slices in which its heaviest walk takes its steps
     walks: WalkLengths
 
 
@@ -42,7 +51,26 @@ def find_routes(problem: Problem, run: Run, through: int | None, top: int) -> Ro
     work = Work("search", len(tasks), each * len(tasks), sweeps, can_sample=False)
     by_source = [Found(*fields) for fields in job.execute(work, lambda: tasks)]
     assert job.walks
-    return Routes(_merged(by_source, top), job.walks)
+    found = _merged(by_source, top)
+    return Routes(found, _time_routes(problem, run, found.routes), job.walks)
+
+
+def _time_routes(problem: Problem, run: Run, found: list[Route]) -> list[np.ndarray]:
+    is_on_a_route = np.zeros(problem.network.n_nodes, bool)
+    for route in found:
+        is_on_a_route[route.nodes] = True
+    tasks = [
+        Task(f"edges-of-routes-{span[0]}", _among, problem.network.reader(*span), is_on_a_route)
+        for span in parts(problem)
+    ]
+    edges = arriving_before(join_slices(run.compute(tasks)), problem.stop)
+    timing = timing_of(problem, edges)
+    return [heaviest_times(route.nodes, edges, problem.rule, timing) for route in found]
+
+
+def _among(reader: SliceReader, is_wanted: np.ndarray) -> AnySlices:
+    edges = reader.read_with_arrivals()
+    return selected(edges, is_wanted[edges.source] & is_wanted[edges.target])
 
 
 def _merged(by_source: list[Found], top: int) -> Found:

@@ -26,6 +26,12 @@ class Items(NamedTuple):
     ids: Any  # nodes, keys of pairs or numbers of slices, in order; or a list of groups
     size: np.ndarray  # the steps of each, or a few more
 
+    def among_bins(self, job: Job) -> np.ndarray:
+        """Their places in a sum that has every node, every non-empty slice or every pair."""
+        if self.kind == "slice":
+            return np.searchsorted(job.problem.index[0], self.ids)
+        return self.ids if self.kind == "node" else np.arange(len(self.ids))
+
 
 class Schedule(NamedTuple):
     """A checkpoint remembers this as JSON, so that changing the costs never wastes its pieces."""
@@ -45,7 +51,8 @@ class _Split(NamedTuple):
 
 
 def uses_two_sweeps(job: Job, kind: Kind) -> bool:
-    return kind == "slice" or (kind != "group" and not job.problem.alpha)
+    never_return = not job.problem.alpha and not job.problem.rule.states.shortest_walks_return
+    return kind == "slice" or (kind != "group" and never_return)
 
 
 def shard_count(

@@ -6,8 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distcent.kernels.shuffling import Shuffle, shuffled
-from distcent.kernels.slices import Slices
+from distcent.kernels.slices import (
+    AnySlices,
+    Trips,
+    arrivals,
+    arriving_before,
+    distinct,
+    instantaneous,
+    retimed,
+)
 from distcent.kernels.spectral import RADIUS_ROUNDING, largest_radius
+from distcent.network import SliceReader
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Task
 from distcent.solvers.betweenness.losses import Losses
@@ -31,7 +40,8 @@ def shuffled_losses(
     """The network's own losses are a task like the others, so that all are computed alike."""
     job, shuffling = NestedJob.of(problem, run, wanted), _SHUFFLED_EDGE_BYTES * problem.edges
     job = job._replace(memory=max(job.memory - shuffling, 0))
-    edges = Task("edges", problem.network.reader(problem.first, problem.stop).read, keep=True)
+    reader = problem.network.reader(problem.first, problem.stop)
+    edges = Task("edges", _read, reader, problem.stop, keep=True)
     unmeasured = job.changed(walks=NO_WALKS)  # a shuffle's walk lengths are not reported
     [plan] = run.compute([Task("plan-of-a-shuffle", _plan, job, edges, shuffle, seed)])
     each = SECONDS_TO_PLAN + plan.seconds + _SHUFFLED_EDGE_SECONDS * problem.edges
@@ -52,31 +62,49 @@ def shuffled_losses(
     )
 
 
+def _read(reader: SliceReader, stop: int) -> AnySlices:
+    return arriving_before(reader.read_with_arrivals(), stop)
+
+
 def _shuffled(
-    job: NestedJob, edges: Slices, shuffle: Shuffle, seed: int, draw: int
-) -> tuple[Slices, float]:
-    """A draw depends only on the seed and on its number."""
+    job: NestedJob, edges: AnySlices, shuffle: Shuffle, seed: int, draw: int
+) -> tuple[NestedJob, AnySlices, float]:
+    """A draw depends only on the seed and on its number. Moved trips need an axis of their own."""
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[draw]))
-    return shuffled(edges, job.directed, shuffle, rng)
+    if not isinstance(edges, Trips):
+        return job, *shuffled(edges, job.directed, shuffle, rng)
+    edges, axis = retimed(edges, lambda number: number - job.first), job.axis
+    if axis.instants:
+        ticks, tick = axis.in_ticks()
+        edges, changed = shuffled(edges, job.directed, shuffle, rng, ticks)
+        ticks = distinct(np.concatenate([edges.number, arrivals(edges)]))
+        edges = retimed(edges, ticks.searchsorted)
+        axis = replace(axis, count=len(ticks), times=ticks if tick == 1 else ticks * tick)
+    else:
+        edges, changed = shuffled(edges, job.directed, shuffle, rng)
+        axis = axis.lengthened(int(arrivals(edges).max()) + 1)
+    return job._replace(first=0, axis=axis), edges, changed
 
 
-def _radius_past_limit(job: NestedJob, edges: Slices) -> float | None:
+def _radius_past_limit(job: NestedJob, edges: AnySlices) -> float | None:
     alpha = job.options["alpha"]
     if not alpha or job.options["strict"]:
         return None
     floor = (1 - RADIUS_ROUNDING) / alpha
-    radius, number = largest_radius(edges, directed=job.directed, floor=floor)
+    radius, number = largest_radius(instantaneous(edges), directed=job.directed, floor=floor)
     return None if number < 0 else float(radius)
 
 
-def _plan(job: NestedJob, edges: Slices, shuffle: Shuffle, seed: int) -> Any:
+def _plan(job: NestedJob, edges: AnySlices, shuffle: Shuffle, seed: int) -> Any:
     """The first shuffle stands for all. It spreads the events, so it tends to cost more."""
-    first, _ = _shuffled(job, edges, shuffle, seed, 0)
-    return job.plan(edges if _radius_past_limit(job, first) else first)
+    own_job, first, _ = _shuffled(job, edges, shuffle, seed, 0)
+    return job.plan(edges) if _radius_past_limit(job, first) else own_job.plan(first)
 
 
-def _draw(job: NestedJob, edges: Slices, shuffle: Shuffle, seed: int, draw: int) -> dict[str, Any]:
-    edges, changed = _shuffled(job, edges, shuffle, seed, draw)
+def _draw(
+    job: NestedJob, edges: AnySlices, shuffle: Shuffle, seed: int, draw: int
+) -> dict[str, Any]:
+    job, edges, changed = _shuffled(job, edges, shuffle, seed, draw)
     if radius := _radius_past_limit(job, edges):
         return {"changed": changed, "radius": radius}
     columns, *_ = job.solve(edges)

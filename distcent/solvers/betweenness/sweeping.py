@@ -139,7 +139,7 @@ def _order_sources(
 ) -> Sources:
     def latest_first() -> Iterator[Any]:
         for reader in reversed(readers):
-            yield build_stages(reader.read(), factoring.staging).edges
+            yield build_stages(reader.read(), factoring.staging, factoring.rule.states).edges
 
     nodes, _ = order_sources(latest_first(), factoring.rule)
     partition = first_partition[nodes]

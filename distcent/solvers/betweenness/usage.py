@@ -13,7 +13,7 @@ class Usage:
 
     def __init__(self, layouts: Layouts, kind: Kind, count: int) -> None:
         self._layouts, self._kind, problem = layouts, kind, layouts.problem
-        self._bins = problem.network.n_nodes if kind == "node" else count
+        self._bins = problem.rule.nodes if kind == "node" else count
         self._may_tape = problem.strict and not problem.alpha and not problem.samples
 
     def fastest(self) -> tuple[Layout, int]:

@@ -19,12 +19,15 @@ from distcent.io.events.parsing.numbers import plain_integers
 from distcent.io.events.parsing.rows import SPACES
 from distcent.io.events.parsing.times import kind_of
 from distcent.io.events.table import Table, first_rows, matches, shown, to_numpy
+from distcent.options.kinds import flag
 
 _CLEARLY = 4  # times better than the next best, for a reading to be the only plausible one
 UNIX = r"(?:[3-9]\d{8}|[1-3]\d{9})(?:\d{3}){0,3}(?:[.,]\d+)?"  # 1979 to 2096, in s to ns
 ADDS = r"(?i:\+1?|up|on|add(?:ed)?|connect(?:ed)?)"
 REMOVES = r"(?i:[-−]1?|down|off|removed?|del|deleted?|disconnect(?:ed)?)"
 _CHANGE = f"{ADDS}|{REMOVES}"
+_LENGTHS = ("duration", "travel_time")
+_ENDINGS = ("until", "duration", "arrival", "travel_time")  # of which an event can have one
 
 
 class ColumnRoles(NamedTuple):
@@ -38,6 +41,8 @@ class ColumnRoles(NamedTuple):
     until: tuple[int, ...] = ()
     inclusive: int | None = None  # 1 where the event still holds at ``until``
     change: int | None = None  # whether a link is added or removed
+    arrival: tuple[int, ...] = ()
+    travel_time: int | None = None
 
     def of(self, role: str) -> tuple[int, ...]:
         at = getattr(self, role)
@@ -53,7 +58,7 @@ class ColumnRoles(NamedTuple):
             return f"{position + 1}" + (f" ({shown(name)})" if name != "" else "")
 
         return ", ".join(
-            f"{role} = column {' + '.join(map(title, self.of(role)))}"
+            f"{role.replace('_', ' ')} = column {' + '.join(map(title, self.of(role)))}"
             for role in self._fields
             if self.of(role) and role not in table.roles
         )
@@ -64,13 +69,13 @@ def choose_columns(table: Table, options: EventOptions) -> ColumnRoles:
     for role, value in options.items():
         if role in ColumnRoles._fields and value is not None and role not in table.roles:
             given[role] = _position(table, role, value)
-    if "until" in given and "duration" in given:
-        raise InputError("--until and --duration both say when an event ends. Give only one.")
+    _check_one_ending([role for role in _ENDINGS if role in given])
     for first, second in pairwise(sorted(given, key=lambda role: given[role])):
-        if given[first] == given[second] and {first, second} != {"weight", "duration"}:
+        weighs_by_length = {first, second} in ({"weight", length} for length in _LENGTHS)
+        if given[first] == given[second] and not weighs_by_length:
             raise InputError(
-                f"--{first} and --{second} are both column {given[first] + 1} of {table.name}. "
-                f"Give each its own column.{first_rows(table)}"
+                f"{flag(first)} and {flag(second)} are both column {given[first] + 1} of "
+                f"{table.name}. Give each its own column.{first_rows(table)}"
             )
     if options.get("snapshots") and "time" not in table.roles:
         if "time" in given:
@@ -78,9 +83,7 @@ def choose_columns(table: Table, options: EventOptions) -> ColumnRoles:
         return ColumnRoles(
             *_Search(table, given, formatted=True).untimed(), (), given.get("weight")
         )
-    may_be_log = (
-        len(table.sample) > 3 and not table.roles and not {"until", "duration"} & given.keys()
-    )
+    may_be_log = len(table.sample) > 3 and not table.roles and not given.keys() & _ENDINGS
     change = _changes(table, given) if may_be_log else None
     if change is not None:
         given["change"] = change
@@ -90,11 +93,27 @@ def choose_columns(table: Table, options: EventOptions) -> ColumnRoles:
     sides_open = options.get("bipartite") and not {"source", "target"} & given.keys()
     if sides_open and names.are_two_kinds(*titles) and not names.things(titles[1]):
         source, target = target, source  # users act on items
-    until = search.with_clock_like(given["until"], time) if "until" in given else ()
+    until, arrival = (
+        search.with_clock_like(given[role], time) if role in given else ()
+        for role in ("until", "arrival")
+    )
     if change is not None and not _removals_follow(table, source, target, change):
         change = None
     weight, duration, inclusive = map(given.get, ("weight", "duration", "inclusive"))
-    return ColumnRoles(source, target, time, weight, duration, until, inclusive, change)
+    endings = duration, until, inclusive, change, arrival, given.get("travel_time")
+    return ColumnRoles(source, target, time, weight, *endings)
+
+
+def _check_one_ending(roles: list[str]) -> None:
+    if len(roles) < 2:
+        return
+    first, second = map(flag, roles[:2])
+    if roles[0] in ("until", "duration") and roles[1] != "duration":
+        raise InputError(
+            f"These events last for a while, as with {first}, so they cannot also travel, as with "
+            f"{second}. Give only one."
+        )
+    raise InputError(f"{first} and {second} both say when an event ends. Give only one.")
 
 
 def _changes(table: Table, given: dict[str, int]) -> int | None:
@@ -135,7 +154,7 @@ def _position(table: Table, role: str, wanted: object) -> int:
     choices = f"one of {', '.join(shown(name) for name in header[:20])}, or " if header else ""
     raise InputError(
         f"{table.name} has {'more than one' if found else 'no'} column {shown(wanted)} for "
-        f"--{role}. Give {choices}a position from 1 to {width}.{first_rows(table)}"
+        f"{flag(role)}. Give {choices}a position from 1 to {width}.{first_rows(table)}"
     )
 
 
@@ -261,6 +280,9 @@ class _Search:
         if "until" in self._given:
             ends = names.ends(self._header)
             times = [at for at in times if at != self._given["until"] and at not in ends]
+        if self._given.keys() & {"arrival", "travel_time"}:
+            taken = [*self._given.values(), *names.journeys(self._header)]
+            times = [at for at in times if at not in taken] or names.departures(self._header)
         if len(times) > 1:
             times = [at for at in times if self._values[at].kind] or times
             kinds = {self._values[at].kind: at for at in times}

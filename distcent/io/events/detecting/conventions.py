@@ -26,7 +26,7 @@ def warn_of_conventions(table: Table, columns: ColumnRoles, options: EventOption
         _warn_of_two_kinds(table, columns)
     if options.get("snapshots"):
         return
-    if table.header:
+    if table.header and not _warn_of_journeys(table, columns):
         _warn_of_ends(table, columns)
     times = table.sample[columns.time[0]][:500]
     is_matrix = "".join(table.preamble[:1]).startswith("%%MatrixMarket")
@@ -60,6 +60,40 @@ def _warn_of_two_kinds(table: Table, columns: ColumnRoles) -> None:
         f"{table.name} {sign}, but a source and a target with the same label are read as one "
         "node. If they are different kinds of node, give --bipartite."
     )
+
+
+def _warn_of_journeys(table: Table, columns: ColumnRoles) -> bool:
+    """Whether the table has, or seems to have, events that take time."""
+    header = table.header or ()
+    if columns.travel_time is not None:
+        title, unit = header[columns.travel_time], names.other_unit(header[columns.time[0]])
+        is_arrival = columns.travel_time in names.arrivals(header)
+        if is_arrival or names.other_unit(title) not in (None, unit):
+            warn(
+                f"The column {shown(title)} is read as lengths of time, in the time column's unit "
+                "or for dates in seconds. If it says when events arrive, give it as --arrival; if "
+                "it holds anything else, convert it first."
+            )
+    if columns.arrival or columns.travel_time is not None:
+        return True
+    for at in names.journeys(header):
+        option = "--arrival" if at in names.arrivals(header) else "--travel-time"
+        if at in (*columns.until, columns.duration):
+            reading = (
+                "It is read as the time for which a contact lasts, which a walk crosses at once"
+            )
+        elif at in columns.time and option == "--travel-time":
+            reading = "It is read as the time of each event"
+        elif at not in (*columns[:2], *columns.time) and kind_of(table.sample[at]):
+            reading = "Events are read as taking no time, so a walk can go on before it has arrived"
+        else:
+            continue
+        warn(
+            f"{table.name} has a column {shown(header[at])}. {reading}. If these events "
+            f"are journeys, give {option} {shown(header[at])}."
+        )
+        return True
+    return False
 
 
 def _warn_of_ends(table: Table, columns: ColumnRoles) -> None:

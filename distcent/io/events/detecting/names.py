@@ -22,6 +22,7 @@ _UNITS = (
 )
 _END = "(?:end(?:s|ed|ing)?|stop(?:ped)?|finish(?:ed)?|terminus|until)"
 _WHEN = "(?:time|timestamp|date|datetime|ts?|at|on|year|month|week|day|utc|s|sec|ms)"
+_PLANNED = "(?:sched(?:uled)?|planned|actual|expected)?"
 _THINGS = (
     "item|product|movie|film|song|track|artist|album|book|page|article|post|thread|video|repo|"
     "repository|project|paper|tag|venue|place|location|business|course|event|group|game|ad"
@@ -114,6 +115,25 @@ def ends(header: Sequence[Hashable]) -> list[int]:
         f"[a-z]*{_END}{_WHEN}+|(?:{_WHEN}|call|contact|spell|valid)*{_END}|(?:valid|{_WHEN})to"
     )
     return _named(header, pattern)
+
+
+def departures(header: Sequence[Hashable]) -> list[int]:
+    return _named(header, f"{_PLANNED}(?:dep|depart(?:s|ed|ure)?|leaves?){_WHEN}*")
+
+
+def arrivals(header: Sequence[Hashable]) -> list[int]:
+    return _named(header, f"{_PLANNED}{_WHEN}?(?:of)?(?:arr|arriv(?:es?|ed|al)|eta){_WHEN}*")
+
+
+def travel_times(header: Sequence[Hashable]) -> list[int]:
+    journey = "travel|transit|journey|trip|flight|air|ride|transmission"
+    length = f"time|duration|s|secs?|seconds|{_UNITS}"
+    return _named(header, f"{_PLANNED}(?:(?:{journey})(?:{length})+|latency(?:{length})*)")
+
+
+def journeys(header: Sequence[Hashable]) -> list[int]:
+    """The columns named like an arrival or a travel time."""
+    return sorted([*arrivals(header), *travel_times(header)])
 
 
 def things(name: Hashable) -> set[str]:

@@ -14,6 +14,7 @@ class Events(NamedTuple):
     target: np.ndarray
     weight: np.ndarray | None
     stop: np.ndarray | None
+    arrival: np.ndarray | None = None
 
     def take(self, rows: np.ndarray) -> "Events":
         return Events._make(None if values is None else values[rows] for values in self)

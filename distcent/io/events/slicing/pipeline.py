@@ -19,7 +19,15 @@ from distcent.io.events.slicing.spool import Arrays, Buckets, KeyedEdges, Spool,
 from distcent.io.events.slicing.timeline import Timeline
 from distcent.io.events.slicing.windows import EqualWindows, Windows
 from distcent.io.labels import fixed_nodes
-from distcent.kernels.slices import Slices, distinct, join_slices, slices_from_edges, whole_slices
+from distcent.kernels.slices import (
+    AnySlices,
+    Trips,
+    distinct,
+    join_slices,
+    retimed,
+    sorted_edges,
+    whole_slices,
+)
 from distcent.network import EvolvingNetwork, MemorySlices
 from distcent.timeaxis import TimeAxis
 
@@ -51,6 +59,9 @@ class SlicedEvents:
     ) -> None:
         self._extends = extends
         self.weighted = options.get("weight") is not None  # or a matrix has other entries than 1
+        self.has_arrivals = any(
+            options.get(name) is not None for name in ("arrival", "travel_time")
+        )
         self._report = report
         nodes = options.get("nodes")
         nodes = None if nodes is None else fixed_nodes(nodes)
@@ -63,6 +74,7 @@ class SlicedEvents:
         self.labels, self._position = parser.coder.finish(nodes)
         self._total = self._count_edges()
         self._buckets = None
+        arrivals = self._distinct_arrivals() if self.has_arrivals and not self._windows else None
         if scratch is not None and self._total > spool.SPILL_ROWS:
             self._buckets = Buckets(self._edges, self._total, Spool(scratch, stack), report)
             self._events.clear()
@@ -71,7 +83,9 @@ class SlicedEvents:
             edges = KeyedEdges._make(concatenate(list(self._edges())))
             self._events.clear()
             self._whole, keys = _sorted(edges), None
-            if not self._windows:
+            if arrivals is not None:
+                keys = distinct(edges.key)
+            elif not self._windows:
                 self._whole, keys = _ranked(self._whole, edges)
         if self._windows:
             self.axis = self._windows.axis
@@ -80,9 +94,14 @@ class SlicedEvents:
                 self.first_slice = -1
         else:
             assert keys is not None
+            last_to_leave = keys[-1]
+            if arrivals is not None:
+                keys = distinct(np.concatenate([keys, arrivals]))
+            self.first_slice, self.last_slice = 0, int(np.searchsorted(keys, last_to_leave))
             self._times = _floats(keys) if self._fractional else keys
             self.axis = timeline.instants(self._times)
-            self.first_slice, self.last_slice = 0, self.axis.count - 1
+            if arrivals is not None and self._buckets is None:
+                self._whole = self._numbered(self._whole)
 
     def network(self) -> EvolvingNetwork:
         """All the slices, in memory."""
@@ -106,10 +125,12 @@ class SlicedEvents:
                 dropped["outside the time range"] += rows - len(events.time)
             if not len(events.time):
                 continue
-            ends = events.time if events.stop is None else events.stop
+            ends = next(
+                each for each in (events.stop, events.arrival, events.time) if each is not None
+            )
             first, last = min(first, events.time.min().item()), max(last, events.time.max().item())
             stop = max(stop, ends.max().item())
-            self._fractional |= ends.dtype.kind == "f"
+            self._fractional |= "f" in (ends.dtype.kind, events.time.dtype.kind)
             parser.coder.use(events.source)
             parser.coder.use(events.target)
             self.weighted |= events.weight is not None and bool((events.weight != 1).any())
@@ -137,7 +158,8 @@ class SlicedEvents:
                 Fraction(0), Fraction(1), parser.layers, None, None, None, fractional=False
             )
         else:
-            self._windows = timeline.windows(first, last, stop, fractional=self._fractional)
+            latest = stop if self.has_arrivals else last  # an arrival needs a window of its own
+            self._windows = timeline.windows(first, latest, stop, fractional=self._fractional)
         self.dropped = dropped
         return first, last
 
@@ -145,12 +167,20 @@ class SlicedEvents:
         for group in range(len(self._events)):
             yield Events._make(self._events.read(group))
 
+    def _keys(self, time: np.ndarray) -> np.ndarray:
+        """Each time's window; or with no windows, an integer that sorts as the time does."""
+        if self._windows is None:
+            return _sortable(time + 0.0) if self._fractional else time
+        return self._windows.numbers(time)
+
+    def _distinct_arrivals(self) -> np.ndarray:
+        keys = [distinct(self._keys(e.arrival)) for e in self._batches() if e.arrival is not None]
+        return distinct(np.concatenate(keys))
+
     def _spans(self, events: Events) -> tuple[np.ndarray, np.ndarray | None]:
         """Each event's first key and, with durations, the number of windows that it overlaps."""
-        if self._windows is None:
-            return _sortable(events.time + 0.0) if self._fractional else events.time, None
-        first = self._windows.numbers(events.time)
-        if events.stop is None:
+        first = self._keys(events.time)
+        if events.stop is None or self._windows is None:
             return first, None
         return first, np.maximum(self._windows.numbers(events.stop, closing=True) - first, 0) + 1
 
@@ -187,7 +217,8 @@ class SlicedEvents:
             key, lengths = self._spans(events)
             events = events if self.weighted else events._replace(weight=None)
             if lengths is None:
-                yield KeyedEdges(key, source, target, events.weight)
+                arrival = None if events.arrival is None else self._keys(events.arrival)
+                yield KeyedEdges(key, source, target, events.weight, arrival)
                 continue
             starts = np.concatenate([[0], np.cumsum(lengths)])
             for low in range(0, starts[-1], spool.SPILL_ROWS):
@@ -196,7 +227,7 @@ class SlicedEvents:
                 weight = None if events.weight is None else events.weight[row]
                 yield KeyedEdges(key[row] + entry - starts[row], source[row], target[row], weight)
 
-    def runs(self) -> Iterator[Slices]:
+    def runs(self) -> Iterator[AnySlices]:
         edges = single = 0
         relays = _Relays(len(self.labels), wanted=self.directed and not self._extends)
         if self._buckets is None:
@@ -220,13 +251,14 @@ class SlicedEvents:
                 "No node is both a source and a target, so there is no walk of two steps, and "
                 "nothing lies between anything. Consider --undirected."
             )
-        if self._windows is None and 2 * single > self.axis.count > 1 and not self._extends:
+        needs_window = self._windows is None and not self.has_arrivals and not self._extends
+        if needs_window and 2 * single > self.axis.count > 1:
             warn(
                 f"With no --window each of the {self.axis.count:,} distinct times is a slice, and "
                 "most slices hold one event. A window such as --window 1h would group them."
             )
 
-    def _pieces(self, buckets: Buckets) -> Iterator[Slices]:
+    def _pieces(self, buckets: Buckets) -> Iterator[AnySlices]:
         for bucket in range(len(buckets)):
             held: list[Arrays] = []
             rows = 0
@@ -235,21 +267,27 @@ class SlicedEvents:
                 rows += len(KeyedEdges._make(part).key)
                 if rows > 2 * spool.SPILL_ROWS and not self.weighted:  # one edge, over and over
                     run = _sorted(concatenate(held))
-                    held, rows = [(run.edge_numbers(), run.source, run.target, None)], 0
+                    once = KeyedEdges(run.edge_numbers(), run.source, run.target, None, *run[5:])
+                    held, rows = [once], 0
             if held:
                 yield self._numbered(_sorted(concatenate(held)))
             self._report("Writing the store", (bucket + 1) / len(buckets))
 
-    def _numbered(self, run: Slices) -> Slices:
+    def _numbered(self, run: AnySlices) -> AnySlices:
         """With no window, replace each time by its place among the distinct times."""
         if self._windows or not len(run.number):
             return run
         times = self._times
-        found = _sortable(run.number).view(np.float64) if self._fractional else run.number
+        if isinstance(run, Trips):
+            return retimed(run, lambda keys: np.searchsorted(times, self._times_of(keys)))
+        found = self._times_of(run.number)
         low, high = np.searchsorted(times, found[[0, -1]])
         if high - low + 1 == len(found):
             return run._replace(number=np.arange(low, high + 1))
         return run._replace(number=low + np.searchsorted(times[low : high + 1], found))
+
+    def _times_of(self, keys: np.ndarray) -> np.ndarray:
+        return _sortable(keys).view(np.float64) if self._fractional else keys
 
 
 class _Relays:
@@ -258,7 +296,7 @@ class _Relays:
     def __init__(self, n_nodes: int, *, wanted: bool) -> None:
         self.wanted, self._seen = wanted, np.zeros((2, n_nodes), bool)
 
-    def see(self, run: Slices) -> None:
+    def see(self, run: AnySlices) -> None:
         sends, hears = self._seen
         for start in range(0, len(run.source) * self.wanted, 2**14):
             source, target = run.source[start : start + 2**14], run.target[start : start + 2**14]
@@ -268,12 +306,12 @@ class _Relays:
                 return
 
 
-def _sorted(arrays: Arrays) -> Slices:
+def _sorted(arrays: Arrays) -> AnySlices:
     with np.errstate(over="ignore"):  # an infinite sum is refused later
-        return slices_from_edges(*KeyedEdges._make(arrays), directed=True)
+        return sorted_edges(*KeyedEdges._make(arrays), directed=True)
 
 
-def _ranked(run: Slices, edges: KeyedEdges) -> tuple[Slices, np.ndarray]:
+def _ranked(run: AnySlices, edges: KeyedEdges) -> tuple[AnySlices, np.ndarray]:
     """Number the slices from 0, and give the distinct keys, without sorting a second time."""
     void = edges.source == edges.target  # these give no edge, but their times are slices too
     if edges.weight is not None:

@@ -21,6 +21,7 @@ class KeyedEdges(NamedTuple):
     source: np.ndarray
     target: np.ndarray
     weight: np.ndarray | None
+    arrival: np.ndarray | None = None  # as a key
 
 
 class _Stored(NamedTuple):

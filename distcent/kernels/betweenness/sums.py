@@ -1,0 +1,32 @@
+"""The weight of all the walks from each node, or to each: a sweep of a single vector."""
+
+import numpy as np
+
+from distcent.kernels import numbers
+from distcent.kernels.betweenness.partitions import Partitions
+from distcent.kernels.betweenness.sweeper import SavedRows, Sweeper
+
+WIDTH = 2  # plain lanes, which is one wide one
+
+
+def walks_from_each(partitions: Partitions) -> np.ndarray:
+    """The row sums of Q, as the raw words of wide numbers."""
+    return _sweep_ones(partitions, forward=False)
+
+
+def walks_to_each(partitions: Partitions) -> np.ndarray:
+    """The same for its column sums."""
+    return _sweep_ones(partitions, forward=True)
+
+
+def _sweep_ones(partitions: Partitions, *, forward: bool) -> np.ndarray:
+    states, order = partitions.rule.states, range(len(partitions))
+    starts = np.arange(states.nodes, dtype=np.int32)
+    finishes = starts + np.int32(states.first_finish)
+    seeded, summed = (starts, finishes) if forward else (finishes, starts)
+    sweeper = Sweeper(partitions.resolvents(0), WIDTH, wide=True)
+    sweeper.restore(seeded, SavedRows(seeded, numbers.from_floats(np.ones(len(seeded)))))
+    for k in order if forward else reversed(order):
+        sweeper.use(partitions.resolvents(k))
+        sweeper.run(sweeper.unsaved(forward=forward, guarded=False))
+    return sweeper.x[summed].view(np.int64)

@@ -1,0 +1,241 @@
+"""Compile walks with a clock into plain walks on a directed network of states.
+
+A walk from i to j becomes one from the *start* of i to the *finish* of j, with the same steps and
+the same weight. Between two steps it takes free arcs through the states of one node::
+
+    start ──────┐                ┌─────> finish
+                ├──> room ───────┤
+    arrival ────┤                ├─────> departure
+                └──> (older arrivals) ───┘
+
+Time is cut into *epochs* that are no longer than the longest wait. A node has a *room* for each.
+A departure may follow every arrival of its own epoch so far, which is what the room holds, and the
+last few of the epoch before. Each of those adds itself to one before it, so the oldest that is
+still in time holds their sum. Nothing is ever subtracted.
+
+An arrival has a state only if it must wait for its time, or may be needed in the next epoch; and a
+departure only if it follows such an arrival. Other steps lead straight from room to room.
+
+With a half-life, a walk that leaves in slice k and arrives in slice l has the factor ``g[k]/g[l]``,
+for discounts g that rise with time. So the start puts enough into a room before each departure to
+bring its own part there up to ``g[k]``, and the finish reads the room out after each arrival, with
+weights that add up to ``1/g[l]`` from then on.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distcent.kernels import numbers
+from distcent.kernels.betweenness.rule import WalkRule
+from distcent.kernels.betweenness.states import AFTER, BEFORE, DURING, PHASES, TimedStates
+from distcent.kernels.factor import both_ways
+from distcent.kernels.jit import inner
+from distcent.kernels.slices import AnySlices, Slices, arrivals
+
+_PLAIN_EXPONENT = 1000  # weights within 2**±this are kept as float64
+
+
+class Timing(NamedTuple):
+    """What the clock says of the slices in which something leaves or arrives."""
+
+    number: np.ndarray  # of each, in order. Other fields count slices by their place here
+    last_to_leave: np.ndarray  # [slice]: the last in which a walk that arrives in it may go on
+    discount: np.ndarray  # [slice]: g, as wide numbers; ones with no half-life
+
+
+class _Visits(NamedTuple):
+    """The distinct arrivals, or departures, in order of node and then of time."""
+
+    node: np.ndarray
+    moment: np.ndarray  # 3 × slice + phase: when a departure leaves, or an arrival may go on
+    of_step: np.ndarray  # [step]: its place among these
+
+    @classmethod
+    def of(cls, node: np.ndarray, moment: np.ndarray, moments: int) -> "_Visits":
+        keys, of_step = np.unique(node * np.int64(moments) + moment, return_inverse=True)
+        return cls(*np.divmod(keys, moments), of_step)
+
+    @property
+    def slice(self) -> np.ndarray:
+        return self.moment // len(PHASES)
+
+
+class _Arcs(NamedTuple):
+    moment: np.ndarray
+    tail: np.ndarray
+    head: np.ndarray
+    weight: np.ndarray | None = None  # wide; None for ones
+
+
+def compile_states(
+    edges: AnySlices, rule: WalkRule, timing: Timing, *, for_sums: bool = False
+) -> tuple[Slices, TimedStates]:
+    """The arcs between the states. A slice's steps keep their order, and come first in it.
+
+    ``for_sums`` is for broadcast and receive, whose walks age until the end of the range. A walk's
+    factor is then ``g[k]`` alone, and no walk without a step leads from a start to a finish.
+    """
+    layout = _Layout(edges, rule, timing, every_arrival_apart=for_sums)
+    finishing = layout.finishing_at_arrivals() if for_sums else layout.finishing_from_rooms()
+    arcs = [layout.steps(), layout.starting(), *layout.waiting(), finishing]
+    return _in_slices(arcs, timing.number), layout.states
+
+
+class _Layout:
+    """Numbers the states, and lists each kind of arc."""
+
+    def __init__(
+        self, edges: AnySlices, rule: WalkRule, timing: Timing, *, every_arrival_apart: bool
+    ) -> None:
+        self._discount = timing.discount
+        self._list_visits(edges, rule, timing)
+        epoch = np.empty(len(timing.number), np.int64)
+        _number_epochs(timing.last_to_leave, epoch)
+        room_owners = self._find_rooms(epoch)
+        self._find_carried_arrivals(timing, epoch)
+        is_apart = self._is_carried | (self._in.moment % len(PHASES) != DURING)
+        owners = self._number_states(rule.nodes, room_owners, is_apart | every_arrival_apart)
+        counts = np.array([np.bincount(each, minlength=rule.nodes) for each in owners], np.int32)
+        limits_waits = bool(epoch.any())
+        self.states = TimedStates(rule.nodes, rule.directed, counts, limits_waits)
+
+    def _list_visits(self, edges: AnySlices, rule: WalkRule, timing: Timing) -> None:
+        every_edge = np.arange(len(edges.source))
+        tail, head, edge = both_ways(edges.source, edges.target, every_edge, rule.directed)
+        leaves = np.searchsorted(timing.number, edges.edge_numbers())[edge]
+        arrives = np.searchsorted(timing.number, arrivals(edges))[edge]
+        phase = np.where(arrives > leaves, BEFORE, AFTER if rule.strict else DURING)
+        moments = len(PHASES) * len(timing.number)
+        self._out = _Visits.of(tail, _moment(leaves, DURING), moments)
+        self._in = _Visits.of(head, _moment(arrives, phase), moments)
+        self._weight = edges.weight[edge]
+
+    def _find_rooms(self, epoch: np.ndarray) -> np.ndarray:
+        """Give each visit the room of its node and epoch, counted from 0. Returns their owners."""
+        epochs = len(epoch)
+        keys = [visits.node * epochs + epoch[visits.slice] for visits in (self._in, self._out)]
+        rooms, room = np.unique(np.concatenate(keys), return_inverse=True)
+        self._in_room, self._out_room = np.split(room, [len(self._in.node)])
+        return rooms // max(epochs, 1)
+
+    def _find_carried_arrivals(self, timing: Timing, epoch: np.ndarray) -> None:
+        """Those that a departure of the next epoch may follow."""
+        into, out, slices = self._in, self._out, len(epoch)
+        in_time_from = np.searchsorted(timing.last_to_leave, out.slice)
+        oldest = np.searchsorted(into.node * slices + into.slice, out.node * slices + in_time_from)
+        follows = np.flatnonzero(oldest < len(into.node))
+        is_own = into.node[oldest[follows]] == out.node[follows]
+        is_earlier = epoch[into.slice[oldest[follows]]] < epoch[out.slice[follows]]
+        self._late_departures = follows[is_own & is_earlier]
+        self._oldest = oldest[self._late_departures]  # the first arrival that each may follow
+
+        self._is_oldest = np.zeros(len(into.node), bool)
+        self._is_oldest[self._oldest] = True
+        places = np.where(self._is_oldest, np.arange(len(into.node)), -1)
+        before = np.append(-1, np.maximum.accumulate(places))[:-1]
+        has_before = (before >= 0) & (self._in_room[before] == self._in_room)
+        self._added_to = np.where(has_before, before, -1)  # the nearest such arrival before it
+        self._is_carried = self._is_oldest | has_before
+
+    def _number_states(
+        self, nodes: int, room_owners: np.ndarray, is_apart: np.ndarray
+    ) -> list[np.ndarray]:
+        """Returns the owners of each kind of state. A visit with none of its own uses its room."""
+        apart = np.flatnonzero(is_apart)[::-1]  # the latest first, as they add to earlier ones
+        self._apart = apart = apart[np.argsort(self._in.node[apart], kind="stable")]
+        late, everyone = self._late_departures, np.arange(nodes)
+        owners = [everyone, self._in.node[apart], room_owners, self._out.node[late], everyone]
+        first_arrival, first_room, first_departure, self._first_finish, _ = np.cumsum(
+            [len(each) for each in owners]
+        )
+        self._in_room += first_room
+        self._out_room += first_room
+        self._in_state, self._out_state = self._in_room.copy(), self._out_room.copy()
+        self._in_state[apart] = first_arrival + np.arange(len(apart))
+        self._out_state[late] = first_departure + np.arange(len(late))
+        return owners
+
+    def steps(self) -> _Arcs:
+        leaving, arriving = self._out.of_step, self._in.of_step
+        ends = self._out_state[leaving], self._in_state[arriving]
+        return _Arcs(self._out.moment[leaving], *ends, numbers.from_floats(self._weight))
+
+    def starting(self) -> _Arcs:
+        out = self._out
+        some, weight = _increments(self._discount[out.slice], self._out_room)
+        return _Arcs(_moment(out.slice[some], BEFORE), out.node[some], self._out_room[some], weight)
+
+    def waiting(self) -> list[_Arcs]:
+        """From each arrival to the departures that may follow it."""
+        into, apart, late = self._in, self._apart, self._late_departures
+        adding = np.flatnonzero(self._added_to >= 0)
+        # An arrival that holds a sum is whole only after the last arrival of its epoch.
+        last = np.searchsorted(self._in_room, self._in_room[adding], side="right") - 1
+        added_at = np.where(
+            self._is_oldest[adding], _moment(into.slice[last], AFTER), into.moment[adding]
+        )
+        return [
+            _Arcs(into.moment[apart], self._in_state[apart], self._in_room[apart]),
+            _Arcs(added_at, self._in_state[adding], self._in_state[self._added_to[adding]]),
+            _Arcs(self._out.moment[late], self._out_room[late], self._out_state[late]),
+            _Arcs(self._out.moment[late], self._in_state[self._oldest], self._out_state[late]),
+        ]
+
+    def finishing_from_rooms(self) -> _Arcs:
+        latest_first = np.arange(len(self._in.node))[::-1]
+        undiscounted = numbers.reciprocals(self._discount)[self._in.slice[latest_first]]
+        some, weight = _increments(undiscounted, self._in_room[latest_first])
+        some = latest_first[some]
+        finish = self._first_finish + self._in.node[some]
+        return _Arcs(_moment(self._in.slice[some], AFTER), self._in_room[some], finish, weight)
+
+    def finishing_at_arrivals(self) -> _Arcs:
+        return _Arcs(self._in.moment, self._in_state, self._first_finish + self._in.node)
+
+
+def _moment(slices: np.ndarray, phase: np.ndarray | int) -> np.ndarray:
+    return len(PHASES) * slices + phase
+
+
+@inner
+def _number_epochs(last_to_leave: np.ndarray, epoch: np.ndarray) -> None:
+    """An epoch lasts as long as a walk that arrives in its first slice may wait."""
+    current, last = -1, -1
+    for k in range(len(epoch)):
+        if k > last:
+            current, last = current + 1, last_to_leave[k]
+        epoch[k] = current
+
+
+def _increments(totals: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where wide totals rise above the one before in the same room, or above 0; and by how much.
+
+    Each is a difference of the totals as they are stored, so their sums round only once a term.
+    """
+    mantissa, exponent = totals["mantissa"], totals["exponent"]
+    shift = (exponent[:-1] - exponent[1:]).clip(-_PLAIN_EXPONENT, 1).astype(np.int32)
+    rise = mantissa.copy()
+    rise[1:] -= np.where(room[1:] == room[:-1], np.ldexp(mantissa[:-1], shift), 0.0)
+    rising = np.flatnonzero(rise > 0)
+    increments = numbers.from_floats(rise[rising])
+    increments["exponent"] += exponent[rising]
+    return rising, increments
+
+
+def _in_slices(arcs: list[_Arcs], slice_numbers: np.ndarray) -> Slices:
+    weights = [
+        numbers.from_floats(np.ones(len(some.tail))) if some.weight is None else some.weight
+        for some in arcs
+    ]
+    moment = np.concatenate([some.moment for some in arcs])
+    order = np.argsort(moment, kind="stable")
+    moments, sizes = np.unique_counts(moment)
+    position, phase = np.divmod(moments, len(PHASES))
+    return Slices(
+        _moment(slice_numbers[position], phase),
+        np.append(0, np.cumsum(sizes)),
+        np.concatenate([some.tail for some in arcs], dtype=np.int32, casting="unsafe")[order],
+        np.concatenate([some.head for some in arcs], dtype=np.int32, casting="unsafe")[order],
+        numbers.narrowed(np.concatenate(weights), _PLAIN_EXPONENT)[order],
+    )
