@@ -16,9 +16,9 @@ from distcent import DistcentWarning
 from distcent.cluster.capacity import local_cores
 
 SECTIONS = [
-    *("betweenness", "shapes", "groups", "reasons", "scaling", "roofline", "projection"),
-    *("estimates", "large_slices", "forums", "centrality", "out_of_core", "scheduling"),
-    *("ingest", "startup"),
+    *("betweenness", "shapes", "groups", "reasons", "clocks", "scaling", "roofline"),
+    *("projection", "estimates", "large_slices", "forums", "centrality", "out_of_core"),
+    *("scheduling", "ingest", "startup"),
 ]
 NAMES = [*SECTIONS, "outbreaks"]
 PAGE = DOCS / "performance.md"

@@ -54,21 +54,29 @@ def needed_copies(
     edges: Slices, activity: Activity, roles: np.ndarray, rule: WalkRule
 ) -> tuple[np.ndarray, ...]:
     """The copies at which, and those just before which, to catch every walk that meets a node."""
-    if not rule.states.is_timed:
-        return _turning_copies(activity.node, roles, rule.strict)
-    # Such a walk leaves the node's states by a step or to its finish, so other arcs out need none.
-    roles = roles & ENTERED | np.where(_has_exit(edges, activity, rule.states), LEFT, 0)
-    some = np.flatnonzero(roles)
-    at, before = _turning_copies(activity.node[some], roles[some], strict=False)
-    return some[at][roles[some[at]] & LEFT > 0], before
+    if rule.states.is_timed:
+        roles = _roles_in_relaying(edges, activity, roles, rule.states)
+        some = np.flatnonzero(roles)
+        at, before = _turning_copies(activity.node[some], roles[some], strict=False)
+        is_finish = activity.node[some[at]] >= rule.states.first_finish
+        return some[at][(roles[some[at]] & LEFT > 0) | is_finish], before
+    return _turning_copies(activity.node, roles, rule.strict)
 
 
-def _has_exit(edges: Slices, activity: Activity, states: States) -> np.ndarray:
-    is_exit = states.is_step(edges.source, edges.target) | (edges.target >= states.first_finish)
-    tail = np.repeat(activity.offset[:-1], np.diff(edges.offset)) + activity.source
-    has_exit = np.zeros(len(activity.node), bool)
-    has_exit[tail[is_exit]] = True
-    return has_exit
+def _roles_in_relaying(
+    edges: Slices, activity: Activity, roles: np.ndarray, states: States
+) -> np.ndarray:
+    """A walk that starts or finishes at a node is caught in that very state.
+
+    Any other leaves it by a step, after some arc in that does not come from the node's start.
+    """
+    first_copy = np.repeat(activity.offset[:-1], np.diff(edges.offset))
+    is_start = edges.source < states.nodes
+    leaves = is_start | states.is_step(edges.source, edges.target)
+    relaying = np.zeros_like(roles)
+    relaying[(first_copy + activity.target)[~is_start]] = ENTERED
+    relaying[(first_copy + activity.source)[leaves]] |= LEFT
+    return relaying
 
 
 def _turning_copies(node: np.ndarray, roles: np.ndarray, strict: bool) -> tuple[np.ndarray, ...]:
