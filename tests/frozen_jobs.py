@@ -1,6 +1,7 @@
 """The jobs whose half-finished checkpoints, made by commit 5ef5d68, are in data/scheme2.
 
-A checkpoint names its network by a digest, so nothing here may change.
+Those of `TIMED_JOBS` are in data/timed. A checkpoint names its network by a digest, so nothing
+here may change.
 """
 
 from collections.abc import Callable
@@ -56,6 +57,12 @@ def inbox():
     return distcent.from_dataframe(pd.concat([_events(480, 12, 40), callers]))
 
 
+@cache
+def journeys():
+    events = _events(200, 40, 24).assign(takes=_scattered(200, 3, salt=3))
+    return distcent.from_dataframe(events, travel_time="takes", directed=False)
+
+
 class FrozenJob(NamedTuple):
     measure: Callable
     network: Callable
@@ -98,4 +105,10 @@ JOBS = {
     "sampled-best": FrozenJob(_GROUP, sparse, {"alpha": 0.2, "best": 2, "samples": 10}),
     "sensitivity": FrozenJob(distcent.sensitivity, inbox, {"samples": 16}),
     "columns": FrozenJob(distcent.communicability, sparse, {"alpha": 0.2, "rows": range(32)}),
+}
+_CLOCK = {"max_wait": 4, "half_life": 3}
+TIMED_JOBS = {
+    "nodes": FrozenJob(_NODAL, sparse, _SWEEP | _CLOCK),
+    "edges": FrozenJob(_EDGE, journeys, _SWEEP | _CLOCK | {"strict": True}),
+    "sampled-nodes": FrozenJob(_NODAL, journeys, _CLOCK | {"alpha": 0, "samples": 16}),
 }

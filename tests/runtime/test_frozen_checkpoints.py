@@ -16,14 +16,14 @@ from distcent.solvers import betweenness
 from distcent.solvers.betweenness import auto_alpha, profile
 from distcent.solvers.partitioned import columns
 from tests import frozen_jobs
-from tests.frozen_jobs import JOBS
+from tests.frozen_jobs import JOBS, TIMED_JOBS
 from tests.paths import FROZEN_DATA
 from tests.reference import Removals
 from tests.tuning import cut_finely, stream_finely
 
 # These define a result or a format, or are only marks. Every other number is tuning.
 DEFINITIONS = {"SCHEME", "LENGTH_RATIO", "_ROUNDING", "_LEAST_SEEN", "_FIRST_DRAW", "_SECOND_DRAW"}
-MARKS = {"ENTERED", "LEFT"}
+MARKS = {"ENTERED", "LEFT", "ARRIVAL", "ROOM", "NO_PAIR", "LIMIT_EXPONENT"}
 
 
 def scale_every_constant(patch, factor):
@@ -91,6 +91,16 @@ def test_a_frozen_checkpoint_resumes_to_the_scores_of_a_fresh_run(
     # Rounding may rank equal scores in either order.
     tables = (each.drop(columns="rank", errors="ignore").sort_index() for each in (found, expected))
     pd.testing.assert_frame_equal(*tables, rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("tuning", ["none", "all doubled", "all halved"])
+@pytest.mark.parametrize("name", TIMED_JOBS)
+def test_a_frozen_checkpoint_with_a_clock_resumes(name, tuning, tmp_path, monkeypatch):
+    expected = TIMED_JOBS[name].result()["score"].sort_index()
+    TUNINGS[tuning](monkeypatch)
+    folder = shutil.copytree(FROZEN_DATA / "timed" / name, tmp_path / name)
+    found = resumed(TIMED_JOBS[name], folder, monkeypatch)["score"].sort_index()
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-13)
 
 
 @pytest.mark.parametrize(

@@ -65,7 +65,11 @@ class _Arcs(NamedTuple):
     moment: np.ndarray
     tail: np.ndarray
     head: np.ndarray
-    weight: np.ndarray | None = None  # wide; None for ones
+    weight: np.ndarray  # plain or wide
+
+
+def _unit_arcs(moment: np.ndarray, tail: np.ndarray, head: np.ndarray) -> _Arcs:
+    return _Arcs(moment, tail, head, np.broadcast_to(1.0, len(tail)))
 
 
 def compile_states(
@@ -79,7 +83,9 @@ def compile_states(
     layout = _Layout(edges, rule, timing, every_arrival_apart=for_sums)
     finishing = layout.finishing_at_arrivals() if for_sums else layout.finishing_from_rooms()
     arcs = [layout.steps(), layout.starting(), *layout.waiting(), finishing]
-    return _in_slices(arcs, timing.number), layout.states
+    states = layout.states
+    del layout  # sorting the arcs takes as much memory again
+    return _in_slices(arcs, timing.number), states
 
 
 class _Layout:
@@ -116,7 +122,7 @@ class _Layout:
         epochs = len(epoch)
         keys = [visits.node * epochs + epoch[visits.slice] for visits in (self._in, self._out)]
         rooms, room = np.unique(np.concatenate(keys), return_inverse=True)
-        self._in_room, self._out_room = np.split(room, [len(self._in.node)])
+        self._in_room, self._out_room = np.split(room.astype(np.int32), [len(self._in.node)])
         return rooms // max(epochs, 1)
 
     def _find_carried_arrivals(self, timing: Timing, epoch: np.ndarray) -> None:
@@ -149,8 +155,8 @@ class _Layout:
         first_arrival, first_room, first_departure, self._first_finish, _ = np.cumsum(
             [len(each) for each in owners]
         )
-        self._in_room += first_room
-        self._out_room += first_room
+        self._in_room += np.int32(first_room)
+        self._out_room += np.int32(first_room)
         self._in_state, self._out_state = self._in_room.copy(), self._out_room.copy()
         self._in_state[apart] = first_arrival + np.arange(len(apart))
         self._out_state[late] = first_departure + np.arange(len(late))
@@ -159,7 +165,7 @@ class _Layout:
     def steps(self) -> _Arcs:
         leaving, arriving = self._out.of_step, self._in.of_step
         ends = self._out_state[leaving], self._in_state[arriving]
-        return _Arcs(self._out.moment[leaving], *ends, numbers.from_floats(self._weight))
+        return _Arcs(self._out.moment[leaving], *ends, self._weight)
 
     def starting(self) -> _Arcs:
         out = self._out
@@ -176,10 +182,10 @@ class _Layout:
             self._is_oldest[adding], _moment(into.slice[last], AFTER), into.moment[adding]
         )
         return [
-            _Arcs(into.moment[apart], self._in_state[apart], self._in_room[apart]),
-            _Arcs(added_at, self._in_state[adding], self._in_state[self._added_to[adding]]),
-            _Arcs(self._out.moment[late], self._out_room[late], self._out_state[late]),
-            _Arcs(self._out.moment[late], self._in_state[self._oldest], self._out_state[late]),
+            _unit_arcs(into.moment[apart], self._in_state[apart], self._in_room[apart]),
+            _unit_arcs(added_at, self._in_state[adding], self._in_state[self._added_to[adding]]),
+            _unit_arcs(self._out.moment[late], self._out_room[late], self._out_state[late]),
+            _unit_arcs(self._out.moment[late], self._in_state[self._oldest], self._out_state[late]),
         ]
 
     def finishing_from_rooms(self) -> _Arcs:
@@ -191,7 +197,7 @@ class _Layout:
         return _Arcs(_moment(self._in.slice[some], AFTER), self._in_room[some], finish, weight)
 
     def finishing_at_arrivals(self) -> _Arcs:
-        return _Arcs(self._in.moment, self._in_state, self._first_finish + self._in.node)
+        return _unit_arcs(self._in.moment, self._in_state, self._first_finish + self._in.node)
 
 
 def _moment(slices: np.ndarray, phase: np.ndarray | int) -> np.ndarray:
@@ -220,22 +226,21 @@ def _increments(totals: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, np.nd
     rising = np.flatnonzero(rise > 0)
     increments = numbers.from_floats(rise[rising])
     increments["exponent"] += exponent[rising]
-    return rising, increments
+    return rising, numbers.narrowed(increments, _PLAIN_EXPONENT)
 
 
 def _in_slices(arcs: list[_Arcs], slice_numbers: np.ndarray) -> Slices:
-    weights = [
-        numbers.from_floats(np.ones(len(some.tail))) if some.weight is None else some.weight
-        for some in arcs
-    ]
-    moment = np.concatenate([some.moment for some in arcs])
-    order = np.argsort(moment, kind="stable")
-    moments, sizes = np.unique_counts(moment)
-    position, phase = np.divmod(moments, len(PHASES))
+    moments, tails, heads, weights = zip(*arcs, strict=True)
+    if any(map(numbers.is_wide, weights)):
+        weights = tuple(map(numbers.to_wide, weights))
+    moment = np.concatenate(moments)
+    order, sizes = np.argsort(moment, kind="stable"), np.bincount(moment)
+    del moment
+    position, phase = np.divmod(np.flatnonzero(sizes), len(PHASES))
     return Slices(
         _moment(slice_numbers[position], phase),
-        np.append(0, np.cumsum(sizes)),
-        np.concatenate([some.tail for some in arcs], dtype=np.int32, casting="unsafe")[order],
-        np.concatenate([some.head for some in arcs], dtype=np.int32, casting="unsafe")[order],
-        numbers.narrowed(np.concatenate(weights), _PLAIN_EXPONENT)[order],
+        np.append(0, np.cumsum(sizes[sizes > 0])),
+        np.concatenate(tails, dtype=np.int32, casting="unsafe")[order],
+        np.concatenate(heads, dtype=np.int32, casting="unsafe")[order],
+        np.concatenate(weights)[order],
     )

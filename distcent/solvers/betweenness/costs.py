@@ -15,6 +15,7 @@ from distcent.kernels.betweenness import core_costs, factored
 from distcent.kernels.betweenness.core_costs import FLOP, MATRIX_READ, WIDE_SLOWDOWN
 from distcent.kernels.betweenness.factored import FactoredSlices
 from distcent.kernels.betweenness.products import HUB_STEPS, HUB_WIDTH
+from distcent.kernels.betweenness.states import ARRIVAL, ROOM, TimedStates
 from distcent.kernels.betweenness.tape import ENTRY, TapeSize
 from distcent.kernels.numbers import to_floats
 from distcent.solvers.betweenness.profile import EDGES_PER_PART
@@ -89,6 +90,16 @@ def measure_factors(part: FactoredSlices) -> FactorSizes:
         is_wide=part.is_wide,
         max_return_weight=float(to_floats(weight[target == source]).max(initial=0.0)),
     )
+
+
+def timed_vias(states: TimedStates, sources: int) -> float:
+    """What a clock adds to `Costs.vias`: the starts and finishes, and arrivals that are carried.
+
+    A cut meets about an epoch's worth of those, until the halves are shorter than an epoch.
+    """
+    epochs = int(states.counts[ROOM].max())
+    carried = int(states.counts[ARRIVAL].sum()) if states.limits_waits else 0
+    return 2 * sources + carried / epochs * (2 + math.log2(epochs))
 
 
 def survey_seconds(edges: int) -> float:

@@ -118,6 +118,8 @@ class Job:
         following = offset[-1] - offset[np.searchsorted(number, profile.first_out[self.sources])]
         can_relay = profile.can_relay
         vias = float(np.log2(1 + profile.steps[can_relay] / 2).sum())
+        if problem.timed_states:
+            vias += costs.timed_vias(problem.timed_states, len(self.sources))
         is_full = not problem.strict and profile.steps.mean() > self.peeled_share * len(number)
         return Costs(
             nodes=problem.network.n_nodes,
