@@ -64,7 +64,9 @@ def run_shell_block(language, block):
 
 
 @pytest.mark.filterwarnings("error::distcent.DistcentWarning")
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/commands.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/commands.md", "docs/clocks.md"]
+)
 def test_a_page_runs_as_written(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name, value in {"TERM": "dumb", "COLUMNS": "100", "LINES": "50"}.items():

@@ -239,7 +239,7 @@ MISTAKES = {
     "broadcast calls.zarr calls.csv": r"only input",
     "broadcast calls.csv --node-list typo.txt": r"node list typo.txt",
     "broadcast calls.zarr --samples 9": r"--samples does not apply to broadcast",
-    "nodal-betweenness calls.zarr --decay 1": r"--decay does not apply",
+    "reach calls.zarr --decay 1": r"--decay does not apply",
     "nodal-betweenness calls.zarr --method lsqr": r"invalid choice.*sweep",
     "nodal-betweenness calls.zarr --seed 3": r"--samples",
     "broadcast calls.csv --windows 5": r"nearest is --window",

@@ -68,13 +68,13 @@ def test_neither_streaming_nor_any_order_changes_a_bit(tmp_path, times, options)
 
 @pytest.mark.parametrize(("times", "nodes"), [("even", 60), ("skewed", 60), ("skewed", 2)])
 def test_no_sort_sees_more_than_a_few_spills_of_rows(tmp_path, monkeypatch, times, nodes):
-    sizes, sort = [], pipeline.slices_from_edges
+    sizes, sort = [], pipeline.sorted_edges
 
     def counting(number, *others, **options):
         sizes.append(len(number))
         return sort(number, *others, **options)
 
-    monkeypatch.setattr(pipeline, "slices_from_edges", counting)
+    monkeypatch.setattr(pipeline, "sorted_edges", counting)
     ingest(write(tmp_path / "a.csv", lines(times, 6000, nodes)), tmp_path / "store")
     assert sum(sizes) >= 6000
     assert max(sizes) <= 3 * SPILL

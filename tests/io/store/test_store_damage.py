@@ -138,9 +138,9 @@ def test_an_append_does_not_hide_earlier_damage(growing):
 
 def test_a_newer_format_asks_for_an_upgrade(stores):
     metadata = json.loads((stores[0] / "zarr.json").read_text())
-    metadata["attributes"]["distcent"]["version"] = 3
+    metadata["attributes"]["distcent"]["version"] = 4
     (stores[0] / "zarr.json").write_text(json.dumps(metadata))
-    with pytest.raises(StoreError, match=r"format version 3.*Upgrade"):
+    with pytest.raises(StoreError, match=r"format version 4.*Upgrade"):
         distcent.open_zarr(stores[0])
 
 
