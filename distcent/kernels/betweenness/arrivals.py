@@ -20,7 +20,6 @@ class Arrivals(NamedTuple):
     first_arc: np.ndarray  # [slot]; then the total
     tail: np.ndarray  # [arc]: the slot that it comes from
     edge: np.ndarray  # [arc]
-    weight: np.ndarray  # [edge]
 
 
 def index_arrivals(partitions: Partitions, k: int) -> Arrivals:
@@ -34,7 +33,7 @@ def index_arrivals(partitions: Partitions, k: int) -> Arrivals:
     index = np.int32 if 2 * arcs < 2**31 else np.int64
     owner = np.repeat(np.arange(len(active), dtype=np.int32), copies)
     first_arc, tail, edge = np.zeros(len(slot) + 1, index), *np.empty((2, arcs), index)
-    arrivals = Arrivals(active, slot, first_slot, owner, first_arc, tail, edge, edges.weight)
+    arrivals = Arrivals(active, slot, first_slot, owner, first_arc, tail, edge)
     _sort_arcs(edges.offset, activity, rule.directed, arrivals)
     return arrivals
 

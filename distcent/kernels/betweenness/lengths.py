@@ -12,7 +12,7 @@ from distcent.kernels.betweenness.partitions import Partitions, check_for_overfl
 from distcent.kernels.betweenness.sources import sample_blocks
 from distcent.kernels.betweenness.sweeper import Sweeper, finite, in_range
 from distcent.kernels.betweenness.sweeps import Rows, Sweep, run_sweep
-from distcent.kernels.betweenness.weighing import Weighing, weigh, weighing_of
+from distcent.kernels.betweenness.weighing import Weighing, weigh_edges
 from distcent.kernels.jit import inner
 from distcent.kernels.resolvent import ResolventFactors
 from distcent.kernels.slices import Slices
@@ -32,7 +32,7 @@ def mean_steps(partitions: Partitions, sources: np.ndarray, width: int) -> np.nd
                 x.use(factored)
                 y.use(x.resolvents)
                 edges = factored.stages.edges
-                weighing = weighing_of(x, partitions, k, edges.weight, steps_only=True)
+                weighing = weigh_edges(x, edges, steps_only=True)
                 network = edges, weighing, rule.directed, rule.strict
                 forward = x.unsaved(forward=True)
                 x.check(_differentiate(*network, x.factors, forward, x.rows, y.rows))
@@ -72,13 +72,13 @@ def _differentiate(
     y: Rows,
 ) -> float:
     """``α·dR/dα`` is ``R·αA·R``, or ``αA`` for strict walks. Returns what `run_sweep` does."""
-    least = 1.0
+    least, scale = 1.0, load(weighing.scale, 0)
     for k in range(len(edges.number)):
         for turn in range(2):
             least = min(least, run_sweep(factors, forward, k, k + 1, x if turn == strict else y))
             for edge in range(edges.offset[k], edges.offset[k + 1 - turn]):
                 tail, head = edges.source[edge], edges.target[edge]
-                weight = weigh(weighing, edge)
+                weight = scale * load(weighing.weight, edge)
                 for _ in range(1 if directed else 2):
                     if x.live[tail]:
                         store(y.x, head, load(y.x, head) + weight * load(x.x, tail))

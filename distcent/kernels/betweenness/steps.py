@@ -55,7 +55,7 @@ def needed_copies(
 ) -> tuple[np.ndarray, ...]:
     """The copies at which, and those just before which, to catch every walk that meets a node."""
     if rule.states.is_timed:
-        roles = _roles_in_relaying(edges, activity, roles, rule.states)
+        roles = _roles_in_relaying(edges, activity, rule.states)
         some = np.flatnonzero(roles)
         at, before = _turning_copies(activity.node[some], roles[some], strict=False)
         is_finish = activity.node[some[at]] >= rule.states.first_finish
@@ -63,9 +63,7 @@ def needed_copies(
     return _turning_copies(activity.node, roles, rule.strict)
 
 
-def _roles_in_relaying(
-    edges: Slices, activity: Activity, roles: np.ndarray, states: States
-) -> np.ndarray:
+def _roles_in_relaying(edges: Slices, activity: Activity, states: States) -> np.ndarray:
     """A walk that starts or finishes at a node is caught in that very state.
 
     Any other leaves it by a step, after some arc in that does not come from the node's start.
@@ -73,7 +71,7 @@ def _roles_in_relaying(
     first_copy = np.repeat(activity.offset[:-1], np.diff(edges.offset))
     is_start = edges.source < states.nodes
     leaves = is_start | states.is_step(edges.source, edges.target)
-    relaying = np.zeros_like(roles)
+    relaying = np.zeros(len(activity.node), np.uint8)
     relaying[(first_copy + activity.target)[~is_start]] = ENTERED
     relaying[(first_copy + activity.source)[leaves]] |= LEFT
     return relaying

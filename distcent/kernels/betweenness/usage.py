@@ -22,7 +22,7 @@ from distcent.kernels.betweenness.steps import Kind
 from distcent.kernels.betweenness.sweeper import OutOfRange, Sweeper, finite, in_range
 from distcent.kernels.betweenness.sweeps import Rows, Sweep, run_sweep
 from distcent.kernels.betweenness.tape import TapeSize
-from distcent.kernels.betweenness.weighing import Weighing, weigh, weighing_of
+from distcent.kernels.betweenness.weighing import Weighing, weigh_edges
 from distcent.kernels.jit import inner
 from distcent.kernels.numbers import to_floats
 from distcent.kernels.resolvent import ResolventFactors
@@ -78,6 +78,7 @@ class _Usage:
         self.sums = np.zeros((powers, bin_count(partitions, kind)))  # of losses, and of squares
         self._in_table, self._by_lane = range(0), sweeper.sums(0)
         self._slots = np.arange(0)
+        self._weighing: dict[int, Weighing] = {}  # of the latest partition only
 
     def add(self, block: Block) -> None:
         sweeper, partitions = self._sweeper, self._partitions
@@ -93,12 +94,14 @@ class _Usage:
             if bins.span != self._in_table:
                 self.add_up_lanes()
                 self._in_table, self._by_lane = bins.span, sweeper.sums(len(bins.span))
-            # A walk's last arc in a slice may be a free one, but only steps leave a node.
+            self._sweep_back(stages, self._weighed(k, stages.edges), bins, block, begin, u)
+
+    def _weighed(self, k: int, edges: Slices) -> Weighing:
+        """A walk's last arc in a slice may be a free one, but only steps leave a node."""
+        if k not in self._weighing:
             steps_only = self._kind != "slice"
-            weighing = weighing_of(
-                sweeper, partitions, k, stages.edges.weight, steps_only=steps_only
-            )
-            self._sweep_back(stages, weighing, bins, block, begin, u)
+            self._weighing = {k: weigh_edges(self._sweeper, edges, steps_only=steps_only)}
+        return self._weighing[k]
 
     def add_up_lanes(self) -> None:
         if not self._in_table:
@@ -154,6 +157,7 @@ def _add_usage(
     sums: np.ndarray,
 ) -> None:
     """If ``may_go_on``, count the walks that take more steps in the same slice, too."""
+    scale = load(weighing.scale, 0)
     for k in range(len(edges.number) - 1, begin - 1, -1):
         for turn in range(2):
             if turn != may_go_on:
@@ -161,7 +165,7 @@ def _add_usage(
                 continue
             first, walks, place = activity.offset[k], like(z.x, 0.0), np.uint32(0)
             for edge in range(np.uint64(edges.offset[k]), np.uint64(edges.offset[k + 1])):
-                weight, here = weigh(weighing, edge), np.uint32(onward[edge])
+                weight, here = scale * load(weighing.weight, edge), np.uint32(onward[edge])
                 tail, head = np.uint32(edges.source[edge]), np.uint32(edges.target[edge])
                 copy = activity.source[edge]
                 for _ in range(1 if directed else 2):

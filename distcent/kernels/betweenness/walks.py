@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from distcent.kernels.arithmetic import load_lane, narrow, reciprocal
+from distcent.kernels.arithmetic import load, load_lane, narrow, reciprocal
 from distcent.kernels.betweenness.arrivals import Arrivals, index_arrivals
 from distcent.kernels.betweenness.bins import bin_count, edge_bins
 from distcent.kernels.betweenness.partitions import Partitions, rewind
 from distcent.kernels.betweenness.sources import Block, sample_blocks
 from distcent.kernels.betweenness.steps import Kind
 from distcent.kernels.betweenness.sweeper import Sweeper, finite, in_range
-from distcent.kernels.betweenness.weighing import Weighing, is_step, weigh, weighing_of
+from distcent.kernels.betweenness.weighing import Weighing, weigh_edges
 from distcent.kernels.jit import helper, inner, kernel
 from distcent.kernels.numbers import is_positive
 from distcent.kernels.slices import distinct
@@ -133,11 +133,12 @@ def _draw(
 def _sweep_with_saving(sweeper: Sweeper, partitions: Partitions, k: int, kind: Kind) -> _Steps:
     arrivals = partitions.derived(index_arrivals, k)
     before = sweeper.x.take(arrivals.active)
-    u = sweeper.saving_copies(partitions.stages(k).activity, arrivals.slot)
+    stages = partitions.stages(k)
+    u = sweeper.saving_copies(stages.activity, arrivals.slot)
     sweeper.live[arrivals.active] = 1  # so that zeros are saved too
     sweeper.run(u)
     pair = partitions.derived(edge_bins, k, kind).onward if kind == "pair" else arrivals.owner[:0]
-    weighing = weighing_of(sweeper, partitions, k, arrivals.weight, steps_only=False)
+    weighing = weigh_edges(sweeper, stages.edges, steps_only=False)
     states = sweeper.rule.states
     rows = states.owner_of(arrivals.active), states.first_finish
     return _Steps(arrivals, weighing, sweeper.rule.strict, *rows, pair, before, u.saved)
@@ -196,16 +197,19 @@ def _draw_walk(
     This is apart from its caller, where every step would pay for counting references.
     """
     arrivals, mark, count = steps.arrivals, notes.marks_used[0], 0
+    scale = load(steps.weighing.scale, 0)
     owner = _position(arrivals.active, node)
     slot = _NONE if owner == _NONE else arrivals.first_slot[owner + 1] - 1
     while slot != _NONE:
-        slot, arc = _step_back(steps, lane, slot, rng.random())
+        head = steps.node[arrivals.owner[slot]]
+        slot, arc = _step_back(steps, scale, lane, slot, rng.random())
         if arc == _NONE:
             continue
         owner, edge = arrivals.owner[arrivals.tail[arc]], arrivals.edge[arc]
         node = arrivals.active[owner]
         item = steps.pair[edge] if len(steps.pair) else steps.node[owner]
-        if is_step(steps.weighing, edge) and notes.last_mark[item] != mark:
+        is_step = steps.node[owner] != head
+        if is_step and notes.last_mark[item] != mark:
             notes.last_mark[item], met[count] = mark, item
             count += 1
     return node, count
@@ -222,7 +226,7 @@ def _position(ordered: np.ndarray, value: int) -> int:
 
 
 @helper
-def _step_back(steps: _Steps, lane: int, slot: int, draw: float) -> tuple[int, int]:
+def _step_back(steps: _Steps, scale: Any, lane: int, slot: int, draw: float) -> tuple[int, int]:
     """The slot that a walk came from, if that is in this partition, and the arc that it took.
 
     The weight at a copy is what its node had before the partition, plus that of each edge into it
@@ -246,7 +250,8 @@ def _step_back(steps: _Steps, lane: int, slot: int, draw: float) -> tuple[int, i
     if low > first:
         passed = narrow(load_lane(saved, low - 1, lane) * unit)
     for arc in range(arrivals.first_arc[low], arrivals.first_arc[low + 1]):
-        tail, step = np.int64(arrivals.tail[arc]), weigh(steps.weighing, arrivals.edge[arc])
+        tail = np.int64(arrivals.tail[arc])
+        step = scale * load(steps.weighing.weight, arrivals.edge[arc])
         if steps.strict and tail == arrivals.first_slot[arrivals.owner[tail]]:
             passed += narrow(step * load_lane(steps.before, arrivals.owner[tail], lane) * unit)
             tail = np.int64(_NONE)

@@ -73,35 +73,44 @@ class SlicedEvents:
         self.found, self.columns = parser.found, parser.titles
         self.labels, self._position = parser.coder.finish(nodes)
         self._total = self._count_edges()
-        self._buckets = None
         arrivals = self._distinct_arrivals() if self.has_arrivals and not self._windows else None
-        if scratch is not None and self._total > spool.SPILL_ROWS:
-            self._buckets = Buckets(self._edges, self._total, Spool(scratch, stack), report)
-            self._events.clear()
-            keys = None if self._windows else _distinct_keys(self._buckets)
-        else:
-            edges = KeyedEdges._make(concatenate(list(self._edges())))
-            self._events.clear()
-            self._whole, keys = _sorted(edges), None
-            if arrivals is not None:
-                keys = distinct(edges.key)
-            elif not self._windows:
-                self._whole, keys = _ranked(self._whole, edges)
+        departures = self._sort(scratch, stack)
         if self._windows:
             self.axis = self._windows.axis
             self.first_slice, self.last_slice = self._windows.numbers(np.array(begins)).tolist()
             if extends and self._windows.precedes(begins[0]):
                 self.first_slice = -1
         else:
-            assert keys is not None
-            last_to_leave = keys[-1]
-            if arrivals is not None:
-                keys = distinct(np.concatenate([keys, arrivals]))
-            self.first_slice, self.last_slice = 0, int(np.searchsorted(keys, last_to_leave))
-            self._times = _floats(keys) if self._fractional else keys
-            self.axis = timeline.instants(self._times)
-            if arrivals is not None and self._buckets is None:
-                self._whole = self._numbered(self._whole)
+            assert departures is not None
+            self._make_instants(timeline, departures, arrivals)
+
+    def _sort(self, scratch: Path | None, stack: ExitStack) -> np.ndarray | None:
+        """Into buckets, or else in memory. With no window, returns the events' distinct keys."""
+        self._buckets = None
+        if scratch is not None and self._total > spool.SPILL_ROWS:
+            self._buckets = Buckets(self._edges, self._total, Spool(scratch, stack), self._report)
+            self._events.clear()
+            return None if self._windows else _distinct_keys(self._buckets)
+        edges = KeyedEdges._make(concatenate(list(self._edges())))
+        self._events.clear()
+        self._whole = _sorted(edges)
+        if self._windows:
+            return None
+        if self.has_arrivals:
+            return distinct(edges.key)
+        self._whole, keys = _ranked(self._whole, edges)
+        return keys
+
+    def _make_instants(
+        self, timeline: Timeline, departures: np.ndarray, arrivals: np.ndarray | None
+    ) -> None:
+        """A slice for each distinct key."""
+        keys = departures if arrivals is None else distinct(np.concatenate([departures, arrivals]))
+        self.first_slice, self.last_slice = 0, int(np.searchsorted(keys, departures[-1]))
+        self._times = _floats(keys) if self._fractional else keys
+        self.axis = timeline.instants(self._times)
+        if arrivals is not None and self._buckets is None:
+            self._whole = self._numbered(self._whole)
 
     def network(self) -> EvolvingNetwork:
         """All the slices, in memory."""
