@@ -9,8 +9,10 @@ nav:
   - commands.md
   - api.md
   - input.md
+  - sql.md
   - betweenness.md
   - reasons.md
+  - clocks.md
   - centrality.md
   - clusters.md
   - checkpoints.md

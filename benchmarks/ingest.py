@@ -26,11 +26,11 @@ _CHILD = """
 import json, sys, time
 from benchmarks.harness import peak_memory
 from distcent import ingest
-warm_up, events, store, window, how = sys.argv[1:]
+warm_up, events, store, window, how, sql = sys.argv[1:]
 # Start-up includes the libraries and compiled code that are loaded on first use.
 ingest(warm_up, f"{warm_up}.zarr", window="1h", overwrite=True)
 wall, cpu = time.perf_counter(), time.process_time()
-network = ingest(events, store, window=window or None, **{how: True})
+network = ingest(events, store, window=window or None, sql=sql or None, **{how: True})
 times = time.perf_counter() - wall, time.process_time() - cpu
 print(json.dumps([*times, peak_memory(), network.n_slices, network.n_edges]))
 """
@@ -72,9 +72,11 @@ def write_later_events(path: Path, count: int, last: int) -> None:
     pyarrow.csv.write_csv(pa.table(columns, names=["source", "target", "time"]), path)
 
 
-def ingest_in_child(folder: Path, edges: int, window: str | None, how: str) -> Ingested:
+def ingest_in_child(
+    folder: Path, edges: int, window: str | None, how: str, sql: str = ""
+) -> Ingested:
     paths = [folder / name for name in ("warm-up.csv", "events.csv", "store")]
-    command = [sys.executable, "-W", "ignore", "-c", _CHILD, *paths, window or "", how]
+    command = [sys.executable, "-W", "ignore", "-c", _CHILD, *paths, window or "", how, sql]
     output = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
     done = Ingested(*json.loads(output))
     if done.edges != edges:
@@ -88,6 +90,20 @@ def ingest_anew(folder: Path, count: int, times: str, window: str | None) -> Ing
     if window is None and done.slices != count:
         raise RuntimeError(f"{count:,} distinct times gave {done.slices:,} slices")
     return done
+
+
+def ingest_filtered(folder: Path, count: int) -> Ingested:
+    """The events of the even sources, through a query."""
+    write_events(folder / "events.csv", count, "even")
+    sources = pyarrow.csv.read_csv(folder / "events.csv")["source"].to_numpy()
+    query = "SELECT * FROM events WHERE source::INTEGER % 2 = 0"
+    return ingest_in_child(folder, int(np.sum(sources % 2 == 0)), "1h", "overwrite", query)
+
+
+def growth_row(title: str, base: Ingested, whole: Ingested) -> list[str]:
+    ratio = f"{whole.seconds / base.seconds:.1f} ×"
+    peaks = (f"{each.peak / 1e9:.2f} GB" for each in (base, whole))
+    return [title, f"{base.seconds:.1f} s", f"{whole.seconds:.1f} s", ratio, *peaks]
 
 
 def append_row(folder: Path, count: int, times: str, whole: Ingested) -> list[str]:
@@ -107,11 +123,11 @@ def measure(quick: bool) -> list[Table]:
         write_events(folder / "warm-up.csv", 200_000, "even")
         for title, (times, window) in list(CASES.items())[: 1 if quick else None]:
             base, whole = (ingest_anew(folder, n, times, window) for n in (small, 10 * small))
-            ratio = f"{whole.seconds / base.seconds:.1f} ×"
-            peaks = (f"{each.peak / 1e9:.2f} GB" for each in (base, whole))
-            growth.append([title, f"{base.seconds:.1f} s", f"{whole.seconds:.1f} s", ratio, *peaks])
+            growth.append(growth_row(title, base, whole))
             if times != "skewed":
                 appends.append([title, *append_row(folder, 10 * small, times, whole)])
+        filtered = (ingest_filtered(folder, n) for n in (small, 10 * small))
+        growth.append(growth_row("a year, by the hour, half kept by `--sql`", *filtered))
     few, many = f"{small:,}", f"{10 * small:,}"
     return [
         Table(

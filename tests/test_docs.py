@@ -3,8 +3,8 @@
 A page's blocks run in order in one folder, which starts with the demo's calls.csv. In an `sh` or
 `console` block, lines that start with `distcent` or `python docs/demo.py` are run. In a `console`
 block commands follow "$ ", and every other line but "..." must be among what they print on a
-terminal. `python` blocks share their variables. Blocks in any other language are left alone.
-No example may raise a warning.
+terminal. `python` blocks share their variables, and a block with a title is saved as that file.
+Other blocks are left alone. No example may raise a warning.
 """
 
 import os
@@ -23,7 +23,7 @@ from tests.commands import run
 from tests.paths import ROOT
 
 DEMO = ROOT / "docs" / "demo.py"
-BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r'^```(\w*)(?: title="([^"]*)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 
 
 def test_the_demo_finds_the_go_between(tmp_path):
@@ -65,7 +65,7 @@ def run_shell_block(language, block):
 
 @pytest.mark.filterwarnings("error::distcent.DistcentWarning")
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/commands.md", "docs/clocks.md"]
+    "page", ["README.md", "docs/tutorial.md", "docs/commands.md", "docs/clocks.md", "docs/sql.md"]
 )
 def test_a_page_runs_as_written(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -74,8 +74,10 @@ def test_a_page_runs_as_written(page, tmp_path, monkeypatch):
     matplotlib.use("agg")
     runpy.run_path(str(DEMO))["write_call_log"](Path("calls.csv"))
     variables, commands = {}, 0
-    for language, block in BLOCK.findall((ROOT / page).read_text(encoding="utf-8")):
-        if language == "python":
+    for language, title, block in BLOCK.findall((ROOT / page).read_text(encoding="utf-8")):
+        if title:
+            Path(title).write_text(block, encoding="utf-8")
+        elif language == "python":
             exec(compile(block, page, "exec"), variables)
         elif language in ("sh", "console"):
             commands += run_shell_block(language, block)

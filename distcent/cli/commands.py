@@ -138,7 +138,10 @@ def _report_store(store: str, network: EvolvingNetwork) -> None:
 def _load(arguments: Namespace) -> EvolvingNetwork:
     stores = [name for name in arguments.input if _names_store(name)]
     if not stores:
-        return distcent.read_events(arguments.input, **_reading(arguments))
+        from distcent.io.events import read_files
+
+        is_meant = "strict" in arguments or getattr(arguments, "alpha", None) == 0
+        return read_files(arguments.input, _reading(arguments) | {"advise_window": not is_meant})
     if len(arguments.input) > 1:
         other = arguments.input[arguments.input[0] == stores[0]]
         raise InputError(

@@ -65,6 +65,11 @@ def append_events(paths: Paths, store: StorePath, given: Mapping[str, Any]) -> E
         first_slice, last_slice = joint.new_numbers(begins).tolist()
         if old.weighted and first_slice <= past.last_slice:
             _warn_of_repeats(files, past)
+        if options.get("open_ends"):
+            warn(
+                "Some of the store's events had no end, and stop at what was its last slice. For "
+                "them to last through the new slices too, ingest all the events again."
+            )
         node_order = (
             "listed" if "nodes" in options else past.node_order or node_order_of(old.labels)
         )

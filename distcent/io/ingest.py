@@ -54,6 +54,7 @@ def ingest(
     header: bool | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    sql: str | None = None,
     progress: bool | Report = False,
 ) -> EvolvingNetwork:
     """Stream event files of any size and order into a store, and open it.
@@ -81,7 +82,7 @@ def ingest(
         How times are read and cut, as for `read_events`.
     directed
         If False, an event joins both ways. A new store is directed unless told otherwise.
-    nodes, skip_bad_rows, encoding, separator, header, decimal, sheet, progress
+    nodes, skip_bad_rows, encoding, separator, header, decimal, sheet, sql, progress
         As for `read_events`.
 
     Returns

@@ -5,7 +5,10 @@ import os
 import re
 from pathlib import Path
 
-NOT_DATA = re.compile(r"[._].*|(readme|licen[cs]e|meta\.).*|.*\.(html?|md|pdf|bib)", re.IGNORECASE)
+NOT_DATA = re.compile(
+    r"(?i)[._].*|readme.*|licen[cs]es?([^a-z].*)?|meta\..*|.*\.(html?|md|pdf|bib)"
+)
+_OUR_FOLDERS = {"zarr.json", "distcent-checkpoint.json"}  # the files that mark them
 # One slash after the scheme will do, as `Path` drops the second.
 _URL = re.compile(
     r"(?P<scheme>\b[a-z][a-z0-9+.-]+://?)(?P<user>[^/\s]*@|[^/\s:]*:(?!\d+/)[^\s?]*@)?"
@@ -47,14 +50,39 @@ def credentials_in(url: str) -> list[str]:
 
 
 def expand(name: str) -> list[str]:
-    """A file itself, the data files in a folder, or the matches of a glob."""
+    """A file itself, the data files in a folder and its subfolders, or the matches of a glob."""
     path = with_home(name)
     if name == "-":
         return [name]
-    if name and os.path.isdir(path):  # noqa: PTH112 (Path's raises on a name that is too long)
-        found = [str(item) for item in path.glob("*") if not NOT_DATA.fullmatch(item.name)]
-    elif name and os.path.lexists(path):
+    if is_folder(name):
+        return folder_contents(path)[0]
+    if name and os.path.lexists(path):
         return [str(path)]
-    else:
-        found = glob.glob(str(path), recursive=True) if name else []  # noqa: PTH207
+    found = glob.glob(str(path), recursive=True) if name else []  # noqa: PTH207
     return [item for item in found if Path(item).is_file()]
+
+
+def is_folder(name: str) -> bool:
+    # Path's raises on a name that is too long.
+    return name not in ("", "-") and os.path.isdir(with_home(name))  # noqa: PTH112
+
+
+def folder_contents(folder: Path) -> tuple[list[str], list[str]]:
+    """The files that may be data, and the files and subfolders that are passed over."""
+    data, others = [], []
+    for item in sorted(folder.glob("*")):
+        if NOT_DATA.fullmatch(item.name):
+            others.append(str(item))
+        elif item.is_file():
+            data.append(str(item))
+        elif item.is_dir() and not item.is_symlink() and not _is_ours(item):
+            inner_data, inner_others = folder_contents(item)
+            data += inner_data
+            others += inner_others
+        else:
+            others.append(str(item))
+    return data, others
+
+
+def _is_ours(folder: Path) -> bool:
+    return any(os.path.exists(folder / name) for name in _OUR_FOLDERS)  # noqa: PTH110

@@ -125,7 +125,7 @@ def sensitivity(
         _check_units(walks)
     rankings, runs = [], []
     with job_series(where) as job:
-        for network in _networks(data, lengths, reading):
+        for network in _networks(data, lengths, reading, advise_window=not strict):
             window = network.window or NO_WINDOW
             problem = build_problem(network, "nodal_betweenness", alpha="auto", **walks)
             with Run(**job(f"window-{window}-alpha-1") | {"progress": None}) as run:
@@ -180,7 +180,7 @@ def _check_units(walks: dict[str, Any]) -> None:
 
 
 def _networks(
-    data: Any, lengths: list[Span | None], reading: dict[str, Any]
+    data: Any, lengths: list[Span | None], reading: dict[str, Any], *, advise_window: bool
 ) -> Iterator[EvolvingNetwork]:
     """One at a time, from files that are found once: a pipe cannot be read twice."""
     if isinstance(data, EvolvingNetwork):
@@ -198,7 +198,9 @@ def _networks(
                 network = (
                     from_dataframe(data, **options)
                     if is_frame
-                    else slice_files(files, options, stack).network()
+                    else slice_files(
+                        files, options | {"advise_window": advise_window}, stack
+                    ).network()
                 )
             yield network
 

@@ -24,7 +24,7 @@ COLUMNS: Options = {
         choices=("drop", "abs"),
         words=("drop", "abs"),
     ),
-    "split_targets": switch("a target cell lists several, parted by ; or ,"),
+    "split_targets": switch("a target cell lists several, parted by ; or , or |"),
     "bipartite": switch("sources and targets are different kinds of node, even with the same id"),
     "time_format": valued(
         "FORMAT",
@@ -32,6 +32,7 @@ COLUMNS: Options = {
         "as '%%d/%%m/%%Y %%H:%%M'",
         words=("s", "ms", "us", "ns", "excel", "day-first", "month-first", "year-first"),
     ),
+    "sql": valued("QUERY", "the events are the result of this DuckDB query on the table events"),
     "skip_bad_rows": switch("drop and count unreadable rows instead of stopping"),
 }
 LAYOUT: Options = {

@@ -1,10 +1,10 @@
 """Read events, one to a row, into an evolving network. docs/input.md has the rules.
 
 `formats` opens files as tables, `detecting` finds what their columns mean, `parsing` turns cells
-into values, and `slicing` sorts the events into slices.
+into values, `checks` warns where another reading is as likely, and `slicing` sorts the events.
 """
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
@@ -23,7 +23,7 @@ from distcent.lengths import Span
 from distcent.network import EvolvingNetwork
 from distcent.timeaxis import TimeAxis
 
-__all__ = ["from_dataframe", "read_events", "slice_files"]
+__all__ = ["from_dataframe", "read_events", "read_files", "slice_files"]
 
 
 def read_events(
@@ -55,6 +55,7 @@ def read_events(
     header: bool | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    sql: str | None = None,
     progress: bool | Report = False,
 ) -> EvolvingNetwork:
     """Read one or more event files into memory.
@@ -74,6 +75,7 @@ def read_events(
         A column of lengths of time. An event is in every window that it overlaps.
     until
         A column of the times at which events end, exclusive: the other way to give ``duration``.
+        An end that is empty, ``Inf`` or in the year 9999 lasts through the last slice.
     arrival
         A column of the times at which events arrive. A walk can go on only from then.
     travel_time
@@ -81,7 +83,7 @@ def read_events(
     negative
         ``"drop"`` leaves out edges of negative weight, and ``"abs"`` takes their size.
     split_targets
-        A target cell lists several, parted by ``;`` or ``,``.
+        A target cell lists several, parted by ``;``, ``,`` or ``|``.
     bipartite
         Sources and targets are different kinds of node. Labels begin ``source:`` or ``target:``.
     snapshots
@@ -107,6 +109,9 @@ def read_events(
         Drop and count the rows that cannot be read, instead of stopping.
     encoding, separator, header, decimal, sheet
         How the file is written.
+    sql
+        A DuckDB query whose result is the events. The input is its table ``events``, with text in
+        every column unless the format has types. The other options then apply to the result.
     progress
         True for a bar on standard error, or a function of the phase and the share of it done.
 
@@ -140,7 +145,11 @@ def read_events(
     >>> network.labels.tolist(), network.times.month.tolist()
     (['Ann', 'Bob', 'Cy'], [1, 2, 3])
     """
-    options = cast(FileOptions, dict(locals()))
+    return read_files(paths, dict(locals()))
+
+
+def read_files(paths: Paths, given: Mapping[str, Any]) -> EvolvingNetwork:
+    options = cast(FileOptions, given)
     with ExitStack() as stack:
         return slice_files(find_files(paths, stack), options, stack).network()
 
@@ -169,6 +178,7 @@ def from_dataframe(
     nodes: Iterable[Hashable] | None = None,
     skip_bad_rows: bool = False,
     decimal: str | None = None,
+    sql: str | None = None,
     progress: bool | Report = False,
 ) -> EvolvingNetwork:
     """Read events from a data frame, one to a row.
@@ -181,10 +191,10 @@ def from_dataframe(
     source, target, time, weight, duration, until, arrival, travel_time
         Columns, as for `read_events`.
     split_targets
-        A target cell is a list, or text that is parted by ``;`` or ``,``.
+        A target cell is a list, or text that is parted by ``;``, ``,`` or ``|``.
     time_format, timezone, origin, window, start, end
         How times are read and cut, as for `read_events`.
-    negative, bipartite, directed, nodes, skip_bad_rows, decimal, progress
+    negative, bipartite, directed, nodes, skip_bad_rows, decimal, sql, progress
         As for `read_events`.
 
     Returns

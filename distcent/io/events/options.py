@@ -36,6 +36,7 @@ class EventOptions(TypedDict, total=False):
     directed: bool
     nodes: Iterable[Hashable] | None
     skip_bad_rows: bool
+    sql: str | None
     progress: bool | Report
 
 

@@ -9,18 +9,15 @@ from typing import Protocol
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from distcent.errors import InputError, warn
-from distcent.io.events.detecting.columns import REMOVES, ColumnRoles, choose_columns
-from distcent.io.events.detecting.conventions import (
-    AcrossFiles,
-    warn_of_conventions,
-    warn_of_direction,
-)
+from distcent.io.events import checks
+from distcent.io.events.checks.evidence import Guess, Outcome, TimesSeen
+from distcent.io.events.detecting import names
+from distcent.io.events.detecting.across import AcrossFiles
+from distcent.io.events.detecting.columns import REMOVES, ColumnRoles, choose_columns, joined_cells
 from distcent.io.events.detecting.partners import Partners
 from distcent.io.events.options import EventOptions, Report
-from distcent.io.events.parsing.dates import MIDNIGHT
 from distcent.io.events.parsing.events import Events, link_spells
 from distcent.io.events.parsing.faults import RowCheck
 from distcent.io.events.parsing.nodes import MISSING, NodeCoder, with_prefix
@@ -33,6 +30,7 @@ from distcent.io.events.parsing.times import (
     just_after,
     parse_amounts,
     parse_durations,
+    with_open_ends,
 )
 from distcent.io.events.table import (
     Batch,
@@ -45,6 +43,7 @@ from distcent.io.events.table import (
     to_numpy,
     trimmed,
 )
+from distcent.lengths import LARGEST
 from distcent.options.kinds import flag
 
 log = logging.getLogger(__name__)
@@ -72,16 +71,18 @@ class Parser:
         self.snapshots, self.layers = bool(options.get("snapshots")), 0
         self.dropped: Counter[str] = Counter()
         self.first_fault = ""
-        self._negative_durations = 0
+        self._negative_durations = self._blank_ends = 0
+        self._first_events: Events | None = None
         table = next(filter(_has_rows, tables), None)
         if table is None:
             raise InputError("There are no events: the input is empty, or has only a header.")
         self._check_options(table)
         self._first, columns = table, self._columns(table)
+        self.guess = Guess(table, columns, options)
         self.directed = bool(options.get("directed", True)) and not table.undirected
         self.is_link_log = columns.change is not None
         split = bool(options.get("split_targets"))
-        self.coder = NodeCoder(typed=typed and not options.get("bipartite"), split=split)
+        self.coder = NodeCoder(typed=typed and not options.get("bipartite"))
         self._recipients = Recipients(table.sample[columns.source]) if split else None
         self._numbers = {
             role: NumberReader(
@@ -91,9 +92,11 @@ class Parser:
             )
             for role in ("time", "weight", "duration", "travel_time")
         }
-        time = [table.sample[position] for position in columns.time] or [pa.array(["0"])]
+        cells = [table.sample[position] for position in columns.time] or [pa.array(["0"])]
         scan = partial(self._scan, "time")
-        self.times = TimeReader(options, _joined(time), scan, self._numbers["time"])
+        self.times = TimeReader(
+            options, joined_cells(table, columns.time, cells), scan, self._numbers["time"]
+        )
         self.time_title = str(self.titles.get("time", "")).casefold()
         self._partners = Partners(dated=self.times.dated)
 
@@ -122,11 +125,22 @@ class Parser:
             log.info(f"Times are read {choice}, as only that fits the whole column.")
         if self.first_fault:
             warn(f"Skipped {self.dropped['bad rows']:,} bad row(s). {self.first_fault}.")
+        if self._blank_ends:
+            warn(
+                f"{self._blank_ends:,} event(s) have no end, and are read as lasting through the "
+                "last slice. If their ends are unknown instead, fill them in with --sql."
+            )
         if self._negative_durations:
             warn(
                 f"{self._negative_durations:,} duration(s) are negative. Each of these events "
                 "counts only in the window where it starts."
             )
+
+    def check_outcome(self, times: TimesSeen) -> None:
+        """Once every row is read, and the labels are settled."""
+        assert self._first_events
+        outcome = Outcome(self.guess, self._first_events, self.coder.written, times)
+        checks.run_checks(checks.OF_ALL_ROWS, outcome)
 
     def _batches(self, report: Report) -> Iterator[tuple[Events, np.ndarray | None]]:
         """With each, for a link log, which of its rows are removals."""
@@ -146,9 +160,7 @@ class Parser:
                     events, removes = self._parse(table, columns, batch, cells)
                     if not count:
                         across.see(table, columns, events)
-                        is_first = self._chosen[_layout(table)][0] == table.name
-                        if is_first and self.directed and not table.roles.keys() & {"time"}:
-                            warn_of_direction(table, columns, events, dated=self.times.dated)
+                        self._first_events = self._first_events or events
                     yield events, removes
                     report("Reading events", (number + batch.done) / len(self._tables))
             self.layers += table.layers
@@ -210,7 +222,7 @@ class Parser:
                 columns.describe(table),
             )
             log.info(f"Reading {table.name} ({form}){': ' * bool(roles)}{roles}.")
-            warn_of_conventions(table, columns, self._options)
+            checks.run_checks(checks.OF_FIRST_ROWS, Guess(table, columns, self._options))
         first, columns = self._chosen[layout]
         own = columns
         if not table.header and table.name != first and not self.snapshots:
@@ -219,7 +231,7 @@ class Parser:
         if own != columns:
             raise InputError(
                 f"{table.name} seems to have its columns in another order than {first}. If it "
-                f"has not, give --source, --target and --time.{first_rows(table)}"
+                "has not, give --source, --target and --time." + first_rows(table, own.positions)
             )
         return columns
 
@@ -229,15 +241,19 @@ class Parser:
             roles = ("time", "until", "arrival") if role == "time" else (role,)
             for at in filter(None, map(columns.of, roles)):
                 for batch in table.batches(at):
-                    yield trimmed(_joined(batch.columns))
+                    yield trimmed(joined_cells(table, at, batch.columns))
 
     def _parse(
         self, table: Table, columns: ColumnRoles, batch: Batch, cells: dict[int, Column]
     ) -> tuple[Events, np.ndarray | None]:
-        check = RowCheck(table, batch)
+        check = RowCheck(table, batch, columns.positions)
 
         def column(role: str) -> Column:
-            return _joined([cells[position] for position in columns.of(role)])
+            positions = columns.of(role)
+            return joined_cells(table, positions, [cells[at] for at in positions])
+
+        def title(role: str) -> object:
+            return table.header[columns.of(role)[0]] if table.header else ""
 
         sources, targets, rows = column("source"), column("target"), None
         if self._recipients:
@@ -256,9 +272,11 @@ class Parser:
             weight = check.read("weight", column("weight"), self._weights, what)
         if columns.duration is not None:
             what = "a number or h:mm:ss of a usable size"
-            stop = check.read("duration", column("duration"), partial(self._ends, time), what)
+            stop = check.read(
+                "duration", column("duration"), partial(self._ends, time, title("duration")), what
+            )
         if columns.until:
-            stop = check.read("end", column("until"), self.times.parse, self.times.expected)
+            stop = check.read("end", column("until"), self._until, self.times.expected)
             self._negative_durations += int(np.count_nonzero((stop < time) & check.good))
             stop = np.maximum(stop, time)
         if stop is not None and columns.inclusive is not None:
@@ -272,7 +290,10 @@ class Parser:
                 "arrival", column("arrival"), lambda _: in_order, "at or after its departure"
             )
         if columns.travel_time is not None:
-            what, parse = "a number or h:mm:ss of 0 or more", partial(self._arrivals, time)
+            what, parse = (
+                "a number or h:mm:ss of 0 or more",
+                partial(self._arrivals, time, title("travel_time")),
+            )
             arrival = check.read("travel time", column("travel_time"), parse, what)
         if columns.change is not None:
             removes = matches(trimmed(column("change")), REMOVES)
@@ -308,23 +329,34 @@ class Parser:
             np.abs(values) if negative == "abs" else values, ok if negative else ok & (values >= 0)
         )
 
-    def _ends(self, time: np.ndarray, column: Column) -> Parsed:
-        durations = self._lengths("duration", time, column)
+    def _until(self, column: Column) -> Parsed:
+        parsed, is_blank = with_open_ends(self.times.parse(column), column)
+        self._blank_ends += int(is_blank.sum())
+        return parsed
+
+    def _ends(self, time: np.ndarray, title: object, column: Column) -> Parsed:
+        durations = self._lengths("duration", time, title, column)
         self._negative_durations += int((durations.ok & (durations.values < 0)).sum())
         return ends(time, durations, dated=self.times.dated)
 
-    def _arrivals(self, time: np.ndarray, column: Column) -> Parsed:
-        lengths, ok = self._lengths("travel_time", time, column)
+    def _arrivals(self, time: np.ndarray, title: object, column: Column) -> Parsed:
+        lengths, ok = self._lengths("travel_time", time, title, column)
         return ends(time, Parsed(lengths, ok & (lengths >= 0)), dated=self.times.dated)
 
-    def _lengths(self, role: str, time: np.ndarray, column: Column) -> Parsed:
+    def _lengths(self, role: str, time: np.ndarray, title: object, column: Column) -> Parsed:
+        """In the unit of the times. Those of a column such as ``duration_s`` are converted."""
         if self.times.finer_than_seconds(time) and has_own_unit(column):
             lengths = role.replace("_", " ") + "s"
             raise InputError(
                 f"The {lengths} are hours, minutes and seconds, but the times count in a finer "
                 f"unit. Give the {lengths} as numbers in that unit, or the times as dates."
             )
-        return parse_durations(column, self._numbers[role])
+        values, ok = parse_durations(column, self._numbers[role])
+        ticks = self.times.ticks_per_second(time) if names.says_seconds(title) else 1
+        if ticks > 1:
+            ok = ok & (np.abs(values) < LARGEST / ticks)
+            values = np.rint(np.where(ok, values, 0) * ticks).astype(np.int64)
+        return Parsed(values, ok)
 
 
 def _layout(table: Table) -> tuple[object, ...]:
@@ -337,10 +369,3 @@ def _has_rows(table: Table) -> bool:
     return bool(table.sample) and any(
         batch.lines or batch.malformed for batch in table.batches([0])
     )
-
-
-def _joined(columns: list[Column]) -> Column:
-    if len(columns) == 1:
-        return columns[0]
-    day, *clock = map(trimmed, columns)
-    return pc.binary_join_element_wise(pc.replace_substring_regex(day, MIDNIGHT, ""), *clock, " ")

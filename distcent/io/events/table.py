@@ -14,6 +14,7 @@ PADDING = " \t\n\v\f\0\xa0\u2009\u202f\u3000"
 BATCH_ROWS = 2**19
 SAMPLE_ROWS = 20_000
 SPREADSHEET_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!")
+_SHOWN_ROWS, _SHOWN_COLUMNS = 5, 12
 
 
 class Batch(NamedTuple):
@@ -32,6 +33,7 @@ class Table(ABC):
     row_word = "row"  # for messages
     separator: str | None = None
     preamble: Sequence[str] = ()  # the lines above the first row
+    is_typed = False  # whether its columns have types of their own, and are not all text
 
     # What some formats say for themselves.
     roles: Mapping[str, int] = {}  # as in `ColumnRoles`
@@ -61,6 +63,28 @@ class MemoryTable(Table):
             stop = min(start + BATCH_ROWS, count)
             cells = [self.columns[position][start:stop] for position in columns]
             yield Batch(cells, range(start + 1, stop + 1), stop / count)
+
+
+class WithConstants(Table):
+    """A table with more columns, each of which has one value in every row."""
+
+    def __init__(self, table: Table, constants: Mapping[str, str]) -> None:
+        for name in ("name", "form", "row_word", "separator", "is_typed", "roles", "undirected"):
+            setattr(self, name, getattr(table, name))
+        self._table, self._values = table, list(constants.values())
+        self.header = [*(table.header or ()), *constants]
+        self.sample = [*table.sample, *self._repeated(len(table.sample[0]))]
+
+    def _repeated(self, rows: int) -> list[pa.Array]:
+        return [pa.repeat(value, rows) for value in self._values]
+
+    def batches(self, columns: Sequence[int]) -> Iterator[Batch]:
+        width = len(self._table.sample)
+        own = [at for at in columns if at < width] or [0]
+        for batch in self._table.batches(own):
+            cells = dict(zip(own, batch.columns, strict=True))
+            cells |= dict(enumerate(self._repeated(len(batch.lines)), width))
+            yield batch._replace(columns=[cells[at] for at in columns])
 
 
 class Parsed(NamedTuple):
@@ -105,12 +129,22 @@ def _texts(column: pd.Series) -> pa.Array:
 def as_text(column: Column) -> pa.Array:
     """Cells as text, with the empty string for missing ones."""
     column = as_arrow(column)
+    if column.type == pa.float64():
+        return _floats_as_text(column)
     if column.type != pa.string():
         try:
             column = column.cast(pa.string())
         except pa.ArrowException:
             column = _texts(pd.Series(column.to_pylist(), dtype=object))
     return column.fill_null("") if column.null_count else column
+
+
+def _floats_as_text(column: pa.Array) -> pa.Array:
+    """A long id is the same label whether it came as a float or as an integer."""
+    text = column.cast(pa.string())
+    is_whole = pc.and_(pc.equal(column, pc.floor(column)), pc.less(pc.abs(column), 2.0**53))
+    digits = pc.if_else(is_whole, column, 0.0).cast(pa.int64()).cast(pa.string())
+    return pc.if_else(is_whole, digits, text).fill_null("")
 
 
 def trimmed(column: Column) -> pa.Array:
@@ -142,13 +176,14 @@ def shown(text: object, limit: int = 40) -> str:
     return repr(text if len(text) <= limit else text[: limit - 1] + "…")
 
 
-def first_rows(table: Table, count: int = 5) -> str:
-    """The top of a table under its column numbers, for a message."""
+def first_rows(table: Table, about: Sequence[int] = ()) -> str:
+    """The top of a table under its column numbers, for a message that is ``about`` some of them."""
+    wanted = list(dict.fromkeys([*about, *range(len(table.sample))]))[:_SHOWN_COLUMNS]
     columns = [
         [str(position + 1)]
         + ([shown(table.header[position], 24)[1:-1]] if table.header else [])
-        + [shown(cell, 24)[1:-1] for cell in cells[:count].to_pylist()]
-        for position, cells in enumerate(table.sample[:12])
+        + [shown(cell, 24)[1:-1] for cell in table.sample[position][:_SHOWN_ROWS].to_pylist()]
+        for position in sorted(wanted)
     ]
     padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
     rows = ("  " + "  ".join(row).rstrip() for row in zip(*padded, strict=True))

@@ -37,7 +37,10 @@ def test_size(case, path):
 
 @pytest.mark.parametrize("case", having("message"))
 def test_the_option_is_named(case, path):
-    assert case["message"] in run("info", path, *shlex.split(case["unaided"]), "--quiet").err
+    """With ``or_right``, reading the file rightly will do too."""
+    outcome = run("info", path, *shlex.split(case["unaided"]), "--quiet", "--json")
+    is_right = case.get("or_right") and case["size"].items() <= json.loads(outcome.out).items()
+    assert case["message"] in outcome.err or is_right
 
 
 @pytest.mark.parametrize(

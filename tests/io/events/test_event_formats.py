@@ -52,7 +52,7 @@ def test_json_fields_may_be_nested_mixed_or_missing(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("indent", [None, 2])
-@pytest.mark.parametrize("whole", [RECORDS, {"nodes": [], "links": RECORDS}])
+@pytest.mark.parametrize("whole", [[[1, 2, 3]], {"nodes": [], "links": RECORDS}])
 def test_other_json_is_named_with_the_way_in(tmp_path, whole, indent):
     with pytest.raises(InputError, match=r"not JSON Lines.*jq"):
         read(tmp_path, json.dumps(whole, indent=indent))
@@ -157,8 +157,8 @@ def test_archives_of_several_files(tmp_path, wanted):
         zipped({"t": tape.getvalue()}),
     ):
         assert contents(read(tmp_path, content, **OPTIONS)) == wanted
-    with pytest.raises(InputError, match=r"nodes\.csv has other columns"):
-        read(tmp_path, zipped(parts | {"nodes.csv": "id,name,year\n1,Ann,1990\n"}))
+    with pytest.raises(InputError, match=r"more\.csv has other columns"):
+        read(tmp_path, zipped(parts | {"more.csv": "from,to,year\nBo,Ann,1990\n"}))
 
 
 def test_the_files_of_an_archive_share_one_limit(tmp_path, monkeypatch):

@@ -49,6 +49,7 @@ CHOICES = {
 LATER_CHOICES = {
     "window": ["1d", "1w", "1mo", "1y", "90min", 1, 0.3],
     "until": [3, 4],
+    "travel_time": [3, 4],
     "timezone": ["America/Sao_Paulo", "Pacific/Apia", "../x"],
     "origin": ["2024-03-31T02:30", "1678-01-02", "2261-12-31"],
     "start": [0.5, "2024-01-31"],
@@ -91,7 +92,18 @@ def other_formats():
     ]
     names = "dynamic.gexf dynamic.graphml onoff.txt nx_default.edgelist spells.csv daily.zip"
     windows = dict.fromkeys(names.split(), 1) | {"events.jsonl": "1h", "recipients.csv": "1d"}
+    windows |= dict.fromkeys(["bundle.csv.zip", "pajek.net", "clock_wraps.csv"], 1)
+    dated = "json_array.json git_date.txt split_date.csv graph_zone.gexf time_attribute.gexf"
+    windows |= dict.fromkeys([*dated.split(), "number_spelling.csv", "quantity_nodes.csv"], "1d")
     events = [((CASES / name).read_bytes(), {"window": size}) for name, size in windows.items()]
+    for name, options in {
+        "open_end.csv": {"window": 1, "until": 2},
+        "travel.csv": {"arrival": 4},
+        "duration_scale.csv": {"window": "1h", "duration": 4},
+        "one_percent.mtx": {"snapshots": True},
+        "call_side.csv": {"sql": "FROM events"},
+    }.items():
+        events.append(((CASES / name).read_bytes(), options))
     return [(content, {"snapshots": True}) for content in snapshots] + events
 
 
@@ -131,7 +143,7 @@ def fuzz(folder, seeds):
         text.BLOCK, text.COMPILED_BLOCK = rng.choice([(2**22, 2**21), (400, 1)])
         try:
             network = read(folder, damage(rng, content), skip_bad_rows=seed % 3 > 0, **options)
-            run = network.reader().read()
+            run = network.reader().read_with_arrivals()
             assert index_fault(run.number, run.offset, network.n_slices) is None
             assert edge_fault(run, network.n_nodes, network.directed) is None
             assert network.labels.is_unique
@@ -160,6 +172,6 @@ def capped(folder, count):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")
 def test_fuzzed_files_give_results_or_named_errors(tmp_path):
-    script = f"from {__name__} import *; capped({str(tmp_path)!r}, 1000)"
+    script = f"from {__name__} import *; capped({str(tmp_path)!r}, 1400)"
     child = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
     assert child.returncode == 0, child.stderr

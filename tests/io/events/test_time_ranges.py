@@ -97,9 +97,9 @@ def test_int96_times_in_range_keep_their_nanoseconds(
 
 
 def test_an_int96_end_out_of_range_is_a_bad_row(tmp_path):
-    begins, ends = (pa.array(np.array([day], "M8[us]")) for day in ("2024-01-01", "9999-12-31"))
+    begins, ends = (pa.array(np.array([day], "M8[us]")) for day in ("2024-01-01", "2999-12-31"))
     path = write_int96(tmp_path / "events.parquet", begins, others={"valid": ends})
-    with pytest.raises(InputError, match="the end '9999-12-31"):
+    with pytest.raises(InputError, match="the end '2999-12-31"):
         read_events(path, time="time", until="valid", window="1d")
 
 

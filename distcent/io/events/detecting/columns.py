@@ -2,30 +2,26 @@
 
 import re
 from collections.abc import Hashable, Sequence
-from functools import cached_property
 from itertools import compress, pairwise
 from numbers import Integral
 from typing import NamedTuple
 
-import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from distcent.errors import InputError
 from distcent.io.events.detecting import names
+from distcent.io.events.detecting.values import Values
 from distcent.io.events.options import EventOptions
 from distcent.io.events.parsing.dates import MIDNIGHT
-from distcent.io.events.parsing.numbers import plain_integers
 from distcent.io.events.parsing.rows import SPACES
-from distcent.io.events.parsing.times import kind_of
-from distcent.io.events.table import Table, first_rows, matches, shown, to_numpy
+from distcent.io.events.table import Column, Table, first_rows, matches, shown, trimmed
 from distcent.options.kinds import flag
 
 _CLEARLY = 4  # times better than the next best, for a reading to be the only plausible one
-UNIX = r"(?:[3-9]\d{8}|[1-3]\d{9})(?:\d{3}){0,3}(?:[.,]\d+)?"  # 1979 to 2096, in s to ns
 ADDS = r"(?i:\+1?|up|on|add(?:ed)?|connect(?:ed)?)"
 REMOVES = r"(?i:[-−]1?|down|off|removed?|del|deleted?|disconnect(?:ed)?)"
 _CHANGE = f"{ADDS}|{REMOVES}"
+_MAKE_PAIRS = " If the rows are stays, members or stops, make pairs of them with --sql."
 _LENGTHS = ("duration", "travel_time")
 _ENDINGS = ("until", "duration", "arrival", "travel_time")  # of which an event can have one
 
@@ -75,7 +71,9 @@ def choose_columns(table: Table, options: EventOptions) -> ColumnRoles:
         if given[first] == given[second] and not weighs_by_length:
             raise InputError(
                 f"{flag(first)} and {flag(second)} are both column {given[first] + 1} of "
-                f"{table.name}. Give each its own column.{first_rows(table)}"
+                f"{table.name}. Give each its own column."
+                + _MAKE_PAIRS * ({first, second} == {"source", "target"})
+                + first_rows(table, [given[first]])
             )
     if options.get("snapshots") and "time" not in table.roles:
         if "time" in given:
@@ -154,64 +152,33 @@ def _position(table: Table, role: str, wanted: object) -> int:
     choices = f"one of {', '.join(shown(name) for name in header[:20])}, or " if header else ""
     raise InputError(
         f"{table.name} has {'more than one' if found else 'no'} column {shown(wanted)} for "
-        f"{flag(role)}. Give {choices}a position from 1 to {width}.{first_rows(table)}"
+        f"{flag(role)}. Give {choices}a position from 1 to {width}.{first_rows(table, found)}"
     )
 
 
-class _Values:
-    """What the first cells of a column suggest."""
-
-    def __init__(self, text: pa.Array) -> None:
-        self.text = text
-
-    @cached_property
-    def kind(self) -> str | None:
-        return kind_of(self.text)
-
-    def mostly(self, pattern: str, share: float = 0.5) -> bool:
-        return len(self.text) > 0 and matches(self.text[:500], pattern).mean() > share
-
-    @cached_property
-    def distinct(self) -> pa.Array:
-        return pc.unique(self.text)
-
-    @cached_property
-    def surely_time(self) -> bool:
-        return self.kind == "date" or self.mostly(UNIX)
-
-    @cached_property
-    def could_be_nodes(self) -> bool:
-        return self.kind not in ("date", "clock") and not self.mostly(r"|-?\d+[.,]\d*[1-9]\d*")
-
-    @cached_property
-    def is_sorted(self) -> bool:
-        plain = self.text.filter(matches(self.text, r"-?\d+(?:\.\d+)?"))
-        steps = np.diff(to_numpy(plain.cast(pa.float64())))
-        return bool((steps >= 0).all() and steps.any())
-
-    @cached_property
-    def counts_rows(self) -> bool:
-        values = plain_integers(self.text)
-        return values is not None and values[0] <= 1 and bool((np.diff(values) == 1).all())
-
-    def overlap(self, other: "_Values") -> float:
-        """The share of their labels that two columns have in common."""
-        shared = pc.sum(pc.is_in(self.distinct, other.distinct)).as_py() or 0
-        return shared / max(len(self.distinct) + len(other.distinct) - shared, 1)
-
-    def describes(self, other: "_Values") -> bool:
-        """Whether this is an attribute of the other column's nodes, such as a role."""
-        pairs = pc.unique(pc.binary_join_element_wise(self.text, other.text, "\n"))
-        return len(self.distinct) < len(pairs) == len(other.distinct)
+def joined_cells(table: Table, positions: Sequence[int], columns: Sequence[Column]) -> Column:
+    """One time from the columns at some positions: a date and its clock, or its parts."""
+    if len(columns) == 1:
+        return columns[0]
+    first, *rest = map(trimmed, columns)
+    if list(positions) != names.date_parts(table.header or ()):
+        day = pc.replace_substring_regex(first, MIDNIGHT, "")
+        return pc.binary_join_element_wise(day, *rest, " ")
+    month, day, *clock = (pc.utf8_lpad(part, 2, "0") for part in rest)
+    date = pc.binary_join_element_wise(first, month, day, "-")
+    if not clock:
+        return date
+    return pc.binary_join_element_wise(date, pc.binary_join_element_wise(*clock, ":"), " ")
 
 
 class _Search:
     def __init__(self, table: Table, given: dict[str, int], *, formatted: bool) -> None:
         self._table, self._given, self._formatted = table, given, formatted
         self._header: Sequence[Hashable] = table.header or [""] * len(table.sample)
-        self._values = [_Values(text) for text in table.sample]
+        self._values = [Values(text) for text in table.sample]
         self._found = dict(given)
         self._named_clock: int | None = None
+        self._date_parts: list[int] = []
 
     def run(self) -> tuple[int, int, tuple[int, ...]]:
         found = self._found
@@ -283,6 +250,12 @@ class _Search:
         if self._given.keys() & {"arrival", "travel_time"}:
             taken = [*self._given.values(), *names.journeys(self._header)]
             times = [at for at in times if at not in taken] or names.departures(self._header)
+        elif times and set(times) <= set(names.travel_times(self._header)):
+            # How long a trip takes is never when it is, if another column can be that.
+            times = [] if any(values.surely_time for values in self._values) else times
+        parts = names.date_parts(self._header)
+        if parts and parts[0] in times and not set(parts) & {*self._given.values()}:
+            times, self._date_parts = parts[:1], [] if "time" in self._given else parts
         if len(times) > 1:
             times = [at for at in times if self._values[at].kind] or times
             kinds = {self._values[at].kind: at for at in times}
@@ -293,7 +266,9 @@ class _Search:
             if role in self._found or not named:
                 continue
             if len(named) > 1:
-                raise self._refusal(f"could have its {role} in column {_either(named)}", role)
+                raise self._refusal(
+                    f"could have its {role} in column {_either(named)}", role, about=named
+                )
             self._found[role] = named[0]
 
     def _find_its_date(self) -> None:
@@ -303,10 +278,16 @@ class _Search:
         if len(days) == 1:
             self._named_clock, self._found["time"] = self._found["time"], days[0]
         elif days or names.times([self._header[at] for at in others]):
-            raise self._refusal("has a time of day, and no one date to go with it", "time")
+            fault, about = (
+                "has a time of day, and no one date to go with it",
+                [self._found["time"], *days],
+            )
+            raise self._refusal(fault, "time", about=about)
 
     def _with_clock(self, time: int) -> tuple[int, ...]:
         """A date and the time of day beside it are one time."""
+        if self._date_parts:
+            return tuple(self._date_parts)
         values = self._values
         clock = time + 1 if self._named_clock is None else self._named_clock
         if clock >= len(values) or clock in self._found.values() or values[time].kind != "date":
@@ -363,8 +344,9 @@ class _Search:
             raise self._refusal(
                 "has no columns that look like its " + " and ".join(missing), *missing
             )
+        about = [at for pair in pairs[:4] for at in pair]
         choices = " or ".join(f"{source + 1} and {target + 1}" for source, target in pairs[:4])
-        raise self._refusal(f"could have its nodes in columns {choices}", *missing)
+        raise self._refusal(f"could have its nodes in columns {choices}", *missing, about=about)
 
     def _plausible(self, pairs: list[tuple[int, int]]) -> list[tuple[int, int]]:
         """Sources and targets are drawn from the same labels, and a log is in order of time."""
@@ -405,13 +387,15 @@ class _Search:
         if not timely:
             raise self._refusal("has no column that looks like a time", "time")
         if len(timely) > 1:
-            raise self._refusal(f"could have its time in column {_either(timely)}", "time")
+            raise self._refusal(
+                f"could have its time in column {_either(timely)}", "time", about=timely
+            )
         (time,) = timely
         if len(free) > 1 and self._header[time] != "" and not self._values[time].surely_time:
-            raise self._refusal("has no column named like a time", "time")
+            raise self._refusal("has no column named like a time", "time", about=timely)
         return time
 
-    def _refusal(self, fault: str, *roles: str) -> InputError:
+    def _refusal(self, fault: str, *roles: str, about: Sequence[int] = ()) -> InputError:
         flags = ", ".join(f"--{role}" for role in roles)
         hint = " If each file is one slice, give --snapshots." * (not names.times(self._header))
         if names.ends(self._header) and "until" not in self._given:
@@ -419,7 +403,8 @@ class _Search:
         return InputError(
             f"{self._table.name} {fault}. Say which with {flags}, by name or by position from 1."
             + (hint if "time" in roles else "")
-            + first_rows(self._table)
+            + (_MAKE_PAIRS if {"source", "target"} & {*roles} else "")
+            + first_rows(self._table, about)
         )
 
 

@@ -13,6 +13,7 @@ from distcent.io.events.table import PADDING, SPREADSHEET_ERRORS, shown
 
 MAX_COLUMNS = 4096
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", SPACES: "space"}
+MATRIX_MARKET = re.compile("%+MatrixMarket", re.IGNORECASE)  # many files have only one %
 
 _SAMPLE_ROWS = 200
 _NUMBER = re.compile(r"[+-]?[\d.,]*\d([eE][+-]?\d+)?")
@@ -20,6 +21,10 @@ _NUMBER_OR_DATE = re.compile(r"(<\[|[+-]|\.|([A-Za-z]{3,9}[,. -]+){1,2})?\d")  #
 _CLOCK_PART = re.compile(r"(?i)\d\d?:\d\d.*|[ap]m|[+-]\d\d:?\d\d|utc")
 _SERIAL = re.compile(r"\d+|(?<![A-Za-z])[A-Za-z]$")
 _REAL_TIME = re.compile(r"\d{9}|\d+[-/:]\d")
+
+
+class TooFewColumns(InputError):
+    """For a source, a target and a time."""
 
 
 class _Row(NamedTuple):
@@ -75,7 +80,7 @@ def find_dialect(
     if not 2 + timed <= width <= MAX_COLUMNS:
         top = "\n".join("  " + shown(lines[row.position], 80)[1:-1] for row in rows[:5])
         needs = "an event file has a source, a target and a time" if timed else "it needs two"
-        raise InputError(
+        raise (TooFewColumns if width == 2 else InputError)(
             f"{name} has {width:,} column{'s' * (width > 1)}, but {needs}, and at most "
             f"{MAX_COLUMNS:,} columns. If another character separates them, give it as --separator."
             + " If each file is one slice, give --snapshots." * (width == 2)
@@ -85,7 +90,7 @@ def find_dialect(
     numbered = _mostly([bool(_NUMBER.fullmatch(cells[0])) for cells in full])
     dialect = Dialect(separator, width, None, 0, numbered)
     rows = [row for row in rows if not dialect.is_comment(lines[row.position], row.cells)] or rows
-    if lines[0].startswith("%%MatrixMarket"):  # its first row gives the matrix's size
+    if MATRIX_MARKET.match(lines[0]):  # its first row gives the matrix's size
         return Dialect(separator, width, None, rows[0].position + 1, numbered)
     top_row, is_header = (_top_row if timed else _top_row_untimed)(rows, full, header)
     titles = top_row.cells if is_header else None

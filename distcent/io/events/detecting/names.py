@@ -22,6 +22,11 @@ _UNITS = (
 )
 _END = "(?:end(?:s|ed|ing)?|stop(?:ped)?|finish(?:ed)?|terminus|until)"
 _WHEN = "(?:time|timestamp|date|datetime|ts?|at|on|year|month|week|day|utc|s|sec|ms)"
+_ACTING = (
+    "source|src|from|sender|caller|origin|originator|payer|payor|debtor|donor|seller|lender|"
+    "citing|infector|replier|attacker|exporter|supplier|remitter"
+)
+_ACTED_ON = "target|dst|dest|destination|to|receiver|recipient|beneficiary|cited|victim|[a-z]{3,}ee"
 _PLANNED = "(?:sched(?:uled)?|planned|actual|expected)?"
 _THINGS = (
     "item|product|movie|film|song|track|artist|album|book|page|article|post|thread|video|repo|"
@@ -43,18 +48,30 @@ def _named(header: Sequence[Hashable], pattern: str) -> list[int]:
 
 def endpoints(header: Sequence[Hashable]) -> tuple[list[int], list[int]]:
     """The columns named like a source, and those named like a target."""
-    sources, targets = (
-        _named(header, f"{_ENTITY}(?:{end}){_ENTITY}") for end in (_SOURCE, _TARGET)
-    )
-    for pair in (
-        (_named(header, "source"), _named(header, "target")),
-        (sources, targets),
-        _twins(header),
-    ):
+    for pair in (*_by_role(header), _twins(header)):
         if all(pair):
             return pair
     # On its own, a name such as v or head could mean anything.
     return _named(header, "source|sender|caller|from"), _named(header, "target|recipient|to")
+
+
+def _by_role(header: Sequence[Hashable]) -> list[tuple[list[int], list[int]]]:
+    sources, targets = (
+        _named(header, f"{_ENTITY}(?:{end}){_ENTITY}") for end in (_SOURCE, _TARGET)
+    )
+    return [(_named(header, "source"), _named(header, "target")), (sources, targets)]
+
+
+def say_roles(header: Sequence[Hashable]) -> bool:
+    """Whether two columns are named for nothing but their roles, as ``from`` and ``to`` are."""
+    return any(map(all, _by_role(header)))
+
+
+def agency(name: Hashable) -> int:
+    """1 if a name is for one who acts, such as payer; −1 for one such as payee; and else 0."""
+    parts = [word for word in words(name) if not re.fullmatch(_ENTITY, word)]
+    acts = any(re.fullmatch(_ACTING, word) for word in parts)
+    return int(acts) - int(any(re.fullmatch(_ACTED_ON, word) for word in parts))
 
 
 def _twins(header: Sequence[Hashable]) -> tuple[list[int], list[int]]:
@@ -89,6 +106,16 @@ def _time_rank(name: Hashable) -> int:
     return int(bool(re.fullmatch(_PERIODS, "".join(parts))))
 
 
+def date_parts(header: Sequence[Hashable]) -> list[int]:
+    """The columns of a year, a month and a day, and then of an hour and so on; or none."""
+    parts = []
+    for pattern in ("year", "month", "day(?:ofmonth)?", "hour", "minute", "second"):
+        if len(found := _named(header, pattern)) != 1:
+            break
+        parts += found
+    return parts if len(parts) >= 3 else []
+
+
 def time_parts(header: Sequence[Hashable], *, within_day: bool) -> list[int]:
     """The columns named like one part of a time, such as ``hour`` or ``study_day``."""
     parts = {"hour", "hr", "minute", "second"}
@@ -107,6 +134,14 @@ def other_unit(title: object) -> str | None:
     if {"s", "sec", "seconds", "of"}.intersection(parts):  # as in "time of day"
         return None
     return next((word for word in parts if re.fullmatch(_UNITS, word)), None)
+
+
+def says_seconds(title: object) -> bool:
+    return bool({"s", "sec", "secs", "seconds"} & {*re.findall(r"[a-z]+", _spaced(title))})
+
+
+def _spaced(title: object) -> str:
+    return re.sub(r"([a-z])([A-Z])", r"\1 \2", str(title)).casefold()
 
 
 def ends(header: Sequence[Hashable]) -> list[int]:
@@ -148,6 +183,12 @@ def are_two_kinds(source: Hashable, target: Hashable) -> bool:
 def amounts(header: Sequence[Hashable]) -> list[int]:
     """The columns named like something that is neither a node nor a time."""
     return _named(header, "w|weights?|duration.*|count|amount|value|rating|score|length|size|sign")
+
+
+def quantities(header: Sequence[Hashable]) -> list[int]:
+    """The columns with a word for how many in their name, such as ``qty_moved``."""
+    counts = {"qty", "quantity", "count", "num", "n", "total", "amount"}
+    return [at for at, name in enumerate(header) if counts.intersection(words(name))]
 
 
 def known(header: Sequence[Hashable]) -> int:

@@ -5,7 +5,8 @@ import pandas as pd
 
 from distcent.errors import warn
 from distcent.io.events.detecting import names
-from distcent.io.events.detecting.columns import UNIX, ColumnRoles
+from distcent.io.events.detecting.columns import ColumnRoles
+from distcent.io.events.detecting.values import UNIX
 from distcent.io.events.table import Column, Table, matches, shown, trimmed
 from distcent.lengths import NANOSECONDS
 

@@ -16,11 +16,12 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePath, PurePosixPath
 from typing import IO, Any, NamedTuple
+from urllib.parse import unquote
 
 from distcent.errors import InputError, ResourceError
-from distcent.io.paths import NOT_DATA, expand
+from distcent.io.paths import NOT_DATA, expand, folder_contents, is_folder, with_home
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -37,6 +38,10 @@ _COMPRESSED: dict[bytes, Any] = {
 }
 
 
+class DamagedFile(InputError):
+    """Its bytes cannot be had, so nobody can say what it holds."""
+
+
 @dataclass(frozen=True)
 class File:
     name: str  # as the user knows it
@@ -44,6 +49,14 @@ class File:
     member: str | None = None  # the one data file in the archive at ``path``
     archive: str | None = None  # the name of the archive that it was copied out of
     allowance: int | None = None  # its share of that archive's limit
+    bundle: str | None = None  # the folder or archive that it was found in, unless it was named
+    beside: tuple[str, ...] = ()  # the files there that are passed over for their names
+
+    @property
+    def partition(self) -> dict[str, str]:
+        """What folders such as ``date=2024-03-05`` say of all its rows, as Spark writes them."""
+        pairs = (part.partition("=") for part in PurePath(self.name).parts[:-1])
+        return {unquote(key): unquote(value) for key, mark, value in pairs if key and mark}
 
     def head(self) -> bytes:
         """The first bytes, decompressed."""
@@ -66,7 +79,7 @@ class File:
 
     def check_expansion(self, size: int) -> None:
         if size > self.limit:
-            raise InputError(
+            raise DamagedFile(
                 f"{self.name} decompresses to more than {MAX_RATIO} times its size, which is "
                 "past the limit. If it is a real event file, decompress it first."
             )
@@ -99,10 +112,10 @@ class File:
             raise
         except caught as cause:
             if isinstance(cause, OSError) and cause.strerror:
-                raise InputError(
+                raise DamagedFile(
                     f"Cannot read {self.name} ({cause.strerror}). Check the path and the file."
                 ) from cause
-            raise InputError(
+            raise DamagedFile(
                 f"{self.name} is damaged or cut short ({cause}). Download or save it again."
             ) from cause
 
@@ -129,19 +142,21 @@ class File:
                     yield _Member(entry.name, entry.size, partial(tape.extractfile, entry))
 
     def contents(self, stack: ExitStack, depth: int = 0) -> list["File"]:
-        """The data files in an archive, or else itself. KONECT's is out.*, beside descriptions."""
+        """The data files in an archive, or else itself."""
         with self.errors(), ExitStack() as opened:
             members = list(self._members(opened.enter_context(self.path.open("rb")), opened))
             names = [member.name for member in members]
             is_numpy = all(name.endswith(".npy") for name in names)
             if not members or "xl/workbook.xml" in names or (is_numpy and self.head()[:4] == _ZIP):
                 return [self]
-            data = [member for member in members if not NOT_DATA.fullmatch(member.base)]
-            data = [member for member in data if member.base.startswith("out.")] or data
+            data = _data_members(members)
+            kept = {member.name for member in data}
+            others = [f"{self.name}/{name}" for name in names if name not in kept]
+            beside = (*self.beside, *others)
             if not data or depth > 1:
                 raise InputError(f"{self.name} holds no data file. Unpack it, and name the files.")
             if len(data) == 1:
-                only = replace(self, member=data[0].name)
+                only = replace(self, member=data[0].name, beside=beside)
                 if not (head := only.head()).startswith(_ZIP) and not _is_tar(head):
                     return [only]  # read in place
             total, copies = sum(member.size for member in data), []
@@ -151,7 +166,8 @@ class File:
                     shutil.copyfileobj(content, copy)
                 share = self.limit * member.size // max(total, 1) + 1
                 name = f"{self.name}/{member.name}"
-                copies.append(File(name, Path(copy.name), None, self.archive or self.name, share))
+                archive = self.archive or self.name
+                copies.append(File(name, Path(copy.name), None, archive, share, archive, beside))
         copies.sort(key=lambda copy: copy.name)
         return [file for copy in copies for file in copy.contents(stack, depth + 1)]
 
@@ -164,6 +180,14 @@ class _Member(NamedTuple):
     @property
     def base(self) -> str:
         return PurePosixPath(self.name).name
+
+
+def _data_members(members: list[_Member]) -> list[_Member]:
+    """KONECT's events are in out.NAME, and what describes them is in ent.NAME.* and rel.NAME.*."""
+    data = [member for member in members if not NOT_DATA.fullmatch(member.base)]
+    if any(member.base.startswith("out.") for member in data):
+        return [member for member in data if not member.base.startswith(("ent.", "rel."))]
+    return data
 
 
 def _inflated(stream: IO[bytes], stack: ExitStack) -> IO[bytes]:
@@ -191,11 +215,22 @@ def find_files(paths: Paths, stack: ExitStack) -> list[File]:
     given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if not all(isinstance(path, str | os.PathLike) for path in given) or hasattr(paths, "columns"):
         raise InputError("Give the path of an event file. For a DataFrame, use from_dataframe.")
-    names = {os.path.realpath(name): name for path in given for name in _expand(os.fspath(path))}
-    if not names:
+    found: dict[str, tuple[str, str | None, tuple[str, ...]]] = {}
+    for path in given:
+        origin = _origin(os.fspath(path))
+        found |= {os.path.realpath(name): (name, *origin) for name in _expand(os.fspath(path))}
+    if not found:
         raise InputError("No event file was given. Name at least one.")
-    files = (_rereadable(name, stack) for _, name in sorted(names.items()))
+    files = (
+        replace(_rereadable(name, stack), bundle=folder, beside=beside)
+        for _, (name, folder, beside) in sorted(found.items())
+    )
     return [content for file in files for content in file.contents(stack)]
+
+
+def _origin(name: str) -> tuple[str | None, tuple[str, ...]]:
+    """For a folder: its name, and what is passed over in it."""
+    return (name, tuple(folder_contents(with_home(name))[1])) if is_folder(name) else (None, ())
 
 
 def _expand(name: str) -> list[str]:

@@ -13,7 +13,7 @@ from distcent.io.events.table import BATCH_ROWS, SAMPLE_ROWS, Batch, Table, trim
 
 
 class ParquetTable(Table):
-    form = "Parquet"
+    form, is_typed = "Parquet", True
 
     def __init__(self, file: File) -> None:
         self.name, self._file = file.name, file
@@ -76,7 +76,7 @@ def _type_name(data: Any) -> str:
     return type(data).__name__ if package == "builtins" else f"{package} {type(data).__name__}"
 
 
-def _as_pandas(rows: pa.Table) -> pd.DataFrame:
+def as_pandas(rows: pa.Table) -> pd.DataFrame:
     """Integers keep every digit, even beside a missing one."""
     columns = [
         _decoded(column) if pa.types.is_dictionary(column.type) else column
@@ -97,6 +97,7 @@ class FrameTable(Table):
     """A pandas or Dask frame, or an Arrow table, a part at a time. A named index is columns too."""
 
     name, form = "the data frame", "data frame"
+    is_typed = True
 
     def __init__(self, frame: Any) -> None:
         frame = held_in_arrow(frame)
@@ -121,7 +122,7 @@ class FrameTable(Table):
         elif isinstance(frame, pa.Table):
             for low in range(0, len(frame), BATCH_ROWS):
                 rows = frame.slice(low, BATCH_ROWS)
-                yield _as_pandas(rows), (low + len(rows)) / len(frame)
+                yield as_pandas(rows), (low + len(rows)) / len(frame)
         else:
             for number in range(frame.npartitions):
                 yield frame.partitions[number].compute(), (number + 1) / frame.npartitions

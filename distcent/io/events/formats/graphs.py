@@ -3,11 +3,12 @@
 import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from decimal import Decimal
 from itertools import chain
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder, XMLParser
+from zoneinfo import ZoneInfo
 
 import pyarrow as pa
 
@@ -69,7 +70,9 @@ def open_graph(file: File, options: FileOptions, *, timed: bool) -> MemoryTable:
         )
     (graph,) = graphs
     if root.tag == "gexf":
-        rows = list(_Gexf(file.name, graph, options).rows(timed=timed))
+        gexf = _Gexf(file.name, graph, options)
+        timed = timed and not gexf.has_time_attribute(options.get("time"))
+        rows = list(gexf.rows(timed=timed))
     else:
         rows = list(_graphml_rows(file.name, root, graph))
     mutual = [row.pop("") != "directed" for row in rows]
@@ -101,8 +104,11 @@ def _graphml_rows(name: str, root: Element, graph: Element) -> Iterator[Row]:
     keys = [key for key in root.findall("key") if key.get("for", "all") in ("edge", "all")]
     titles = {key.get("id"): key.get("attr.name") or key.get("id", "") for key in keys}
     defaults = {titles[key.get("id")]: key.findtext("default", "") for key in keys}
-    usual = "true" if graph.get("edgedefault", "directed") == "directed" else "false"
+    outermost = graph.get("edgedefault", "directed")
+    own_graph = {edge: each for each in graph.iter("graph") for edge in each.findall("edge")}
     for edge in graph.iter("edge"):
+        default = own_graph.get(edge, graph).get("edgedefault", outermost)
+        usual = "true" if default == "directed" else "false"
         data = {titles.get(each.get("key"), ""): each.text or "" for each in edge.findall("data")}
         kind = "directed" if edge.get("directed", usual) in ("true", "1") else "undirected"
         yield defaults | data | _ends(edge.get("source", ""), edge.get("target", "")) | {"": kind}
@@ -116,6 +122,14 @@ class _Gexf:
         declared = graph.findall("attributes[@class='edge']/attribute")
         self._titles = {each.get("id"): each.get("title", "") for each in declared}
         self._defaults = {each.get("title", ""): each.findtext("default", "") for each in declared}
+        self._zone = _zone_of(name, graph.get("timezone"))
+
+    def has_time_attribute(self, wanted: object) -> bool:
+        """Whether the times are to be found among the edges' attributes, as in any table."""
+        if str(wanted) in self._titles.values():
+            return True
+        is_static = not any(map(self._own_spells, self._graph.iter()))
+        return is_static and any(title.casefold() != "weight" for title in self._titles.values())
 
     def rows(self, *, timed: bool) -> Iterator[Row]:
         graph = self._graph
@@ -202,6 +216,9 @@ class _Gexf:
             return _Bound(Decimal(text), side, text)
         try:
             date = datetime.fromisoformat(text)
+            if self._zone and not date.tzinfo:
+                date = date.replace(tzinfo=self._zone)
+                text = date.isoformat()
             seconds = date.replace(tzinfo=date.tzinfo or UTC).timestamp()
         except (ValueError, OverflowError):
             raise InputError(
@@ -209,6 +226,19 @@ class _Gexf:
                 "ISO 8601 date. Correct it."
             ) from None
         return _Bound(Decimal(seconds), side, text)
+
+
+def _zone_of(name: str, zone: str | None) -> tzinfo | None:
+    """A graph's ``timezone`` is a name or an offset, for the dates that have none of their own."""
+    if not zone:
+        return None
+    try:
+        return datetime.strptime(zone, "%z").tzinfo if zone[0] in "+-" else ZoneInfo(zone)
+    except (KeyError, ValueError, OSError):
+        warn(
+            f"The timezone {shown(zone)} of {name} is not known. Give its IANA name as --timezone."
+        )
+        return None
 
 
 def _shared(some: list[_Spell], others: list[_Spell]) -> list[_Spell]:

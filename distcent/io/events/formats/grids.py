@@ -44,7 +44,7 @@ def open_matrix_market(file: File, options: FileOptions) -> MatrixTable:
         )
     with file.errors(ValueError, OverflowError, RuntimeError):
         rows, columns, *count = map(int, sizes.split())
-        if (count[0] if count else rows * columns // 4) > len(entries):
+        if (count[0] if count else _array_entries(banner.lower(), rows, columns)) > len(entries):
             raise ValueError("it has fewer entries than it says")
         if not min(rows, columns) > 0 or (rows != columns and b"general" not in banner.lower()):
             raise ValueError("its sizes are impossible")
@@ -53,9 +53,17 @@ def open_matrix_market(file: File, options: FileOptions) -> MatrixTable:
         if len(body.split()) != width * len(entries):
             raise ValueError(f"its entries do not all have {width} numbers")
         np.array(body.split(), float)
+        banner = b"%%MatrixMarket" + banner.lstrip(b"%")[len("MatrixMarket") :]
         banner = re.sub(rb"(?i)\binteger\b", b"real", banner)  # or 2.5 would be read as 2
         matrix = mmread(io.BytesIO(b"\n".join([banner, sizes, body])))
     return MatrixTable(file, "Matrix Market", [matrix], options, first=1)
+
+
+def _array_entries(banner: bytes, rows: int, columns: int) -> int:
+    """SciPy fills a symmetric array that is cut short with zeros."""
+    if b"general" in banner:
+        return rows * columns
+    return rows * (rows - 1 if b"skew" in banner else rows + 1) // 2
 
 
 class Grid:

@@ -7,9 +7,15 @@ from contextlib import ExitStack
 from functools import cached_property
 
 from distcent.errors import InputError
+from distcent.io.events.detecting import names
+from distcent.io.events.detecting.columns import ColumnRoles
+from distcent.io.events.detecting.dialect import MATRIX_MARKET, TooFewColumns
+from distcent.io.events.detecting.values import Values
+from distcent.io.events.formats.bundles import event_files, layout_of, name_passed_over
 from distcent.io.events.formats.decoding import Decoder, marked_encoding
 from distcent.io.events.formats.files import File
 from distcent.io.events.formats.frames import ParquetTable
+from distcent.io.events.formats.json_array import array_as_lines
 from distcent.io.events.formats.records import (
     COMMENTS,
     NETWORKX_LINE,
@@ -21,7 +27,7 @@ from distcent.io.events.formats.records import (
 from distcent.io.events.formats.text import TextTable, open_text
 from distcent.io.events.formats.workbooks import sheet_as_text
 from distcent.io.events.options import FileOptions
-from distcent.io.events.table import MemoryTable, Table
+from distcent.io.events.table import MemoryTable, Table, WithConstants
 from distcent.io.labels import natural_key
 
 
@@ -30,8 +36,12 @@ class FileTables:
 
     def __init__(self, files: list[File], options: FileOptions, stack: ExitStack) -> None:
         self._timed = not options.get("snapshots")
-        self._files = files if self._timed else sorted(files, key=lambda f: natural_key(f.name))
         self._options, self._stack = options, stack
+        name_passed_over(sorted(set().union(*{file.beside for file in files})))
+        if self._timed:
+            self._files = event_files(files, options, self._open)
+        else:
+            self._files = sorted(files, key=lambda file: natural_key(file.name))
         self._first = self._open(self._files[0])
 
     def __len__(self) -> int:
@@ -42,9 +52,7 @@ class FileTables:
         for file in self._files:
             table = self._first if file is self._files[0] else self._open(file)
             if table.sample and not (self._timed and file.archive is None):
-                # An archive may hold other tables beside the events, such as a list of nodes.
-                titles = sorted(str(title).casefold() for title in table.header or ())
-                kind = str(titles or len(table.sample)) if self._timed else table.family
+                kind = layout_of(table) if self._timed else table.family
                 leader, usual = leaders.setdefault(
                     file.archive if self._timed else "", (table, kind)
                 )
@@ -59,7 +67,9 @@ class FileTables:
             yield table
 
     def _open(self, file: File) -> Table:
-        table = open_table(file, self._options, self._stack, timed=self._timed)
+        table = self._open_rows(file)
+        if self._timed and table.header and (constants := self._wanted(file.partition, table)):
+            return WithConstants(table, constants)
         named = any(self._options.get(role) for role in ("source", "target", "weight"))
         if not isinstance(table, TextTable) or named:
             return table
@@ -74,6 +84,26 @@ class FileTables:
         if self._timed and rows and set(rows) == set(columns) and not rows[0].isdecimal():
             raise _needs_snapshots(file, "a labelled matrix")
         return table
+
+    def _open_rows(self, file: File) -> Table:
+        try:
+            return open_table(file, self._options, self._stack, timed=self._timed)
+        except TooFewColumns:
+            if self._options.get("sql") is None:  # a query can make events of two columns
+                raise
+            return open_table(file, self._options, self._stack, timed=False)
+
+    def _wanted(self, partition: dict[str, str], table: Table) -> dict[str, str]:
+        """A folder's date is coarser than a time in the file, so it must not compete with one."""
+        titles = {str(title).casefold() for title in table.header or ()}
+        partition = {key: partition[key] for key in partition if key.casefold() not in titles}
+        if not partition or self._options.get("sql") is not None:
+            return partition
+        has_time = names.times(table.header or ()) or any(
+            Values(cells).surely_time for cells in table.sample
+        )
+        named = {str(self._options.get(role)) for role in ColumnRoles._fields}
+        return {key: partition[key] for key in partition if key in named or not has_time}
 
     @cached_property
     def _all_grids(self) -> bool:
@@ -114,11 +144,21 @@ def open_table(file: File, options: FileOptions, stack: ExitStack, *, timed: boo
         from distcent.io.events.formats.graphs import open_graph
 
         return open_graph(file, options, timed=timed)
-    if top.startswith("%%MatrixMarket") and not timed:
+    if MATRIX_MARKET.match(top) and not timed:
         from distcent.io.events.formats.grids import open_matrix_market
 
         return open_matrix_market(file, options)
-    if re.match(r'\[\s*(\{\s*"|\[)|\{ *[\r\n]', top):
+    if re.match(r'\[\s*\{\s*"', top):
+        lines_file = array_as_lines(file, options.get("encoding"), stack)
+        array = JsonTable(file.name, Decoder(lines_file, "utf-8"))
+        array.form, array.row_word = "a JSON array", "item"
+        return array
+    if re.match(r"(?i)(?:%[^\n]*+\s*+)*+\*(vertices|network)\b", top):
+        raise InputError(
+            f"{file.name} is in Pajek's format, which is not read. Export it as GEXF or GraphML, "
+            "or as a list of edges with a column of times."
+        )
+    if re.match(r"\[\s*\[|\{ *[\r\n]", top):
         raise not_json_lines(file.name)
     lines = (line for line in map(str.strip, top.splitlines()) if not line.startswith(COMMENTS))
     first = next(filter(None, lines), "")

@@ -102,8 +102,8 @@ class JsonTable(RecordTable):
 
 def not_json_lines(name: str) -> InputError:
     return InputError(
-        f"{name} is JSON, but not JSON Lines with one event on each line. Write it so, with "
-        "`jq -c '.[]'` for a list of events, or `jq -c '(.edges // .links)[]'` for a graph."
+        f"{name} is JSON, but not JSON Lines or an array with an object for each event. Write it "
+        "so, with `jq -c '(.edges // .links)[]'` for a graph."
     )
 
 

@@ -28,10 +28,11 @@ _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
 _ZONE = (
     r" ?(?:z|utc|gmt)?(?:(?P<sign>[+-])(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?)?(?: \(\w+\))?"
 )
-_HOUR = (
+_CLOCK = (
     r"(?P<hour>\d\d?)(?:[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)"
-    r"(?:[.,](?P<fraction>\d+))?)?)?[ \x{202f}\x{a0}]?(?P<half>[ap]\.?m\.?)?" + _ZONE
+    r"(?:[.,](?P<fraction>\d+))?)?)?[ \x{202f}\x{a0}]?(?P<half>[ap]\.?m\.?)?"
 )
+_HOUR = _CLOCK + _ZONE
 _THEN_HOUR = rf"(?:(?:t|_|:|,? +| at ){_HOUR})?"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _NAME = r"(?P<month>[a-z]{3,9})\.?"
@@ -43,6 +44,7 @@ _SHAPES = [
     rf"{_WEEKDAY}{_DAY}\.?[-/ ]?{_NAME},?[-/ ]?{_YEAR}{_THEN_HOUR}",
     rf"{_WEEKDAY}{_NAME}[-/ ]+{_DAY}(?:,? |[-/,]){_YEAR}{_THEN_HOUR}",
     rf"{_WEEKDAY}{_NAME} +{_DAY} {_HOUR} (?P<year>\d{{4}})",
+    rf"{_WEEKDAY}{_NAME} +{_DAY} {_CLOCK} (?P<year>\d{{4}}){_ZONE}",  # as git writes them
     r"(?P<year>\d{4})-(?P<month>\d\d)",
 ]
 ORDERS = {

@@ -1,7 +1,7 @@
 """Find the rows of a batch that cannot be read, and say what is wrong with the first."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -22,8 +22,9 @@ _TIMESET = r"<[\[(].*[,;].*[\])]>"
 
 
 class RowCheck:
-    def __init__(self, table: Table, batch: Batch) -> None:
-        self._table, self._lines = table, batch.lines
+    def __init__(self, table: Table, batch: Batch, positions: Sequence[int] = ()) -> None:
+        """``positions`` are those of the columns in use, for a message to show."""
+        self._table, self._lines, self._positions = table, batch.lines, positions
         self._faults = [(line, fault, "") for line, fault in batch.malformed[:1]]
         self.good = np.ones(len(batch.lines), bool)
 
@@ -46,7 +47,7 @@ class RowCheck:
         except Undecided as doubt:
             line, what = fault(doubt.position, doubt.fault)
             raise InputError(
-                f"{self._table.place(line)}: {what}{first_rows(self._table)}"
+                f"{self._table.place(line)}: {what}{first_rows(self._table, self._positions)}"
             ) from None
         if ok.all():
             return values

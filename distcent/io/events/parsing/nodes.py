@@ -14,11 +14,11 @@ import pyarrow.compute as pc
 
 from distcent.errors import InputError, warn
 from distcent.io.events.parsing.numbers import plain_integers
-from distcent.io.events.parsing.recipients import listing_label
 from distcent.io.events.table import (
     SPREADSHEET_ERRORS,
     Column,
     as_text,
+    matches,
     shown,
     text_bytes,
     to_numpy,
@@ -27,6 +27,7 @@ from distcent.io.events.table import (
 from distcent.io.labels import label_index, natural_key
 
 MISSING = -1
+_PADDED = r"[0-9]+\.[0-9]*[1-9]0+"
 _NUMERALS = 2**24  # a smaller whole number is its own code, and needs no look-up
 
 
@@ -113,8 +114,8 @@ def _grown(array: np.ndarray, size: int) -> np.ndarray:
 class NodeCoder:
     """Other labels than numerals have negative codes: one array, used from both ends, maps all."""
 
-    def __init__(self, *, typed: bool, split: bool) -> None:
-        self._split = split  # cells that list several targets have been parted
+    def __init__(self, *, typed: bool) -> None:
+        self.written: list[Hashable] = []  # the labels found, unless all are plain whole numbers
         self._typed = typed  # labels are a data frame's objects, and not a file's text
         self._others = _Objects() if typed else _Texts()
         self._used = np.zeros(2 * _NUMERALS, bool)  # untouched pages cost nothing
@@ -137,8 +138,13 @@ class NodeCoder:
         """Note that these stand in rows that are kept."""
         self._used[codes] = True
 
-    def finish(self, nodes: list[Hashable] | None) -> tuple[pd.Index, np.ndarray]:
-        """The labels in their final order, and the position there of each code."""
+    def finish(
+        self, nodes: list[Hashable] | None, ends: tuple[pa.Array, pa.Array]
+    ) -> tuple[pd.Index, np.ndarray]:
+        """The labels in their final order, and the position there of each code.
+
+        ``ends`` are the first sources and targets.
+        """
         numerals = np.flatnonzero(self._used[: self._top])
         others = np.flatnonzero(self._used[::-1][: len(self._others)])
         position = np.zeros(self._top + len(self._others), np.int32)
@@ -147,18 +153,15 @@ class NodeCoder:
             position[numerals] = np.arange(len(numerals))
             return pd.Index(plain.to_pandas()), position
         labels = to_numpy(plain).tolist() + self._others.labels(others)
+        if not self._typed and nodes is None:
+            labels = _with_their_zeros(labels, *ends)
         keys = self._keys(labels)
         if nodes is None:
             written: dict[Hashable, Hashable] = {}
             for key, label in zip(keys, labels, strict=True):
                 written[key] = key if key in written else label
             nodes = sorted(written.values(), key=natural_key)
-            _warn_of_strays(nodes)
-            if not self._split and (listing := listing_label(nodes)):
-                warn(
-                    f"The label {shown(listing, 60)} is read as one node. If a cell lists several "
-                    "targets, give --split-targets."
-                )
+            self.written = nodes
         places = dict(zip(self._keys(nodes), count()))
         if len(places) < len(nodes):
             raise InputError("Two labels in the node list are the same as text. Give each once.")
@@ -175,6 +178,31 @@ class NodeCoder:
         if self._typed:
             return labels
         return [unicodedata.normalize("NFC", str(label)) for label in labels]
+
+
+def _with_their_zeros(labels: list[Hashable], source: pa.Array, target: pa.Array) -> list[Hashable]:
+    """Undo the loss of final zeros from a column of ids such as 3101.10 that was saved as numbers.
+
+    The evidence is that one column has such zeros, the other has none, and neither has both forms.
+    """
+    if not any(pc.any(pc.match_substring(end, ".")).as_py() for end in (source, target)):
+        return labels
+    for whole, cut in ((source, target), (target, source)):
+        padded = whole.filter(matches(whole, _PADDED)).unique().to_pylist()
+        shortened = pa.array([label.rstrip("0") for label in padded], pa.string())
+        is_seen = (pc.any(pc.is_in(shortened, end)).as_py() for end in (cut, whole))
+        if tuple(is_seen) == (True, False) and not matches(cut, _PADDED).any():
+            texts = sorted(map(str, labels))
+            full = {text.rstrip("0"): text for text in texts if re.fullmatch(_PADDED, text)}
+            example = min(full.keys() & set(texts), default=None)
+            if example is not None:
+                warn(
+                    f"The labels {shown(full[example])} and {shown(example)} look alike, and each "
+                    "is in one column only, so all such pairs are read as one node. To keep them "
+                    "apart, list both in --node-list."
+                )
+            return [full.get(str(label), label) for label in labels]
+    return labels
 
 
 def with_prefix(prefix: str, column: Column) -> pa.Array:
@@ -200,27 +228,3 @@ def _numerals(column: Column) -> np.ndarray | None:
     content, offsets = text_bytes(text)
     zeros = np.flatnonzero(content[offsets[:-1]] == ord("0"))
     return None if (offsets[zeros + 1] - offsets[zeros] > 1).any() else values
-
-
-def _warn_of_strays(labels: list[Hashable]) -> None:
-    """Labels are kept as written, but a slip of the hand should not pass unseen."""
-    seen: dict[str, Hashable] = {}
-    words = []
-    for label in labels:
-        text = unicodedata.normalize("NFKC", str(label)).casefold()
-        if "e+" in text and re.fullmatch(r"[0-9]\.[0-9]+e\+[0-9]{2}", text):
-            text = f"{float(text):.0f}"  # as a spreadsheet writes a long number
-        key = text.removesuffix(".0").rstrip(".").lstrip("#%0")
-        if (other := seen.setdefault(key, label)) is not label:
-            warn(
-                f"The labels {shown(other)} and {shown(label)} look alike, but are separate "
-                "nodes. If they are one, spell them alike."
-            )
-            return
-        if not text.isdecimal():
-            words.append(label)
-    if 0 < len(words) <= min(3, len(labels) / 10):
-        warn(
-            f"Every label is a whole number but {', '.join(map(shown, words))}, which is read as "
-            "a node too. If it stands for a missing value, leave out its rows."
-        )

@@ -1,7 +1,8 @@
 """Part a cell that lists several targets, such as the recipients of an e-mail."""
 
 import re
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from distcent.io.events.table import PADDING, Column, to_numpy, trimmed
 _QUOTED = r""""(?:[^"\\]|\\.)*+"|'(?:[^'\\]|\\.)*+'"""
 _PYTHON_LIST = re.compile(rf"\[\s*(?:(?:{_QUOTED})[,\s]*+)++\]")
 _SHIELDED = r'"[^"]*+"|<[^<>]*+>|\([^()]*+\)'  # a mark in these parts nothing
-_PIECES = {mark: re.compile(rf"(?:{_SHIELDED}|[^{mark}])++") for mark in ";,"}
+_PIECES = {mark: re.compile(rf"(?:{_SHIELDED}|[^{mark}])++") for mark in (";|", ";", ",")}
 _ADDRESS = re.compile(r"<\s*([^<>\s@]+@[^<>\s@]+)\s*>$")
 
 
@@ -24,7 +25,7 @@ def address(label: str) -> str:
     return found[1] if found else label
 
 
-def pieces(cell: str, *, commas: bool = True) -> list[str]:
+def pieces(cell: str, *, commas: bool = True, bars: bool = True) -> list[str]:
     """The labels that a cell lists. Without ``commas``, those part only addresses.
 
     >>> pieces('"Berg, Anna" <a@example.org>, Lee, Bo <b@example.org>; cy')
@@ -36,7 +37,7 @@ def pieces(cell: str, *, commas: bool = True) -> list[str]:
     if re.fullmatch(r"\[[^\[\]]*\]", cell):
         cell = cell[1:-1]
     found: list[str] = []
-    for group in _PIECES[";"].findall(cell):
+    for group in _PIECES[";|" if bars else ";"].findall(cell):
         parts = _PIECES[","].findall(group) if commas or "@" in group else [group]
         surname = False
         for part in filter(None, (part.strip(PADDING) for part in parts)):
@@ -47,25 +48,13 @@ def pieces(cell: str, *, commas: bool = True) -> list[str]:
     return found
 
 
-def listing_label(labels: Sequence[Hashable]) -> str | None:
-    """One of a network's labels that seems to be a list of others."""
-    texts = [label for label in labels if isinstance(label, str)]
-    suspects = [text for text in texts if "," in text or ";" in text][:1000]
-    known = set(texts) if suspects else set()
-    for label in suspects:
-        parts = pieces(label)
-        found = sum(part in known or "@" in part for part in parts)
-        if len(parts) > 1 and found >= (1 if ";" in label or label[0] == "[" else 2):
-            return label
-    return None
-
-
 class Recipients:
     """``senders`` are the first cells of the source column, which show what one label is like."""
 
     def __init__(self, senders: pa.Array) -> None:
-        names = (name for name in pc.unique(senders).to_pylist() if "@" not in name)
-        self._commas = not any(len(pieces(name)) > 1 for name in names)
+        names = [name for name in pc.unique(senders).to_pylist() if "@" not in name]
+        commas = not any(len(pieces(name, bars=False)) > 1 for name in names)
+        self._pieces = partial(pieces, commas=commas, bars=not any("|" in name for name in names))
 
     def senders(self, column: Column) -> Column:
         if isinstance(column, pd.Series):
@@ -92,14 +81,14 @@ class Recipients:
         else:
             encoded = trimmed(column).dictionary_encode()
             cells = encoded.dictionary.to_pylist()
-            lists = [pieces(cell, commas=self._commas) or [""] for cell in cells]
+            lists = [self._pieces(cell) or [""] for cell in cells]
             listed = pa.array(lists, pa.list_(pa.string())).take(encoded.indices)
         return listed.flatten(), to_numpy(pc.list_parent_indices(listed))
 
     def _objects(self, cell: Any, like: Any) -> list[Any]:
         """The targets in a data frame's cell, which are of the same kind as the sources."""
         if isinstance(cell, str):
-            parts = pieces(cell.strip(PADDING), commas=self._commas)
+            parts = self._pieces(cell.strip(PADDING))
             counted = isinstance(like, int | np.integer)
             return [
                 int(each) if counted and re.fullmatch("-?[0-9]{1,99}", each) else each

@@ -16,9 +16,13 @@ from distcent.io.events.parsing import dates
 from distcent.io.events.parsing.numbers import CLOCK, NUMBER, NumberReader, parse_clocks
 from distcent.io.events.parsing.readings import Readings, Scan, Undecided
 from distcent.io.events.table import Column, Parsed, as_arrow, matches, shown, trimmed
-from distcent.lengths import LARGEST, NANOSECONDS, TICKS_PER_SECOND, UNIX_SECONDS
+from distcent.lengths import LARGEST, NANOSECONDS, TICKS_PER_SECOND, UNIX_SECONDS, unix_unit
 from distcent.zones import from_wall_clock
 
+OPEN_END = int(LARGEST)  # later than any time, for an event that lasts through the last slice
+
+_NEVER = r"(?i:\+?inf(?:inity)?)|(?:.*\D)?9999(?:\D.*|1231)?"
+_BLANK = r"|(?i:na|nan|nat|null|none)"
 _EXCEL_1970 = 25569  # a spreadsheet's number for that year's first day
 _GEPHI = r"<\[([^,;]*)\]>"
 
@@ -109,6 +113,11 @@ class TimeReader:
         if self.dated or self.unit:
             return self.unit not in (None, "s")
         return bool(time.max(initial=0) >= UNIX_SECONDS[0] * TICKS_PER_SECOND["ms"])
+
+    def ticks_per_second(self, time: np.ndarray) -> int:
+        """Of numbers whose unit is given, or that are Unix milliseconds; and otherwise 1."""
+        seeming = None if self.dated or not len(time) else unix_unit(time.max(), time.max())
+        return TICKS_PER_SECOND[self.unit or seeming or "s"]
 
     def parse(self, column: Column) -> Parsed:
         column = as_arrow(column)
@@ -280,6 +289,16 @@ def ends(time: np.ndarray, duration: Parsed, *, dated: bool) -> Parsed:
         length = np.rint(length).astype(np.int64)
     stop = time + length
     return Parsed(_decimal_sum(time, length) if stop.dtype.kind == "f" else stop, ok)
+
+
+def with_open_ends(parsed: Parsed, column: Column) -> tuple[Parsed, np.ndarray]:
+    """`OPEN_END` for each end that is said to be never, or is left blank; and which are blank."""
+    if parsed.ok.all():
+        return parsed, ~parsed.ok
+    text = trimmed(column)
+    is_blank = ~parsed.ok & matches(text, _BLANK)
+    is_open = is_blank | (~parsed.ok & matches(text, _NEVER))
+    return Parsed(np.where(is_open, OPEN_END, parsed.values), parsed.ok | is_open), is_blank
 
 
 def just_after(time: np.ndarray, where: np.ndarray, *, dated: bool) -> np.ndarray:

@@ -10,10 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from distcent.errors import InputError, warn
+from distcent.io.events.checks.evidence import TimesSeen
+from distcent.io.events.formats.query import QueryTable
 from distcent.io.events.options import EventOptions, Report
 from distcent.io.events.parser import Parser, Tables
 from distcent.io.events.parsing.events import Events
 from distcent.io.events.parsing.numbers import EXACT
+from distcent.io.events.parsing.times import OPEN_END
 from distcent.io.events.slicing import spool
 from distcent.io.events.slicing.spool import Arrays, Buckets, KeyedEdges, Spool, concatenate
 from distcent.io.events.slicing.timeline import Timeline
@@ -65,20 +68,29 @@ class SlicedEvents:
         self._report = report
         nodes = options.get("nodes")
         nodes = None if nodes is None else fixed_nodes(nodes)
+        self._advises_window = options.get("advise_window", True) and not self.has_arrivals
+        if options.get("sql") is not None:
+            tables = [QueryTable(tables, options, report, stack, scratch, typed=typed)]
         parser = Parser(tables, options, typed=typed)
         self.directed = parser.directed
         timeline = Timeline(options, parser.times, parser.time_title, extends)
         self._events = Spool(scratch, stack)
-        begins = self._collect(parser, timeline)
+        seen = TimesSeen(parser.times)
+        first, last, stop = self._collect(parser, timeline, seen)
         self.found, self.columns = parser.found, parser.titles
-        self.labels, self._position = parser.coder.finish(nodes)
+        self.found |= {"open_ends": "yes"} if self.has_open_ends else {}
+        self.labels, self._position = parser.coder.finish(nodes, parser.guess.ends)
+        parser.check_outcome(seen)
+        self._windows = self._cut_time(parser, timeline, first, last, stop)
         self._total = self._count_edges()
         arrivals = self._distinct_arrivals() if self.has_arrivals and not self._windows else None
         departures = self._sort(scratch, stack)
         if self._windows:
             self.axis = self._windows.axis
-            self.first_slice, self.last_slice = self._windows.numbers(np.array(begins)).tolist()
-            if extends and self._windows.precedes(begins[0]):
+            self.first_slice, self.last_slice = self._windows.numbers(
+                np.array([first, last])
+            ).tolist()
+            if extends and self._windows.precedes(first):
                 self.first_slice = -1
         else:
             assert departures is not None
@@ -124,10 +136,14 @@ class SlicedEvents:
             dropped=self.dropped,
         )
 
-    def _collect(self, parser: Parser, timeline: Timeline) -> tuple[float, float]:
-        """Keep the events in the time range, and return when the first and the last begin."""
+    def _collect(self, parser: Parser, timeline: Timeline, seen: TimesSeen) -> tuple[float, ...]:
+        """Keep the events in the time range.
+
+        Returns when the first and the last begin, and when all are over.
+        """
         first, last, stop = math.inf, -math.inf, -math.inf
-        self._fractional, dropped = False, parser.dropped
+        self._fractional = self.has_open_ends = False
+        self.dropped = dropped = parser.dropped
         for events in parser.events(self._report):
             if rows := len(events.time):
                 events = events.where(timeline.select(events.time, events.stop))
@@ -138,7 +154,13 @@ class SlicedEvents:
                 each for each in (events.stop, events.arrival, events.time) if each is not None
             )
             first, last = min(first, events.time.min().item()), max(last, events.time.max().item())
-            stop = max(stop, ends.max().item())
+            if (latest := ends.max().item()) >= OPEN_END:
+                self.has_open_ends, latest = (
+                    True,
+                    np.where(ends < OPEN_END, ends, last).max().item(),
+                )
+            stop = max(stop, latest)
+            seen.see(events.time)
             self._fractional |= "f" in (ends.dtype.kind, events.time.dtype.kind)
             parser.coder.use(events.source)
             parser.coder.use(events.target)
@@ -161,16 +183,17 @@ class SlicedEvents:
                 "A link log cannot be added to a store, which does not know the links that are "
                 "still open. Ingest the whole log again."
             )
-        self._windows: Windows | None
+        return first, last, max(stop, timeline.high) if self.has_open_ends else stop
+
+    def _cut_time(
+        self, parser: Parser, timeline: Timeline, first: float, last: float, stop: float
+    ) -> Windows | None:
         if parser.snapshots:
-            self._windows = EqualWindows(
+            return EqualWindows(
                 Fraction(0), Fraction(1), parser.layers, None, None, None, fractional=False
             )
-        else:
-            latest = stop if self.has_arrivals else last  # an arrival needs a window of its own
-            self._windows = timeline.windows(first, latest, stop, fractional=self._fractional)
-        self.dropped = dropped
-        return first, last
+        latest = stop if self.has_arrivals else last  # an arrival needs a window of its own
+        return timeline.windows(first, latest, stop, fractional=self._fractional)
 
     def _batches(self) -> Iterator[Events]:
         for group in range(len(self._events)):
@@ -191,7 +214,10 @@ class SlicedEvents:
         first = self._keys(events.time)
         if events.stop is None or self._windows is None:
             return first, None
-        return first, np.maximum(self._windows.numbers(events.stop, closing=True) - first, 0) + 1
+        last = self._windows.numbers(events.stop, closing=True)
+        if self.has_open_ends:
+            last[events.stop >= OPEN_END] = self._windows.axis.count - 1
+        return first, np.maximum(last - first, 0) + 1
 
     def _count_edges(self) -> int:
         """Count the rows that give no edge, and return how many entries there will be to sort."""
@@ -258,13 +284,15 @@ class SlicedEvents:
         if relays.wanted:
             warn(
                 "No node is both a source and a target, so there is no walk of two steps, and "
-                "nothing lies between anything. Consider --undirected."
+                "nothing lies between anything. Consider --undirected; or if the rows are stays, "
+                "members or stops, make pairs of them with --sql."
             )
-        needs_window = self._windows is None and not self.has_arrivals and not self._extends
+        needs_window = self._advises_window and self._windows is None and not self._extends
         if needs_window and 2 * single > self.axis.count > 1:
             warn(
                 f"With no --window each of the {self.axis.count:,} distinct times is a slice, and "
-                "most slices hold one event. A window such as --window 1h would group them."
+                "most slices hold one event. A window such as --window 1h would group them. "
+                "Strict or shortest walks need none."
             )
 
     def _pieces(self, buckets: Buckets) -> Iterator[AnySlices]:
