@@ -403,4 +403,6 @@ def test_the_first_rows_show_the_columns_in_question(tmp_path):
 def test_walks_that_need_no_window_are_not_told_to_add_one(option, is_told, tmp_path):
     (path := tmp_path / "calls.csv").write_text(calls())
     assert run("nodal-betweenness", path, option).err.count("With no --window") == is_told
+    if option == "--strict":
+        assert "no --window" not in run("sensitivity", path, option, "--windows", "none").err
     assert distcent.read_events(path, window=900).n_slices == len(PAIRS)

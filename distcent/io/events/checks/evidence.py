@@ -3,6 +3,8 @@
 import math
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ from distcent.io.events.detecting.columns import ColumnRoles
 from distcent.io.events.options import EventOptions
 from distcent.io.events.parsing.events import Events
 from distcent.io.events.parsing.times import TimeReader
-from distcent.io.events.table import Table, shown
+from distcent.io.events.table import Table, matches, shown
 from distcent.lengths import TICKS_PER_SECOND, UNIX_SECONDS
 
 SECONDS_A_DAY = 86_400
@@ -73,7 +75,7 @@ class TimesSeen:
             self._add(int(low), time)
         else:
             bands = np.searchsorted(_UNIX_BOUNDS, time, side="right")
-            for band in np.unique(bands).tolist():
+            for band in np.flatnonzero(np.bincount(bands)).tolist():
                 self._add(band, time[bands == band])
         if self.reader.time_of_day:
             self._follow_clock(time)
@@ -92,10 +94,21 @@ class TimesSeen:
             self.shortest_wrap = min(self.shortest_wrap, SECONDS_A_DAY + long_falls.min())
 
 
-class Outcome(NamedTuple):
+@dataclass
+class Outcome:
     """What came of reading every row."""
 
     guess: Guess  # for the first table
     first: Events  # its first batch
     labels: Sequence[Hashable]  # none if all are plain whole numbers, or were listed by the user
     times: TimesSeen
+
+    @cached_property
+    def texts(self) -> pa.Array:
+        """The labels in Arrow, which searches them many times faster than a loop would."""
+        encoded = [str(label).encode(errors="backslashreplace") for label in self.labels]
+        return pa.array(encoded, pa.large_binary()).view(pa.large_string())
+
+    def labels_like(self, pattern: str, limit: int = 1000) -> list[Hashable]:
+        """The first labels that match the whole of a regular expression."""
+        return [self.labels[at] for at in np.flatnonzero(matches(self.texts, pattern))[:limit]]

@@ -31,7 +31,8 @@ def kind_of(sample: pa.Array) -> str | None:
     """What most of a column's cells are: "date", "number", "clock" or None."""
     text = _unwrapped(sample[:500])
     text = text.filter(pc.not_equal(text, ""))
-    if not len(text):
+    # Most columns of words end here, before the long patterns for dates are compiled.
+    if not pc.any(pc.match_substring_regex(text, r"\pN")).as_py():
         return None
     if matches(text, dates.COMPACT).mean() >= 0.9:
         return "date"
