@@ -102,6 +102,11 @@ DOUBTFUL = {
         {},
         "are separate nodes",
     ),
+    "final zeros after a comma": (
+        calls(source=lambda _, a: f'"{a},50"', target=lambda _, b: f'"{b},5"'),
+        {},
+        "are separate nodes",
+    ),
     "bars": (calls(target=sometimes("Uma|Wen")), {}, r"'Uma\|Wen' is read as one node"),
     "month first": (
         calls(time=lambda k: f"{1 + k // 20}{10 + k % 19}2024"),
@@ -283,6 +288,7 @@ def test_matrix_market_with_one_mark_or_cut_short(tmp_path):
     [
         ("Day,Month,Year", "5,3,2024", "2024-03-05"),
         ("year,month,day_of_month", "2024,Mar,05", "2024-03-05"),
+        ("year,month,day", "2024.0,3.0,5.0", "2024-03-05"),
         ("year,month,day,hour", "2024,3,5,7", "2024-03-05 07:00"),
         ("year,month,day,hour,minute,second", "2024,3,5,7,4,9", "2024-03-05 07:04:09"),
         ("date", "Tue Mar 5 07:04:09 2024 -0830", "2024-03-05 15:34:09"),

@@ -18,8 +18,8 @@ _NOBODY = (
 )
 _EXPONENT = re.compile(r"([0-9])(?:[.,]([0-9]+))?e\+([0-9]{2})", re.IGNORECASE)
 # Any other label is its own gist, once it is in lower case.
-_MAY_HAVE_SLIPPED = r"[^\x00-\x7f]|^[#%0]|>$|\.(?:[0-9]*0)?$|e\+"
-_DECIMAL = re.compile(r"([0-9]+\.[0-9]*?)0+")
+_MAY_HAVE_SLIPPED = r"[^\x00-\x7f]|^[#%0]|>$|\.$|[.,][0-9]*0$|e\+"
+_DECIMAL = re.compile(r"([0-9]+[.,][0-9]*?)0+")
 
 
 def placeholders(outcome: Outcome) -> str | None:
@@ -81,10 +81,10 @@ def look_alikes(outcome: Outcome) -> str | None:
 
 def _gist(label: str) -> str:
     """What is left of a label after a slip of the hand, or a trip through a spreadsheet."""
-    text = unicodedata.normalize("NFKC", address(label) if label[-1:] == ">" else label).casefold()
+    text = unicodedata.normalize("NFKC", address(label) if label.endswith(">") else label).casefold()
     if "e+" in text and _EXPONENT.fullmatch(text):
         text = f"{float(text.replace(',', '.')):.0f}"
-    if text[-1:] == "0" and "." in text and (decimal := _DECIMAL.fullmatch(text)):
+    if decimal := _DECIMAL.fullmatch(text):
         text = decimal[1]
     return text.removesuffix(".0").rstrip(".").lstrip("#%0")
 

@@ -164,8 +164,10 @@ def joined_cells(table: Table, positions: Sequence[int], columns: Sequence[Colum
     if list(positions) != names.date_parts(table.header or ()):
         day = pc.replace_substring_regex(first, MIDNIGHT, "")
         return pc.binary_join_element_wise(day, *rest, " ")
-    month, day, *clock = (pc.utf8_lpad(part, 2, "0") for part in rest)
-    date = pc.binary_join_element_wise(first, month, day, "-")
+    # pandas writes whole numbers as 12.0 once their column has had a gap.
+    parts = (pc.replace_substring_regex(part, r"\.0$", "") for part in (first, *rest))
+    year, month, day, *clock = (pc.utf8_lpad(part, 2, "0") for part in parts)
+    date = pc.binary_join_element_wise(year, month, day, "-")
     if not clock:
         return date
     return pc.binary_join_element_wise(date, pc.binary_join_element_wise(*clock, ":"), " ")
