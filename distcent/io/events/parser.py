@@ -290,10 +290,8 @@ class Parser:
                 "arrival", column("arrival"), lambda _: in_order, "at or after its departure"
             )
         if columns.travel_time is not None:
-            what, parse = (
-                "a number or h:mm:ss of 0 or more",
-                partial(self._arrivals, time, title("travel_time")),
-            )
+            what = "a number or h:mm:ss of 0 or more"
+            parse = partial(self._arrivals, time, title("travel_time"))
             arrival = check.read("travel time", column("travel_time"), parse, what)
         if columns.change is not None:
             removes = matches(trimmed(column("change")), REMOVES)

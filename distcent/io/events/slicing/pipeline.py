@@ -155,10 +155,8 @@ class SlicedEvents:
             )
             first, last = min(first, events.time.min().item()), max(last, events.time.max().item())
             if (latest := ends.max().item()) >= OPEN_END:
-                self.has_open_ends, latest = (
-                    True,
-                    np.where(ends < OPEN_END, ends, last).max().item(),
-                )
+                self.has_open_ends = True
+                latest = np.where(ends < OPEN_END, ends, last).max().item()
             stop = max(stop, latest)
             seen.see(events.time)
             self._fractional |= "f" in (ends.dtype.kind, events.time.dtype.kind)
