@@ -81,7 +81,9 @@ def look_alikes(outcome: Outcome) -> str | None:
 
 def _gist(label: str) -> str:
     """What is left of a label after a slip of the hand, or a trip through a spreadsheet."""
-    text = unicodedata.normalize("NFKC", address(label) if label.endswith(">") else label).casefold()
+    text = unicodedata.normalize(
+        "NFKC", address(label) if label.endswith(">") else label
+    ).casefold()
     if "e+" in text and _EXPONENT.fullmatch(text):
         text = f"{float(text.replace(',', '.')):.0f}"
     if decimal := _DECIMAL.fullmatch(text):
