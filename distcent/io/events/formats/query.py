@@ -32,6 +32,7 @@ from distcent.io.events.table import (
     trimmed,
 )
 from distcent.lengths import DAY
+from distcent.options.spelling import spelled
 
 _INPUT = "events"
 _SETTINGS = {
@@ -142,7 +143,7 @@ class _Input:
         titles = _distinct_titles(table)
         self.undirected &= table.undirected
         self.roles |= {role: titles[at] for role, at in table.roles.items()}
-        log.info(f"Reading {table.name} ({table.form}) for --sql.")
+        log.info("Reading %s (%s) %s.", table.name, table.form, spelled("for --sql"))
         for batch in table.batches(range(len(titles))):
             self._note_faults(table, batch)
             cells = [_for_query(each, typed=table.is_typed) for each in batch.columns]
