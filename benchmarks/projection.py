@@ -11,6 +11,7 @@ from benchmarks.harness import Table, best_time, duration, one_core
 from benchmarks.roofline import WIDTH, skewed_factors
 from benchmarks.workers import warm_workers
 from distcent.kernels.betweenness.factored import factor_slices, join_factored
+from distcent.kernels.betweenness.removals import NODES
 from distcent.kernels.betweenness.returns import shard_of_returns
 from distcent.kernels.betweenness.sources import Shard
 from distcent.kernels.betweenness.triangles import add_tables, traces
@@ -20,9 +21,9 @@ from distcent.measures.validation import build_problem
 from distcent.runtime.graph import in_order
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Task
-from distcent.solvers.betweenness.exact import ExactLosses
-from distcent.solvers.betweenness.job import Job
-from distcent.solvers.betweenness.losses import trace_sweeps
+from distcent.solvers.betweenness.exact import plan_exact_losses
+from distcent.solvers.betweenness.losses import sweeps_per_source
+from distcent.solvers.betweenness.preparation import prepare_job
 from distcent.solvers.betweenness.schedule import Items
 from distcent.solvers.problem import Problem
 
@@ -38,9 +39,9 @@ def planned_tasks(problem: Problem, count: int):
         threads_per_worker, worker_memory = 1, 5 * 10**9
 
     with Imagined() as run:
-        seconds, job = best_time(lambda: Job(problem, run, trace_sweeps(problem)), 1)
+        seconds, job = best_time(lambda: prepare_job(problem, run, sweeps_per_source(problem)), 1)
         active = np.flatnonzero(job.profile.copies)
-        exact = ExactLosses(job, Items("node", active, job.profile.steps[active]))
+        exact = plan_exact_losses(job, Items(NODES, active, job.profile.gates[active]))
         return seconds, job, in_order(exact.tasks(), lambda _: False)
 
 
@@ -54,6 +55,10 @@ def measure(quick: bool) -> list[Table]:
     nodes, sampled = (5000, 10) if quick else (100_000, 800)
     network, factored, everyone = networks.skewed(nodes), skewed_factors(nodes), np.arange(nodes)
     per_task = seconds_per_task()
+
+    def shard_of(kernel, shard):
+        return kernel(factored, NODES.gates(factored, everyone), shard)
+
     with one_core(), Run() as run:
         posed = build_problem(network, "nodal_betweenness", method="sweep")
         survey, problem = best_time(lambda: choose_alpha(posed, run), 2)
@@ -64,8 +69,8 @@ def measure(quick: bool) -> list[Table]:
         for kernel in KERNELS:
             # A shard so thin that it has no work shows what every task pays to begin.
             empty, some = Shard(10**9 - 1, 10**9, WIDTH), Shard(sampled // 2, sampled, WIDTH)
-            fixed[kernel], _ = best_time(partial(kernel, factored, "node", everyone, empty), 2)
-            seconds, _ = best_time(partial(kernel, factored, "node", everyone, some), 2)
+            fixed[kernel], _ = best_time(partial(shard_of, kernel, empty), 2)
+            seconds, _ = best_time(partial(shard_of, kernel, some), 2)
             whole[kernel] = (seconds - fixed[kernel]) * sampled
         size = np.bincount(factored.stages.activity.node)
         table = np.ones((size * (size + 1) // 2).sum())
@@ -88,7 +93,10 @@ def measure(quick: bool) -> list[Table]:
         hop = table.nbytes / LINK + adding
         steps = {
             "Preparing": survey + planning + factoring / min(workers, kinds["factor"]),
-            "Sending the factors": job.costs.shared_bytes * workers / len(job.factored) / LINK,
+            "Sending the factors": job.costs.shared_bytes
+            * workers
+            / len(job.layouts.factored)
+            / LINK,
             "Sweeping": busy.max(),
             "Adding": hop * (math.ceil(math.log2(max(counts))) + sum(counts) / workers),
             "Finishing and scheduling": tracing + per_task * len(tasks),

@@ -6,9 +6,10 @@ from benchmarks import networks
 from benchmarks.harness import Table, best_time, one_core
 from distcent.kernels.betweenness.core_costs import Workload
 from distcent.kernels.betweenness.factored import FactoredSlices, WalkRule, factor_slices
+from distcent.kernels.betweenness.removals import NODES
 from distcent.kernels.betweenness.sources import Shard
-from distcent.kernels.betweenness.visits import shard_of_visits
 from distcent.kernels.spectral import largest_radius
+from distcent.solvers.betweenness import traces
 
 WIDTH = 32
 
@@ -28,7 +29,7 @@ def measure(quick: bool) -> list[Table]:
         bandwidth = 2 * source.nbytes / best_time(lambda: np.copyto(target, source), 5)[0]
         dgemm = 2 * size**3 / best_time(lambda: matrix @ matrix)[0]
         seconds, (table, _) = best_time(
-            lambda: shard_of_visits(factored, "node", np.arange(nodes), shard)
+            lambda: traces.visits(factored, None, traces.Scored(NODES, np.arange(nodes)), shard)
         )
     blocks = len(factored.sources[0]) / WIDTH / shard.of
     moved = blocks * 8 * (4 * WIDTH * len(factored.stages.activity.node) + 2 * len(table)) / seconds

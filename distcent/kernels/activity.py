@@ -40,6 +40,10 @@ def copy_roles(edge_offset: np.ndarray, activity: Activity, directed: bool) -> n
     return roles
 
 
+def has_role(roles: np.ndarray, role: int) -> np.ndarray:
+    return (roles & role) != 0
+
+
 def renumbered(node: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct nodes in order, and the position of each of ``node`` among them."""
     is_present = np.zeros(1 + node.max(initial=0), bool)

@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 from distcent.kernels.numba_internals import (
     NO_REFERENCE_COUNTING,
@@ -59,6 +59,11 @@ def helper(function: Function) -> Function:
         **NO_REFERENCE_COUNTING,
     }
     return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+
+
+def formula(function: Function) -> Function:
+    """Plain arithmetic that NumPy code can call on arrays, and kernels on single numbers."""
+    return register_jitable(**NO_REFERENCE_COUNTING)(function)
 
 
 def primitive(definition: Callable[..., Any]) -> Callable[..., Any]:

@@ -2,7 +2,7 @@
 
 A *plain* number is a float64. A *wide* one is a float64 mantissa in [1, 2) with an int64 exponent
 of its own, so it has the same precision and neither overflows nor underflows. An array is
-one-dimensional, and its dtype says which kind it holds and how many lanes (right-hand sides) each
+one-dimensional, and its dtype says which range it holds and how many lanes (right-hand sides) each
 element has. Kernels handle all of them with the operations of `distcent.kernels.arithmetic`.
 """
 
@@ -24,12 +24,12 @@ _CACHE_LINE = 64
 
 
 @cache
-def lanes(kind: np.dtype, width: int) -> np.dtype:
-    """The dtype of ``width`` numbers of a kind, side by side. The width is a power of two."""
+def lanes(scalar: np.dtype, width: int) -> np.dtype:
+    """The dtype of ``width`` plain or wide numbers side by side. The width is a power of two."""
     if width == 1:
-        return kind
+        return scalar
     fields = [("mantissa", np.float64, (width,)), ("exponent", np.int64, (width,))]
-    return np.dtype(fields if kind == WIDE else fields[:1])
+    return np.dtype(fields if scalar == WIDE else fields[:1])
 
 
 def is_wide(array: np.ndarray) -> bool:
@@ -53,10 +53,10 @@ def zeros(size: int, dtype: np.dtype) -> np.ndarray:
     return array
 
 
-def from_floats(values: np.ndarray, kind: np.dtype = WIDE) -> np.ndarray:
+def from_floats(values: np.ndarray, scalar: np.dtype = WIDE) -> np.ndarray:
     """Numbers from a vector of floats, or from a matrix with one column a lane."""
-    array = empty(len(values), lanes(kind, values.shape[1] if values.ndim == 2 else 1))
-    if kind == PLAIN:
+    array = empty(len(values), lanes(scalar, values.shape[1] if values.ndim == 2 else 1))
+    if scalar == PLAIN:
         array.view(np.float64)[:] = values.ravel()
         return array
     fraction, exponent = np.frexp(values.reshape(array["mantissa"].shape))

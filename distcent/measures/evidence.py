@@ -12,8 +12,8 @@ from distcent.measures.alpha import choose_alpha, largest_auto_alpha
 from distcent.measures.labelling import describe, digest, end_labels
 from distcent.measures.unreached import check_some_walk
 from distcent.runtime.run import Run
-from distcent.solvers.betweenness.auto_alpha import could_be_auto
 from distcent.solvers.betweenness.losses import Losses
+from distcent.solvers.betweenness.old_checkpoints.alpha import could_be_auto
 from distcent.solvers.problem import Problem
 
 _TOO_LONG = 10  # times the shortest length

@@ -22,7 +22,7 @@ from distcent.measures.validation import (
 )
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
-from distcent.solvers.betweenness.explanation import PARTS, explain_node
+from distcent.solvers.betweenness.explanation import ASPECTS, explain_node
 
 NO_GROUP = "(no group)"
 
@@ -114,7 +114,7 @@ def explain(
         listed, losses = explain_node(problem, run, position, group_of)
     columns = {name: mean_loss(loss, pairs) for name, loss in losses.columns.items()}
     result = _table(listed, names, columns)
-    score = float(columns["score"][: len(listed[PARTS[0]])].sum())
+    score = float(columns["score"][: len(listed[ASPECTS[0]])].sum())
     if not score:
         which = "walk from the sample" if samples else "walk that counts"
         warn(f"Every part is 0, as no {which} passes through {label!r} between two other nodes.")
@@ -146,18 +146,18 @@ def _group_of_each_node(
 def _table(
     listed: dict[str, np.ndarray], names: pd.Index, columns: dict[str, np.ndarray]
 ) -> pd.DataFrame:
-    part = np.repeat(np.arange(len(PARTS)), [len(listed[name]) for name in PARTS])
+    part = np.repeat(np.arange(len(ASPECTS)), [len(listed[name]) for name in ASPECTS])
     labels = np.concatenate(
         [
             listed[p].astype(object) if p == "slice" else names[listed[p]].to_numpy(object)
-            for p in PARTS
+            for p in ASPECTS
         ]
     )
-    is_slice = part == PARTS.index("slice")
+    is_slice = part == ASPECTS.index("slice")
     order = np.lexsort([np.where(is_slice, 0.0, -columns["score"]), part])
     codes, distinct = pd.factorize(labels[order], use_na_sentinel=False)
     index = pd.MultiIndex(
-        [PARTS, pd.Index(distinct, dtype=object, tupleize_cols=False)],
+        [ASPECTS, pd.Index(distinct, dtype=object, tupleize_cols=False)],
         [part, codes],
         names=["part", "label"],
         verify_integrity=False,

@@ -26,8 +26,9 @@ from distcent.network import EvolvingNetwork
 from distcent.options.several import one_or_several
 from distcent.options.spelling import spelled
 from distcent.runtime.run import Run, RunOptions
-from distcent.solvers.betweenness.groups import greedy_group, group_losses, growing
+from distcent.solvers.betweenness.groups import greedy_group, group_losses
 from distcent.solvers.betweenness.losses import Losses
+from distcent.solvers.betweenness.sampled_groups import growing
 from distcent.solvers.problem import Problem
 
 log = logging.getLogger(__name__)

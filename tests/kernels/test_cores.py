@@ -52,7 +52,7 @@ def test_every_entry_equals_that_from_elimination(way, directed, tail, repeats, 
     assert way in taken
     sources = np.linspace(0, n - 1, 16).astype(np.int32)
     for forward in (True, False):
-        sweeper = Sweeper(factored, 32, wide)
+        sweeper = Sweeper(factored, 32, wide=wide)
         sweeper.start(Block(sources, 0))
         sweeper.run(sweeper.unsaved(forward=forward))
         expected = from_floats(np.eye(n)[:, sources], WIDE)
@@ -115,7 +115,7 @@ def test_a_core_too_large_for_memory_is_iterated_and_a_dry_run_solves_none(monke
     monkeypatch.setattr(core_costs, "plan_core", lambda *a: taken.append((p := plan(*a)).way) or p)
     roomy = distcent.nodal_betweenness(network, nodes=[0, 1], method="sweep")
     assert taken[0] == "invert"
-    monkeypatch.setattr("distcent.solvers.betweenness.job._CORE_SHARE", 1e-6)
+    monkeypatch.setattr("distcent.solvers.betweenness.preparation._CORE_SHARE", 1e-6)
     taken.clear()
     tight = distcent.nodal_betweenness(network, nodes=[0, 1], method="sweep")
     assert taken[0] == "iterate"

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 import distcent
 from distcent.kernels.betweenness import returns
-from distcent.solvers.betweenness import costs, exact, job, scheme1
+from distcent.solvers.betweenness import costs, exact, preparation
+from distcent.solvers.betweenness.old_checkpoints import scheme1
 from tests import reference
 from tests.networks import network_of, networks, random_matrices
 from tests.paths import FROZEN_DATA
@@ -57,7 +58,7 @@ def test_scores_equal_the_definition(method, case, alpha_factor, width, threads,
 @both_methods
 def test_worker_processes_give_the_definition(method, client, monkeypatch):
     cut_finely(monkeypatch, edges_per_part=100)
-    monkeypatch.setattr(job, "_WORKERS_PER_HOST", 1)
+    monkeypatch.setattr(preparation, "_WORKERS_PER_HOST", 1)
     assert_matches_definition(random_matrices(1, 70, 5, 0.02), method=method, client=client)
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import distcent
 from distcent import DistcentWarning
-from distcent.solvers.betweenness import job, walk_length
+from distcent.solvers.betweenness import preparation, walk_length
 from tests.commands import run
 from tests.networks import inbox_events, network_of, random_matrices
 from tests.reference import Removals, needs_long_double, spectral_radius
@@ -162,7 +162,7 @@ def test_lengths_survive_a_change_of_range_between_parts(strict, late_weight, mo
     early = [np.pad(matrix, (0, 8)) for matrix in random_matrices(4, 20, 6, 0.08)]
     matrices = np.array(early + path, np.longdouble)
     cut_finely(monkeypatch, edges_per_part=3)
-    monkeypatch.setattr(job, "_WORKERS_PER_HOST", 0.1)  # so that the parts stay apart
+    monkeypatch.setattr(preparation, "_WORKERS_PER_HOST", 0.1)  # so that the parts stay apart
     found = distcent.temporal_betweenness(network_of(matrices), alpha=0.3, strict=strict).attrs
     lengths = found["walk_length"], found["shortest_length"]
     assert lengths == pytest.approx(Removals(matrices, 0.3, strict).lengths(), rel=1e-12)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import distcent
-from distcent.solvers.betweenness import groups
+from distcent.solvers.betweenness import groups, sampled_groups
 from tests.networks import inbox_events, network_of, random_matrices
 from tests.reference import Removals
 
@@ -178,7 +178,7 @@ def test_rounds_that_differ_only_in_who_is_gone_keep_their_own_pieces(tmp_path):
 
 
 def test_long_walks_are_drawn_in_smaller_numbers(monkeypatch):
-    monkeypatch.setattr(groups, "_LISTED_NODES", 50_000)
+    monkeypatch.setattr(sampled_groups, "_LISTED_NODES", 50_000)
     draw, listed = groups.sample_walks, []
     monkeypatch.setattr(
         groups, "sample_walks", lambda *a: listed.append(len((w := draw(*a))[0])) or w

@@ -18,11 +18,11 @@ from distcent.solvers.betweenness import (
     auto_alpha,
     costs,
     estimates,
-    job,
+    execution,
     partitioning,
+    planner,
     profile,
-    schedule,
-    usage,
+    usage_costs,
 )
 from tests.measures.test_walk_kinds import assert_all_match, every_kind
 from tests.networks import network_of, networks, random_matrices
@@ -79,7 +79,7 @@ def test_a_tape_in_stretches_counts_the_same_shortest_walks(
     monkeypatch.setattr(costs, "WIDTHS", (8,))  # the general sweeps, which share no code with it
     assert_same(measure(network, alpha=0, strict=True), expected)
     monkeypatch.setattr(costs, "WIDTHS", (32,))
-    monkeypatch.setattr(usage.Usage, "fastest", lambda self: (self.layout(width), width))
+    monkeypatch.setattr(usage_costs.UsageCosts, "fastest", lambda self: (self.layout(width), width))
     stream_finely(monkeypatch, 150, tape=length, cached=length == 1)
     assert_same(measure(network, alpha=0, strict=True), expected)
     assert length == 1 or any(name.endswith("stacked") for name in written)
@@ -292,7 +292,7 @@ def test_a_job_streams_by_itself_when_the_factors_do_not_fit(
 
 def test_the_plan_says_how_much_memory_would_be_far_faster(long_log, monkeypatch, caplog):
     monkeypatch.setattr(profile, "EDGES_PER_PART", 2000)
-    monkeypatch.setattr(schedule, "_WORTH_ADVICE", 0.0)
+    monkeypatch.setattr(planner, "_WORTH_ADVICE", 0.0)
     tight = forecast_of(NODAL, long_log, alpha=0.01, memory_limit="40MB")
     limit, seconds = tight.with_more_memory
     roomy = forecast_of(NODAL, long_log, alpha=0.01, memory_limit=limit)
@@ -312,7 +312,7 @@ def test_the_plan_says_how_much_memory_would_be_far_faster(long_log, monkeypatch
 
 def test_a_job_of_too_many_tasks_is_forecast_and_then_refused(monkeypatch, caplog):
     cut_finely(monkeypatch)
-    monkeypatch.setattr(job, "_MOST_TASKS", 5)
+    monkeypatch.setattr(execution, "_MOST_TASKS", 5)
     with caplog.at_level(logging.WARNING, "distcent"):
         assert forecast_of(NODAL, events(n=70), method="direct").tasks > 5
     assert "more than one run can hold" in caplog.text

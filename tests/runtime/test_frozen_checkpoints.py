@@ -29,8 +29,6 @@ MARKS = {"ENTERED", "LEFT", "ARRIVAL", "ROOM", "NO_PAIR", "LIMIT_EXPONENT"}
 def scale_every_constant(patch, factor):
     """Also the solvers' constants that are yet to be written."""
     for found in pkgutil.iter_modules(betweenness.__path__):
-        if found.name == "scheme1":
-            continue
         module = importlib.import_module(f"{betweenness.__name__}.{found.name}")
         for name, value in list(vars(module).items()):
             if name.isupper() and type(value) in (int, float) and name not in DEFINITIONS | MARKS:

@@ -7,6 +7,7 @@ import numpy as np
 
 from distcent.kernels import numbers
 from distcent.kernels.betweenness.partitions import Sweepable
+from distcent.kernels.betweenness.rule import WalkRule
 from distcent.kernels.betweenness.stages import Stages
 from distcent.kernels.betweenness.sweeper import Sweeper, finite
 from distcent.kernels.betweenness.sweeps import Sweep
@@ -27,17 +28,20 @@ class Arcs(NamedTuple):
         return Arcs(np.searchsorted(kept, self.offset), *(column[kept] for column in self[1:]))
 
 
-def list_arcs(stages: Stages, directed: bool) -> Arcs:
-    edges = stages.edges
-    tail, head, edge = both_ways(edges.source, edges.target, np.arange(len(edges.source)), directed)
-    offset = edges.offset * (1 if directed else 2)
+def list_arcs(stages: Stages, rule: WalkRule) -> Arcs:
+    edges, every_edge = stages.edges, np.arange(len(stages.edges.source))
+    tail, head, edge = both_ways(edges.source, edges.target, every_edge, rule.directed)
+    offset = edges.offset * rule.arcs_per_edge
     return Arcs(offset, tail, head, edges.weight[edge], stages.numbers[stages.slice[edge]])
 
 
 def sweep_to_tails(
     sweeper: Sweeper, network: Sweepable, arcs: Sequence[Arcs], *, guarded: bool
 ) -> list[np.ndarray]:
-    """Sweep forwards. For each partition's arcs: the weight of the walks ready to take them."""
+    """Sweep the rows forwards, and return U at the tail of each arc, by partition.
+
+    That is the weight of the walks which are ready to take the arc.
+    """
     saved = []
     for k, some in enumerate(arcs):
         sweeper.use(network.resolvents(k))
@@ -47,7 +51,10 @@ def sweep_to_tails(
 
 
 def sweep_to_heads(sweeper: Sweeper, network: Sweepable, arcs: Sequence[Arcs]) -> list[np.ndarray]:
-    """Sweep the live rows backwards. For each partition's arcs: the weight of the ways to go on."""
+    """Sweep the live rows backwards, and return Z at the head of each arc, by partition.
+
+    That is the weight of the ways to go on after the arc.
+    """
     saved = []
     for k in reversed(range(len(arcs))):
         sweeper.use(network.resolvents(k))
@@ -57,15 +64,20 @@ def sweep_to_heads(sweeper: Sweeper, network: Sweepable, arcs: Sequence[Arcs]) -
 
 
 def _run_saving(sweeper: Sweeper, sweep: Sweep, offset: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    saved = numbers.zeros(len(rows), sweeper.x.dtype)  # a sweep passes over rows that are zero
+    """Run the sweep, and return the row ``rows[arc]`` as it was at each arc's stage.
+
+    All the saves count as one item's. Those that the sweep passes over stay zero, as their rows
+    were.
+    """
+    saved = numbers.zeros(len(rows), sweeper.x.dtype)
     saving = sweep._replace(
-        early=sweeper.rule.strict,  # a strict walk takes no other step in the arc's own slice
+        saves_first=sweeper.rule.strict,  # a strict walk takes no other step in the arc's slice
         offset=offset,
         row=rows,
         item=np.zeros(len(rows), np.int32),
         slot=np.arange(len(rows)),
         saved=saved,
-        kept=np.zeros(1, np.int32),
+        saved_count=np.zeros(1, np.int32),
     )
     sweeper.run(saving)
     return saved

@@ -12,13 +12,14 @@ import numpy as np
 from distcent.kernels import numbers
 from distcent.kernels.arithmetic import load, narrow, reciprocal
 from distcent.kernels.betweenness.arcs import Arcs, list_arcs, sweep_to_heads
+from distcent.kernels.betweenness.direct import Remains
 from distcent.kernels.betweenness.partitions import Partitions, sweep_forward
-from distcent.kernels.betweenness.removal import Remains
+from distcent.kernels.betweenness.removals import NODES
 from distcent.kernels.betweenness.sources import Block
 from distcent.kernels.betweenness.sweeper import Sweeper
 from distcent.kernels.jit import inner
 
-WIDTH = 2  # plain lanes, which is one wide one
+WIDTH = 2  # a `Sweeper` halves this for wide numbers, which leaves one lane
 
 _ROUNDING = 1e-12  # of a chance that is found as a difference
 
@@ -26,67 +27,84 @@ _ROUNDING = 1e-12  # of a chance that is found as a difference
 class Choices(NamedTuple):
     """The arcs that lead on to a target: by node, then by the state they leave, then by time."""
 
-    pairs: float  # the targets that the source reaches
-    first: np.ndarray  # [node]: its first arc; then the total
+    pairs: float  # how many targets the source reaches
+    first: np.ndarray  # [node]: its first arc; then the total. The other arrays are by arc
     head: np.ndarray  # a node
     is_free: np.ndarray
-    onward: np.ndarray  # the first arc out of its head that a walk can take next
+    onward: np.ndarray  # the first arc out of its head that a walk can take next; or past the last
     takes: np.ndarray  # the chance that a walk which has waited for this arc takes it
     stays: np.ndarray  # the chance that it does not
     will_pass: np.ndarray  # the chance that a walk which takes it goes on through the given node
 
 
 def find_choices(partitions: Partitions, source: int, through: int | None) -> Choices:
-    rule, block = partitions.rule, Block(np.array([source], np.int32), 0)
+    """With no node to pass ``through``, `Choices.will_pass` is all ones."""
+    rule, block = partitions.rule, Block(np.array([source], np.int32), begin=0)
     sweeper = Sweeper(partitions.resolvents(0), WIDTH, wide=True)
     sweep_forward(sweeper, partitions, block)
     [pairs] = sweeper.invert(block)
     w = numbers.copied(sweeper.x)
-    arcs = [_from_live_nodes(partitions, k, sweeper.live) for k in range(len(partitions))]
+    arcs = [_from_live_states(partitions, k, sweeper.live) for k in range(len(partitions))]
     z = np.concatenate(sweep_to_heads(sweeper, partitions, arcs))
     will_pass = np.ones(len(z))
     if through is not None:
         with partitions.cache.temporary() as cache:
-            remains = Remains(partitions, "node", through, cache, "without")
+            remains = Remains(partitions, NODES, through, cache, "without")
             numbers.copy_into(sweeper.x, w)
             z_without = np.concatenate(sweep_to_heads(sweeper, remains, arcs))
         _find_shares_lost(z, z_without, will_pass)
         will_pass[will_pass < _ROUNDING] = 0.0
 
     tail, head, weight, time = (np.concatenate(c) for c in zip(*(a[1:] for a in arcs), strict=True))
+    # The states are put in order of their nodes, and the arcs that lead to a target in order of
+    # their tails. The sort is stable, so each state's arcs stay in time order.
     states, useful = rule.states, np.flatnonzero(numbers.is_positive(z))
     by_owner = np.argsort(states.owner_of(np.arange(states.count)), kind="stable")
-    place = np.argsort(by_owner)  # [state]
-    order = useful[np.argsort(place[tail[useful]], kind="stable")]  # stages keep the time order
+    position = np.argsort(by_owner)  # of each state in that order
+    order = useful[np.argsort(position[tail[useful]], kind="stable")]
     tail, head, weight, time = tail[order], head[order], weight[order], time[order]
-    first = np.searchsorted(place[tail], np.arange(states.count + 1))
+    first_arc = np.searchsorted(position[tail], np.arange(states.count + 1))
+
     onward, (takes, stays) = np.empty(len(order), np.int64), np.empty((2, len(order)))
-    _find_onward(first, place[head], time, 1 if rule.strict else 0, onward)
+    _find_onward(first_arc, position[head], time, rule.least_wait, onward)
     weight = states.arc_weights(tail, head, weight, rule.alpha)
-    _find_chances(first, weight, z[order], w[by_owner], takes, stays)
-    by_node = np.append(first[place[: rule.nodes]], len(order))  # a node's start comes first
-    arcs_out = by_node, states.owner_of(head), ~states.is_step(tail, head), onward
-    return Choices(float(pairs), *arcs_out, takes, stays, will_pass[order])
+    _find_chances(first_arc, weight, z[order], w[by_owner], takes, stays)
+    return Choices(
+        float(pairs),
+        # A node's first state is its start, which has the node's own number.
+        first=np.append(first_arc[position[: rule.nodes]], len(order)),
+        head=states.owner_of(head),
+        is_free=~states.is_step(tail, head),
+        onward=onward,
+        takes=takes,
+        stays=stays,
+        will_pass=will_pass[order],
+    )
 
 
-def _from_live_nodes(partitions: Partitions, k: int, live: np.ndarray) -> Arcs:
-    arcs = list_arcs(partitions.stages(k), partitions.rule.directed)
-    return arcs.where(live[arcs.tail] > 0)
+def _from_live_states(partitions: Partitions, k: int, live: np.ndarray) -> Arcs:
+    """A partition's arcs whose tails the source reaches at some time."""
+    arcs = list_arcs(partitions.stages(k), partitions.rule)
+    return arcs.where(live[arcs.tail])
 
 
 @inner
 def _find_shares_lost(whole: np.ndarray, reduced: np.ndarray, shares: np.ndarray) -> None:
+    """``shares = 1 − reduced / whole``, from wide numbers."""
     for arc in range(len(whole)):
         shares[arc] = 1.0 - narrow(load(reduced, arc) * reciprocal(load(whole, arc)))
 
 
 @inner
 def _find_onward(
-    first: np.ndarray, head: np.ndarray, time: np.ndarray, least_wait: int, onward: np.ndarray
+    first_arc: np.ndarray, head: np.ndarray, time: np.ndarray, least_wait: int, onward: np.ndarray
 ) -> None:
-    """A binary search among the arcs out of each head."""
+    """For each arc, bisect those out of its head for the first that is late enough to follow it.
+
+    State s owns the arcs ``first_arc[s]:first_arc[s + 1]``, which are in order of ``time``.
+    """
     for arc in range(len(head)):
-        low, high = first[head[arc]], first[head[arc] + 1]
+        low, high = first_arc[head[arc]], first_arc[head[arc] + 1]
         while low < high:
             middle = (low + high) // 2
             if time[middle] < time[arc] + least_wait:
@@ -98,18 +116,21 @@ def _find_onward(
 
 @inner
 def _find_chances(
-    first: np.ndarray,
-    steps: np.ndarray,
+    first_arc: np.ndarray,
+    weight: np.ndarray,
     z: np.ndarray,
     w: np.ndarray,
     takes: np.ndarray,
     stays: np.ndarray,
 ) -> None:
-    """Each chance is a ratio of sums, and not one less the other, so that small ones are right."""
-    for node in range(len(w)):
-        later = load(w, node)
-        for arc in range(first[node + 1] - 1, first[node] - 1, -1):
-            along = load(steps, arc) * load(z, arc)
+    """Weigh taking each arc, ``weight · z``, against its state's later arcs and ending there, w.
+
+    Each chance is a ratio of sums, and not one less the other, so that small ones are right.
+    """
+    for state in range(len(w)):
+        later = load(w, state)
+        for arc in range(first_arc[state + 1] - 1, first_arc[state] - 1, -1):
+            along = load(weight, arc) * load(z, arc)
             both = later + along
             takes[arc] = narrow(along * reciprocal(both))
             stays[arc] = narrow(later * reciprocal(both))

@@ -15,17 +15,23 @@ from distcent.kernels.factor import Digraph, Remainder, eliminate_further
 from distcent.kernels.numbers import is_wide, narrowed, to_floats
 
 LARGE_SLICE_EDGES = 2000  # a smaller one is always eliminated
-OPERATION = 3.5e-9  # for 32 plain lanes, as is the next
-ITERATED_ARC = 7e-9
-FLOP, MATRIX_READ = 2.4e-11, 6e-10  # in a matrix product; for an entry, whatever the lanes
+OPERATION = 3.5e-9  # one row operation, on 32 plain lanes
+ITERATED_ARC = 7e-9  # one arc in one iteration, on 32 plain lanes
+FLOP = 2.4e-11  # in a matrix product
+MATRIX_READ = 6e-10  # an entry of an inverse, whatever the lanes
 WIDE_SLOWDOWN = 4.0
 
-_UPDATE, _DENSE_UPDATE, _THINNED_ARC = 8e-8, 2e-10, 2e-7
+_UPDATE, _DENSE_UPDATE = 8e-8, 2e-10  # of one entry, in sparse and in dense elimination
+_THINNED_ARC = 2e-7  # *thinning* eliminates just the nodes that cause no fill
 _LEAST_INVERTED = 192  # nodes; for fewer, the call to BLAS costs more than it saves
-_ENTRIES_PER_OPERATION = 16.0  # of an inverse, that cost as much as one row operation
+_FEWEST_ITERATIONS = 3
+_DENSE_SHARE = 1 / 16  # a core is dense if every node has arcs to more than this share of it
+# Eliminating one more node pays while it needs fewer operations than the core's size over this,
+# which is about how many entries of an inverse cost as much as one operation.
+_ENTRIES_PER_OPERATION, _WIDE_ENTRIES_PER_OPERATION = 16.0, 6.0
 _FILLING_SHARE = 0.05  # of what a core costs as it is, that may be spent on shrinking it
 _BYTES_PER_UPDATE, _BYTES_PER_OPERATION = 400, 64
-_POWER_STEPS, _POWER_WORK = (6, 20), 2e7  # the fewest and the most, and arcs × steps
+_POWER_ITERATIONS, _POWER_WORK = (6, 20), 2e7  # the fewest and the most; and arcs × iterations
 
 
 class Workload(NamedTuple):
@@ -38,43 +44,55 @@ class Workload(NamedTuple):
 
 class CorePlan(NamedTuple):
     way: Literal["eliminate", "invert", "iterate"]
-    rest: Remainder
-    seconds: float  # for the whole workload
-    steps: float = 0.0  # of an iteration
+    rest: Remainder  # the core, with the operations of what has been eliminated around it
+    seconds: float  # for the whole workload; 0 where there was no choice to make
+    iterations: float = 0.0  # that each solve is expected to take, if it iterates
 
 
 def plan_core(rest: Remainder, edges: int, workload: Workload) -> CorePlan:
-    """Shrink the core of a slice for as long as that pays, and say how to solve with it."""
+    """Shrink the core of a slice with so many edges for as long as that pays, and choose a way.
+
+    Each phase costs more than the last, and is skipped if the answer is clear without it.
+    """
     memory = workload.bytes_per_edge * edges
     if len(rest.core.node) < _LEAST_INVERTED:
         return CorePlan("eliminate", rest, 0.0)
+
+    # Thin a sparse core, unless all the iterating would be over sooner than that.
     if not _is_dense(rest):
         thinning = _THINNED_ARC * len(rest.core.tail)
-        is_brief = _iterating_seconds(rest.core, workload, 3) < thinning
-        if is_brief and (plan := _iterating(rest, workload)).seconds < thinning:
+        may_be_sooner = _iterating_seconds(rest.core, workload, _FEWEST_ITERATIONS) < thinning
+        if may_be_sooner and (plan := _iterating(rest, workload)).seconds < thinning:
             return plan
         rest = eliminate_further(rest, Limits(may_fill=False))
     if len(rest.core.node) < _LEAST_INVERTED:
         return CorePlan("eliminate", rest, 0.0)
+
+    # Solve a dense core outright, if not even the fewest iterations could beat that.
     if _is_dense(rest):
         solving = _solving(rest, workload, memory)
-        if solving.seconds < _iterating_seconds(rest.core, workload, 3):
+        if solving.seconds < _iterating_seconds(rest.core, workload, _FEWEST_ITERATIONS):
             return solving
+
+    # Iterating suits the core as it is. Solving suits it after some fill has made it smaller.
     iterating = _iterating(rest, workload)
     if not _is_dense(rest):
         as_it_is = min(iterating.seconds, _solving(rest, workload, math.inf).seconds)
-        sparsity = 6.0 if _needs_wide(rest) else _ENTRIES_PER_OPERATION
+        sparsity = _WIDE_ENTRIES_PER_OPERATION if _needs_wide(rest) else _ENTRIES_PER_OPERATION
         updates = min(_FILLING_SHARE * as_it_is / _UPDATE, memory / _BYTES_PER_UPDATE)
         rest = eliminate_further(rest, Limits(updates / len(rest.core.tail), sparsity=sparsity))
     return min(iterating, _solving(rest, workload, memory), key=lambda plan: plan.seconds)
 
 
 def _is_dense(rest: Remainder) -> bool:
+    if rest.has_filled_in:
+        return True
     size = len(rest.core.node)
-    return rest.has_filled_in or np.bincount(rest.core.tail, minlength=size).min() > size / 16
+    return bool(np.bincount(rest.core.tail, minlength=size).min() > _DENSE_SHARE * size)
 
 
 def _needs_wide(rest: Remainder) -> bool:
+    """Whether its weights are too far apart for a plain inverse."""
     return is_wide(narrowed(rest.core.weight, INVERSE_EXPONENT))
 
 
@@ -83,41 +101,53 @@ def inverting_seconds(size: int) -> float:
 
 
 def _solving(rest: Remainder, workload: Workload, memory: float) -> CorePlan:
+    """By the inverse where BLAS can serve, and else by dense elimination.
+
+    A plan that needs more than ``memory`` bytes takes infinite time.
+    """
     size, blocks = len(rest.core.node), workload.vectors / 32
     needs_wide = _needs_wide(rest)
     if needs_wide or size < _LEAST_INVERTED:
         seconds = size**3 / 3 * _DENSE_UPDATE + blocks * size**2 * OPERATION
         plan = CorePlan("eliminate", rest, seconds * (WIDE_SLOWDOWN if needs_wide else 1))
-        needed = _BYTES_PER_OPERATION * size**2 * (size >= _LEAST_INVERTED)
+        needed = _BYTES_PER_OPERATION * size**2 if size >= _LEAST_INVERTED else 0
     else:
-        seconds = inverting_seconds(size) + blocks * size**2 * (64 * FLOP + MATRIX_READ / 4)
+        # Such jobs sweep 128 lanes at a time, so four blocks of 32 share each reading of an entry.
+        each_entry = 2 * 32 * FLOP + MATRIX_READ / 4
+        seconds = inverting_seconds(size) + blocks * size**2 * each_entry
         plan, needed = CorePlan("invert", rest, seconds), 8 * size**2
     return plan if needed <= memory else plan._replace(seconds=math.inf)
 
 
 def _iterating(rest: Remainder, workload: Workload) -> CorePlan:
-    steps = _iteration_steps(rest.core, workload.tol)
-    return CorePlan("iterate", rest, _iterating_seconds(rest.core, workload, steps), steps)
+    iterations = _iterations_needed(rest.core, workload.tol)
+    seconds = _iterating_seconds(rest.core, workload, iterations)
+    return CorePlan("iterate", rest, seconds, iterations)
 
 
-def _iterating_seconds(core: Digraph, workload: Workload, steps: float) -> float:
+def _iterating_seconds(core: Digraph, workload: Workload, iterations: float) -> float:
+    # One weight is enough to tell, as all are wide at α = 0.
     slowdown = WIDE_SLOWDOWN if is_wide(narrowed(core.weight[:1])) else 1.0
-    return workload.vectors / 32 * steps * len(core.tail) * ITERATED_ARC * slowdown
+    return workload.vectors / 32 * iterations * len(core.tail) * ITERATED_ARC * slowdown
 
 
-def _iteration_steps(core: Digraph, tol: float) -> float:
-    """Enough to cross the core, and then for the error to fall at Gauss–Seidel's rate of ρ²."""
+def _iterations_needed(core: Digraph, tol: float) -> float:
+    """Enough to cross the core, and then for the error to fall to ``tol``.
+
+    Gauss–Seidel's error falls by about ρ² each time, and a few power iterations estimate that. The
+    way across is the depth of a breadth-first search from the node with the most arcs.
+    """
     from scipy.sparse.csgraph import breadth_first_order  # slow to import
 
     weight = to_floats(core.weight).clip(1e-30, 1e30)
     matrix = sparse.csr_array((weight, (core.tail, core.head)), shape=(len(core.node),) * 2)
-    x, growth = np.ones(len(core.node)), [1.0]
-    most = np.clip(_POWER_WORK / len(weight), *_POWER_STEPS)
-    while len(growth) <= most and math.prod(growth) > tol:
+    x, ratios = np.ones(len(core.node)), [1.0]
+    most = np.clip(_POWER_WORK / len(weight), *_POWER_ITERATIONS)
+    while len(ratios) <= most and math.prod(ratios) > tol:
         x = matrix @ x
-        growth.append(float(x.max()))
-        x /= growth[-1] or 1.0
-    rate = min(max(growth[-1] * growth[-2], tol), 1 - 1e-6)
+        ratios.append(float(x.max()))
+        x /= ratios[-1] or 1.0
+    rate = min(max(ratios[-1] * ratios[-2], tol), 1 - 1e-6)
     order, parent = breadth_first_order(matrix, int(np.diff(matrix.indptr).argmax()))
     depth, node = 0, order[-1]
     while (node := parent[node]) >= 0:

@@ -1,4 +1,8 @@
-"""The resolvent of a core that is too large for row operations: by its inverse, or by iteration."""
+"""The resolvent of a core that is too large for row operations: by its inverse, or by iteration.
+
+With N for the weights among the core's nodes, α included, both classes apply ``(I − N)⁻¹`` to the
+core's rows of a sweep, or forwards its transpose.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -20,18 +24,20 @@ from distcent.kernels.numbers import ZERO_EXPONENT, is_positive, is_wide, narrow
 # With weights and entries within 2**±250, what underflows on the way cannot grow until it counts.
 INVERSE_EXPONENT = 250
 
-_BAND = 500  # exponents of wide numbers that are multiplied together as plain ones
-_SMALL = 16
+_BAND = 500  # a range of exponents, within which wide numbers are multiplied as plain ones
+_NEGLIGIBLE = 100  # a term that is 2**this times smaller than a sum changes none of its digits
+_SMALL_MATRIX = 16  # rows, up to which one is inverted without halving it
 
 
 @dataclass(frozen=True, eq=False)
 class IteratedCore:
-    node: np.ndarray
-    links: tuple[Links, Links]  # of N, and of its transpose
+    node: np.ndarray  # the core's rows in a sweep
+    links: tuple[Links, Links]  # N by rows, and its transpose; the same object if undirected
     tol: float  # on the relative error of every entry
 
     @classmethod
     def of(cls, core: Digraph, directed: bool, tol: float) -> "IteratedCore":
+        # SciPy cannot hold wide numbers, so it sorts the arcs' positions instead.
         arcs = sparse.csr_array(
             (np.arange(len(core.tail)), (core.tail, core.head)), shape=(len(core.node),) * 2
         )
@@ -60,10 +66,11 @@ class IteratedCore:
         links = [each._replace(weight=numbers.to_wide(each.weight)) for each in self._distinct]
         return replace(self, links=(links[0], links[-1]))
 
-    def solve(self, x: np.ndarray, live: np.ndarray, forward: bool) -> np.ndarray:
-        right = x.take(self.node)
+    def solve(self, x: np.ndarray, live: np.ndarray, *, forward: bool) -> np.ndarray:
+        """The core's new rows, by Gauss–Seidel. ``live`` is not needed here."""
+        right, links = x.take(self.node), self.links[1 if forward else 0]
         solution, most = numbers.copied(right), len(right) + MOST_STEPS
-        if not relax_until_settled(self.links[forward], right, solution, self.tol, most):
+        if not relax_until_settled(links, right, solution, self.tol, most):
             raise ConvergenceError(
                 f"A slice is too large to factor, and α is so near its limit that {most:,} steps "
                 "did not sum its walks. Choose a smaller --alpha or --alpha-factor."
@@ -73,10 +80,12 @@ class IteratedCore:
 
 @dataclass(frozen=True, eq=False)
 class InvertedCore:
-    node: np.ndarray
+    node: np.ndarray  # the core's rows in a sweep
     inverse: np.ndarray
     least: float  # of its positive entries
-    is_dominated: bool  # whether a vector's entries below its top band change no digit
+    # Whether all its entries are positive and near enough in size that, in a product with a wide
+    # vector, whatever is below the vector's top band is negligible.
+    top_band_is_enough: bool
 
     @classmethod
     def of(cls, core: Digraph) -> "InvertedCore | None":
@@ -91,16 +100,18 @@ class InvertedCore:
         least = smallest or float(matrix.min(where=matrix > 0, initial=1.0))
         if not 2.0**-INVERSE_EXPONENT <= least <= greatest <= 2.0**INVERSE_EXPONENT:
             return None
-        return cls(core.node, matrix, least, smallest > greatest * 2.0 ** (100 - _BAND))
+        is_even = smallest > greatest * 2.0 ** (_NEGLIGIBLE - _BAND)
+        return cls(core.node, matrix, least, top_band_is_enough=is_even)
 
     @property
     def nbytes(self) -> int:
         return self.inverse.nbytes
 
     def widened(self) -> "InvertedCore":
-        return self
+        return self  # `_in_bands` lets the plain inverse serve wide rows
 
-    def solve(self, x: np.ndarray, live: np.ndarray, forward: bool) -> np.ndarray:
+    def solve(self, x: np.ndarray, live: np.ndarray, *, forward: bool) -> np.ndarray:
+        """The core's new rows. If under half of the old are ``live``, only those are multiplied."""
         node, matrix = self.node, self.inverse
         if len(reached := np.flatnonzero(live[node])) < len(node) / 2:
             node, matrix = node[reached], matrix.take(reached, axis=0 if forward else 1)
@@ -115,26 +126,32 @@ class InvertedCore:
         return times(right.view(np.float64).reshape(len(node), -1)).ravel().view(x.dtype)
 
     def _in_bands(self, times: Callable[[np.ndarray], np.ndarray], right: np.ndarray) -> np.ndarray:
-        """Scale the largest entries of each lane into plain numbers, then the next, and so on."""
-        mantissa, exponent = (
-            right[name].reshape(len(right), -1) for name in right.dtype.fields or ()
-        )
+        """``times(right)`` for wide rows, which this uses up.
+
+        In each lane, the entries within `_BAND` of the largest are scaled into plain numbers and
+        multiplied. The product is scaled back and added to the total. Then come the next largest.
+        """
+        mantissa = right["mantissa"].reshape(len(right), -1)
+        exponent = right["exponent"].reshape(len(right), -1)
         total = numbers.zeros(len(self.node), right.dtype)
         while (is_left := is_positive(right).reshape(exponent.shape)).any():
             top = exponent.max(axis=0)
             is_taken = is_left & (exponent > top - _BAND)
             shift = (exponent - top).clip(-_BAND).astype(np.int32)
-            product = numbers.from_floats(times(np.ldexp(mantissa, shift) * is_taken))
+            product = numbers.from_floats(times(np.where(is_taken, np.ldexp(mantissa, shift), 0.0)))
             scaled = product["exponent"].reshape(len(total), -1)
-            scaled += top * is_positive(product).reshape(scaled.shape)
+            scaled += np.where(is_positive(product).reshape(scaled.shape), top, 0)
             add_at(total, np.arange(len(total)), product)
-            exponent[is_left if self.is_dominated else is_taken] = ZERO_EXPONENT
+            exponent[is_left if self.top_band_is_enough else is_taken] = ZERO_EXPONENT
         return total
 
 
 def _invert(matrix: np.ndarray) -> None:
-    """``N ← (I − N)⁻¹`` by halves, in products that never cancel. LAPACK's pivoting would."""
-    if len(matrix) <= _SMALL:
+    """``N ← (I − N)⁻¹`` in place, from sums of products that never cancel, as LAPACK's would.
+
+    The first half is inverted, then its Schur complement, and the four blocks follow from those.
+    """
+    if len(matrix) <= _SMALL_MATRIX:  # Gauss–Jordan, without pivoting
         for pivot, row in enumerate(matrix):
             column, scale = matrix[:, pivot].copy(), 1 / (1 - row[pivot])
             column[pivot], matrix[:, pivot], row[pivot] = 0.0, 0.0, 1.0

@@ -1,8 +1,14 @@
-"""The bookkeeping of one cut of the time axis: its vias, its items, and their entries of T.
+"""The bookkeeping of one cut of the time axis, for `returns.py`, which says what T needs.
 
-A sweep from a via also gives the walks from the via itself. So where the nodes of a stage beside
-the cut are mostly vias already, that stage is *peeled*: its entries are read from the lanes, and
-no later cut sweeps it again.
+A cut parts a range of stages into two halves. Each item with gates in both halves has a
+*rectangle* of T here: a row for each of its gates before the cut, and a column for each after it.
+An entry is the sum, over the *vias* v, of (walks from the row's gate to v) × (walks from v to the
+column's gate). A backward sweep from the vias saves the first factors, and a forward one the
+second.
+
+Those sweeps also give the walks to and from the vias themselves. So if the gates of a stage beside
+the cut are mostly at vias already, the stage is *peeled*: its entries with its own half are read
+straight from the saved rows, and no later cut sweeps it again. GAIN_PEEL
 """
 
 from typing import Any, NamedTuple
@@ -13,200 +19,245 @@ from distcent.kernels import numbers
 from distcent.kernels.activity import ENTERED, LEFT, Activity
 from distcent.kernels.arithmetic import load, load_lane, store
 from distcent.kernels.betweenness.factored import FactoredSlices
-from distcent.kernels.betweenness.products import PATCH
-from distcent.kernels.betweenness.steps import RemovedSteps
+from distcent.kernels.betweenness.gates import Gates
+from distcent.kernels.betweenness.packing import packed_position
 from distcent.kernels.betweenness.sweeps import Sweep
 from distcent.kernels.jit import helper
 
-PEELED_SHARE = 0.7  # of the stage's steps, and of the vias, that the two must have in common
+PEELED_SHARE = 0.7  # of the stage's gates, and of the vias, that the two must have in common
 
-# What is noted of each item at a cut: which cut; the rank of its first step in the interval, of
-# its first after the cut and of its first after the interval; and where its slots start.
-_NOTE = np.dtype([(name, np.int64) for name in ("at", "first", "cut", "stop", "slot")])
+_NONE = -1
+
+# What is noted of each item at a cut. The middle three are ranks among the item's gates.
+_NOTE = np.dtype(
+    [
+        ("cut", np.int64),  # the cut for which the rest was noted; at any other it is stale
+        ("first", np.int64),  # its first gate in the range
+        ("middle", np.int64),  # its first gate after the cut
+        ("stop", np.int64),  # its first gate after the range
+        ("slot", np.int64),  # the first of its slots; or `_NONE`, if it has no entry at this cut
+    ]
+)
 
 
 class Cut(NamedTuple):
-    """The working space."""
+    """The stages ``first:middle`` are before it, and ``middle:stop`` after it.
 
-    roles: np.ndarray  # [copy]
-    mark: np.ndarray  # [node]
-    vias: np.ndarray
-    place: np.ndarray  # [node]: its position in `vias`, if it is there
+    No two cuts have the same ``middle``, so that serves to tell them apart.
+    """
+
+    first: int
+    middle: int
+    stop: int
+
+
+class Workspace(NamedTuple):
+    """It is made once, and used for one cut after another."""
+
+    roles: np.ndarray  # [copy]: whether it has an edge in, an edge out, or both
+    entered_before: np.ndarray  # [state]: a cut before which it is entered, until it becomes a via
+    vias: np.ndarray  # states
+    via_position: np.ndarray  # [state]: where it is in `vias`; stale if it is not there
     may_peel: bool
     peeled_share: float
-    is_done: np.ndarray  # [stage]: it has been peeled, or is empty
+    is_done: np.ndarray  # [stage]: it has been peeled, or is empty. Only set if `may_peel`
     notes: np.ndarray  # [item]
-    items: np.ndarray  # those with steps on both sides, or in a peeled stage
-    patches: np.ndarray
-    rectangles: np.ndarray  # the cut's entries of T, packed so that a tile reads them in order
+    items: np.ndarray  # those that have entries at this cut
+    # Their rectangles, column by column and end to end, so that products are added in order.
+    rectangles: np.ndarray
 
 
 def allocate_cut(
     factored: FactoredSlices,
-    steps: RemovedSteps,
-    kind: np.dtype,
+    gates: Gates,
+    scalar: np.dtype,
     peeled_share: float,
     is_on_a_walk: np.ndarray | None,
-) -> Cut:
+) -> Workspace:
     """A node that is on no walk between the chosen ends gets no role, and so is never a via."""
-    roles, states = factored.roles, factored.rule.states
+    roles, stages, states = factored.roles, factored.stages, factored.rule.states
     if is_on_a_walk is not None:
-        roles = roles * is_on_a_walk[states.owner_of(factored.stages.activity.node)]
-    nodes, items, stages = states.count, len(steps.size), factored.stages
-    # Under a clock, a pair can have more steps in a stage than `read_peeled` allows for.
+        roles = np.where(is_on_a_walk[states.owner_of(stages.activity.node)], roles, np.uint8(0))
+    # A strict gate is not inside its stage, so the saved rows are not its entries. Under a clock, a
+    # pair can have more gates in one stage than its table has subdiagonals for.
     may_peel = stages.is_packed and not factored.rule.strict and not states.is_timed
-    return Cut(
+    is_empty = np.diff(stages.activity.offset) == 0
+    largest_rectangles = gates.size**2 // 4  # with half of the gates on either side
+    return Workspace(
         roles,
-        mark=np.full(nodes, -1),
-        vias=np.empty(nodes, np.int32),
-        place=np.zeros(nodes, np.int32),
+        entered_before=np.full(states.count, _NONE),
+        vias=np.empty(states.count, np.int32),
+        via_position=np.zeros(states.count, np.int32),
         may_peel=may_peel,
         peeled_share=peeled_share,
-        is_done=(np.diff(stages.activity.offset) == 0) & may_peel,
-        notes=np.zeros(items, _NOTE),
-        items=np.empty(items, np.int32),
-        patches=np.empty(items, PATCH),
-        rectangles=numbers.zeros((steps.size**2 // 4).sum(), kind),
+        is_done=is_empty if may_peel else np.zeros(stages.length, bool),
+        notes=np.zeros(len(gates.size), _NOTE),
+        items=np.empty(len(gates.size), np.int32),
+        rectangles=numbers.zeros(largest_rectangles.sum(), scalar),
     )
 
 
 @helper
-def list_vias(
-    activity: Activity, steps: RemovedSteps, first: int, cut: int, stop: int, work: Cut
-) -> int:
-    count = 0
-    for copy in range(activity.offset[first], activity.offset[cut]):
-        if work.roles[copy] & ENTERED:
-            work.mark[activity.node[copy]] = cut
-    for step in range(steps.offset[first], steps.offset[cut]):
-        work.mark[steps.head[step]] = cut
-    for copy in range(activity.offset[cut], activity.offset[stop]):
-        if work.roles[copy] & LEFT and work.mark[activity.node[copy]] == cut:
-            count = _add_via(work, activity.node[copy], count)
-    for step in range(steps.offset[cut], steps.offset[stop]):
-        if work.mark[steps.tail[step]] == cut:
-            count = _add_via(work, steps.tail[step], count)
-    return count
+def list_vias(activity: Activity, gates: Gates, cut: Cut, work: Workspace) -> int:
+    """List the states where a walk from gate to gate can be as it crosses the cut; count them.
 
-
-@helper
-def peel(steps: RemovedSteps, k: int, end: np.ndarray, work: Cut, count: int) -> int:
-    """If that pays, make vias of one end of each of the stage's steps. Returns their new number."""
-    ends, shared = end[steps.offset[k] : steps.offset[k + 1]], 0
-    for node in ends:
-        shared += _is_via(work, node, count)
-    if work.may_peel and shared > work.peeled_share * max(len(ends), count):
-        work.is_done[k] = True
-        for node in ends:
-            if not _is_via(work, node, count):
-                count = _add_via(work, node, count)
-    return count
-
-
-@helper
-def _add_via(work: Cut, node: int, count: int) -> int:
-    work.mark[node], work.vias[count], work.place[node] = -1, node, count
-    return count + 1
-
-
-@helper
-def _is_via(work: Cut, node: int, count: int) -> bool:
-    return work.place[node] < count and work.vias[work.place[node]] == node
-
-
-@helper
-def list_items(
-    steps: RemovedSteps,
-    first: int,
-    cut: int,
-    stop: int,
-    low: int,
-    high: int,
-    work: Cut,
-    slot: np.ndarray,
-) -> int:
-    """Give slots to the items with entries at this cut, and count them.
-
-    The stages from ``low`` up to ``high`` are peeled.
+    It got there by an edge in, or began there, at a gate's head. And it goes on by an edge out, or
+    ends there, at a gate's tail.
     """
-    count = slots = 0
-    low, high = steps.offset[low], steps.offset[high]
-    for step in range(steps.offset[first], steps.offset[stop]):
-        note, rank = work.notes[steps.item[step]], steps.rank[step]
-        if note.at != cut:
-            note.at, note.first, note.cut, note.slot = cut, rank, rank, -1
-        note.cut += step < steps.offset[cut]
-        note.stop = rank + 1
-        if note.slot < 0 and (note.first < note.cut < note.stop or low <= step < high):
-            note.slot, work.items[count] = 0, steps.item[step]
-            count += 1
-    for position in range(count):
-        note = work.notes[work.items[position]]
-        note.slot = slots
-        slots += note.stop - note.first
-    for step in range(steps.offset[first], steps.offset[stop] if count else 0):
-        note = work.notes[steps.item[step]]
-        slot[step] = _slot(note, np.int64(steps.rank[step])) if note.slot >= 0 else -1
+    for copy in range(activity.offset[cut.first], activity.offset[cut.middle]):
+        if work.roles[copy] & ENTERED:
+            work.entered_before[activity.node[copy]] = cut.middle
+    for gate in range(gates.offset[cut.first], gates.offset[cut.middle]):
+        work.entered_before[gates.head[gate]] = cut.middle
+    count = 0
+    for copy in range(activity.offset[cut.middle], activity.offset[cut.stop]):
+        if work.roles[copy] & LEFT and work.entered_before[activity.node[copy]] == cut.middle:
+            count = _add_via(work, activity.node[copy], count)
+    for gate in range(gates.offset[cut.middle], gates.offset[cut.stop]):
+        if work.entered_before[gates.tail[gate]] == cut.middle:
+            count = _add_via(work, gates.tail[gate], count)
     return count
 
 
 @helper
-def _slot(note: np.record, rank: Any) -> int:
-    """The steps after the cut come first, which puts the live ones, the furthest, together."""
-    return note.slot + rank - note.cut + (note.stop - note.first if rank < note.cut else 0)
+def is_worth_peeling(states: np.ndarray, work: Workspace, vias: int) -> bool:
+    """Whether the states of a stage's gates, and the first ``vias`` vias, are mostly the same."""
+    shared = 0
+    for state in states:
+        if _is_via(work, state, vias):
+            shared += 1
+    return work.may_peel and shared > work.peeled_share * max(len(states), vias)
 
 
 @helper
-def _column(steps: RemovedSteps, item: Any, rank: Any) -> int:
-    return steps.start[item] + rank * (rank + 1 + 2 * steps.paired) // 2
+def add_vias(states: np.ndarray, work: Workspace, vias: int) -> int:
+    """Make vias of those states that are not yet. Returns the new number of vias."""
+    for state in states:
+        if not _is_via(work, state, vias):
+            vias = _add_via(work, state, vias)
+    return vias
+
+
+@helper
+def _add_via(work: Workspace, state: int, vias: int) -> int:
+    work.vias[vias], work.via_position[state] = state, vias
+    work.entered_before[state] = _NONE  # so that `list_vias` takes it only once
+    return vias + 1
+
+
+@helper
+def _is_via(work: Workspace, state: int, vias: int) -> bool:
+    position = work.via_position[state]
+    return position < vias and work.vias[position] == state
+
+
+@helper
+def list_items(gates: Gates, cut: Cut, peeled: tuple[int, int], work: Workspace) -> int:
+    """Note every item of the range. List those with entries at this cut, and count them.
+
+    They have gates on both sides, or one in the peeled stages ``peeled[0]:peeled[1]``.
+    """
+    count = 0
+    first_peeled, stop_peeled = gates.offset[peeled[0]], gates.offset[peeled[1]]
+    for gate in range(gates.offset[cut.first], gates.offset[cut.stop]):
+        note, rank = work.notes[gates.item[gate]], gates.rank[gate]
+        if note.cut != cut.middle:
+            note.cut, note.first, note.middle, note.slot = cut.middle, rank, rank, _NONE
+        if gate < gates.offset[cut.middle]:
+            note.middle += 1
+        note.stop = rank + 1
+        has_entries = note.first < note.middle < note.stop or first_peeled <= gate < stop_peeled
+        if has_entries and note.slot == _NONE:
+            note.slot = 0  # any slot marks it as listed, until `assign_slots`
+            work.items[count] = gates.item[gate]
+            count += 1
+    return count
+
+
+@helper
+def assign_slots(
+    gates: Gates, cut: Cut, items: np.ndarray, work: Workspace, slot: np.ndarray
+) -> None:
+    """Set ``slot[gate]`` throughout the range: a run for each listed item, and none for others."""
+    used = 0
+    for item in items:
+        note = work.notes[item]
+        note.slot = used
+        used += note.stop - note.first
+    for gate in range(gates.offset[cut.first], gates.offset[cut.stop]):
+        note = work.notes[gates.item[gate]]
+        slot[gate] = _NONE if note.slot == _NONE else _slot(note, np.int64(gates.rank[gate]))
+
+
+@helper
+def _slot(note: Any, rank: Any) -> int:
+    """An item's run has its gates after the cut, and then those before it, each in time order.
+
+    A sweep from the cut saves only the gates from the first that it reaches: the latest after the
+    cut, and the earliest before it. This order puts those side by side.
+    """
+    if rank >= note.middle:
+        return note.slot + (rank - note.middle)
+    return note.slot + (note.stop - note.middle) + (rank - note.first)
 
 
 @helper
 def read_peeled(
-    steps: RemovedSteps, k: int, sweep: Sweep, work: Cut, low: int, lanes: int, table: np.ndarray
+    gates: Gates, stage: int, sweep: Sweep, work: Workspace, tile: Any, table: np.ndarray
 ) -> None:
-    """The entries between stage k and its own side of the cut, for the vias from ``low``."""
-    for step in range(steps.offset[k], steps.offset[k + 1]):
-        lane = work.place[steps.head[step] if sweep.forward else steps.tail[step]] - low
-        if 0 <= lane < lanes:
-            item, rank = np.int64(steps.item[step]), np.int64(steps.rank[step])
-            note, kept = work.notes[item], sweep.kept[item]
-            first = note.stop - kept if sweep.forward else note.first
-            for other in range(first, first + kept):
-                row, column = (rank, other) if sweep.forward else (other, rank)
-                value = load_lane(sweep.saved, _slot(note, other), lane)
-                store(table, _column(steps, item, column) + row, value)
+    """Copy into T the entries between a peeled stage's gates and those of its own half.
+
+    The sweep was from the vias ``tile[0]:tile[1]``, one in each lane. A forward one saved, in the
+    lane of a gate's head, that gate's row of T. A backward one saved a column, in that of its tail.
+    """
+    for gate in range(gates.offset[stage], gates.offset[stage + 1]):
+        via = work.via_position[gates.head[gate] if sweep.forward else gates.tail[gate]]
+        if not tile[0] <= via < tile[1]:
+            continue
+        item, rank = np.int64(gates.item[gate]), np.int64(gates.rank[gate])
+        note, saved_count = work.notes[item], sweep.saved_count[item]
+        first_saved = note.stop - saved_count if sweep.forward else note.first
+        for other in range(first_saved, first_saved + saved_count):
+            row, column = (rank, other) if sweep.forward else (other, rank)
+            entry = gates.table_start[item] + packed_position(row, column, gates.subdiagonals)
+            store(table, entry, load_lane(sweep.saved, _slot(note, other), via - tile[0]))
 
 
 @helper
 def list_patches(
-    items: np.ndarray, work: Cut, before: np.ndarray, after: np.ndarray, lanes: int
+    items: np.ndarray, work: Workspace, before: Sweep, after: Sweep, lanes: int, patches: np.ndarray
 ) -> int:
-    """The corner of each rectangle that a tile has reached. Resets the counts of saved rows."""
-    count = top = 0
-    for position in range(len(items)):
-        item = items[position]
-        note, rows, columns = work.notes[item], before[item], after[item]
-        height, length = note.cut - note.first, note.stop - note.cut
-        before[item] = after[item] = 0
+    """List the part of each rectangle whose gates both sweeps saved, and count those.
+
+    That is its first rows and its last columns. The counts of saves are reset for the next tile.
+    """
+    count = rectangle_start = 0
+    for item in items:
+        note, rows, columns = work.notes[item], before.saved_count[item], after.saved_count[item]
+        all_rows, all_columns = note.middle - note.first, note.stop - note.middle
+        before.saved_count[item] = after.saved_count[item] = 0
         if rows and columns:
-            patch = work.patches[count]
-            patch.top, patch.step, patch.growth = top + (length - columns) * height, height, 0
-            patch.row, patch.rows, patch.lead = note.slot + length, rows, rows
-            patch.column, patch.columns, patch.lanes = note.slot + length - columns, columns, lanes
+            patch = patches[count]
+            patch.top = rectangle_start + (all_columns - columns) * all_rows
+            patch.stride, patch.stride_gain = all_rows, 0
+            patch.first_height, patch.height, patch.columns = rows, rows, columns
+            patch.row_slot = _slot(note, note.first)
+            patch.column_slot = _slot(note, note.stop - columns)
+            patch.lanes = lanes
             count += 1
-        top += height * length
+        rectangle_start += all_rows * all_columns
     return count
 
 
 @helper
-def move_rectangles(steps: RemovedSteps, items: np.ndarray, work: Cut, table: np.ndarray) -> None:
-    entry = 0
-    for position in range(len(items)):
-        note = work.notes[items[position]]
-        for column in range(note.cut, note.stop):
-            top = _column(steps, np.int64(items[position]), column)
-            for row in range(note.first, note.cut):
-                store(table, top + row, load(work.rectangles, entry))
-                store(work.rectangles, entry, 0.0)
-                entry += 1
+def move_rectangles(gates: Gates, items: np.ndarray, work: Workspace, table: np.ndarray) -> None:
+    """Put the finished rectangles in their places in T, and leave zeros for the next cut."""
+    moved = 0
+    for item in items:
+        note = work.notes[item]
+        for column in range(note.middle, note.stop):
+            for row in range(note.first, note.middle):
+                entry = gates.table_start[item] + packed_position(row, column, gates.subdiagonals)
+                store(table, entry, load(work.rectangles, moved))
+                store(work.rectangles, moved, 0.0)
+                moved += 1

@@ -46,33 +46,36 @@ class Ends:
 
     @property
     def most_pairs_each(self) -> int:
-        """The most pairs that one source can be in."""
+        """The most chosen pairs that one source can be in."""
         return self.nodes - 1 if self.targets is None else len(self.targets)
 
     @property
     def pairs(self) -> int:
-        """The divisor of an edge's loss."""
+        """How many pairs are chosen. This is the divisor of an edge's loss."""
         return self.pairs_outside(np.arange(0))
 
     def pairs_outside(self, group: np.ndarray) -> int:
-        """The divisor of a group's loss."""
+        """The chosen pairs with neither end in a group: the divisor of its loss."""
         is_source, is_target = self.is_source, self.is_target
         is_source[group] = is_target[group] = False
-        return int(is_source.sum() * is_target.sum() - (is_source & is_target).sum())
+        with_itself = np.count_nonzero(is_source & is_target)
+        return int(np.count_nonzero(is_source) * np.count_nonzero(is_target) - with_itself)
 
     def pairs_without(self, nodes: np.ndarray) -> np.ndarray:
-        """The divisor of each node's loss."""
+        """The same for each of some nodes on its own."""
         is_source, is_target = self.is_source, self.is_target
-        as_source = is_source[nodes] * (is_target.sum() - is_target[nodes])
-        as_target = is_target[nodes] * (is_source.sum() - is_source[nodes])
-        return self.pairs - as_source - as_target
+        sources, targets = np.count_nonzero(is_source), np.count_nonzero(is_target)
+        is_source, is_target = is_source[nodes], is_target[nodes]
+        from_it = np.where(is_source, np.where(is_target, targets - 1, targets), 0)
+        to_it = np.where(is_target, np.where(is_source, sources - 1, sources), 0)
+        return self.pairs - from_it - to_it
 
     @property
     def slice_divisor(self) -> float:
-        """For every pair this is (n − 1)(n − 2), as Fenu and Higham have it."""
+        """That of a slice's loss. For every pair it is (n − 1)(n − 2), as in Fenu and Higham."""
         return self.pairs * (self.nodes - 2) / self.nodes
 
 
 def mean_loss(loss: np.ndarray, pairs: np.ndarray | float) -> np.ndarray:
-    """A score, which is 0 where there is no pair to divide by."""
+    """A loss over its divisor, or 0 where there is no pair. Only rounding could leave 0 to 1."""
     return np.divide(loss, pairs, out=np.zeros(loss.shape), where=np.greater(pairs, 0)).clip(0, 1)

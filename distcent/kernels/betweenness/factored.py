@@ -1,4 +1,8 @@
-"""A run of slices with everything that a sweep over it needs."""
+"""A run of slices with everything that a sweep over it needs.
+
+Making one has two phases. `factor_slices` eliminates what is sparse and only plans each large core,
+which is enough for a forecast. `FactoredSlices.completed` then does the costly work on the cores.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -28,10 +32,13 @@ from distcent.kernels.numbers import from_floats, is_wide, to_log10
 from distcent.kernels.resolvent import ResolventFactors, join_factors, spliced
 from distcent.kernels.slices import Slices
 
-# Below 10**270, a term that underflows to nothing cannot be amplified into one that counts.
+# The *growth* is log10 of the largest row sum of Q. Up to this much, a plain term that underflows
+# to nothing cannot be amplified into one that counts.
 PLAIN_GROWTH = 270
 
-_WORTH_INTERLEAVING = 256  # vectors; it takes a quarter as long as the elimination
+# Interleaving adds a quarter to the time of the elimination, which this many vectors repay.
+_WORTH_INTERLEAVING = 256
+_LEAST_PRODUCT = 2.0**-1020  # a little above the least normal float64
 
 # An operation on row −1 stands for the core of its stage.
 _CORE = Operations(np.full(1, -1, np.int32), np.full(1, -1, np.int32), from_floats(np.ones(1)))
@@ -39,9 +46,9 @@ _CORE = Operations(np.full(1, -1, np.int32), np.full(1, -1, np.int32), from_floa
 
 @dataclass(frozen=True, eq=False)
 class Resolvents:
-    """Those of a run of stages, which are all that a sweep needs if it saves nothing.
+    """Each stage's ``R_k`` as row operations: all that a sweep needs if it saves nothing.
 
-    For strict walks the operations are the arcs, which read rows from before their stage.
+    For strict walks ``R_k = I + αA_k``, so the operations are simply the arcs.
     """
 
     rule: WalkRule
@@ -59,16 +66,17 @@ class Resolvents:
 
     @cached_property
     def widened(self) -> Self:
+        """The same with wide weights."""
         cores = {stage: core.widened() for stage, core in self.cores.items()}
         return replace(self, factors=self.factors.widened(), cores=cores)
 
     @cached_property
     def underflow_floor(self) -> float:
-        """While no positive plain value is below this, no operation underflows."""
+        """While no positive value in the rows is below this, no operation underflows."""
         if self.is_wide:
             return 0.0
         least = [self.factors.weight.min(initial=1.0), *(c.least for c in self.cores.values())]
-        return 2.0**-1020 / min(least)
+        return _LEAST_PRODUCT / min(least)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +85,10 @@ class FactoredSlices(Resolvents):
 
     stages: Stages
     workload: Workload
-    planned: dict[int, CorePlan] = field(default_factory=dict)  # cores that are yet to be solved
+    planned: dict[int, CorePlan] = field(default_factory=dict)  # by stage, until `completed`
 
     def __sizeof__(self) -> int:
+        """For Dask, which holds a worker to its memory by this."""
         edges, activity, *by_slice = self.stages
         arrays = [*edges, *activity, *by_slice, *self.factors]
         arrays += [column for plan in self.planned.values() for column in plan.rest.core]
@@ -87,18 +96,20 @@ class FactoredSlices(Resolvents):
 
     @property
     def resolvents(self) -> Resolvents:
+        """Without the stages, to take less memory."""
         return Resolvents(self.rule, self.factors, self.cores)
 
     @cached_property
     def sources(self) -> Sources:
+        """Those of a network that is this one partition."""
         nodes, first_edge = order_sources([self.stages.edges], self.rule)
         stage = np.searchsorted(self.stages.edges.offset, first_edge, side="right") - 1
         return Sources(nodes, np.zeros_like(stage), stage)
 
     @cached_property
     def roles(self) -> np.ndarray:
-        """Of each copy. In release 0.1's checkpoints, all had both."""
-        edges, activity = self.stages[:2]
+        """Whether each copy has an edge in, an edge out, or both. Unpacked stages give all both."""
+        edges, activity = self.stages.edges, self.stages.activity
         return copy_roles(edges.offset, activity, self.rule.directed and self.stages.is_packed)
 
     @cached_property
@@ -112,18 +123,23 @@ class FactoredSlices(Resolvents):
     def completed(self) -> "FactoredSlices":
         """With the planned cores solved, which may take far longer than the planning did."""
         cores = dict(self.cores)
-        for stage, (way, rest, *_) in self.planned.items():
-            inverted = InvertedCore.of(rest.core) if way == "invert" else None
-            tol = self.workload.tol
-            cores[stage] = inverted or IteratedCore.of(rest.core, self.rule.directed, tol)
+        for stage, plan in self.planned.items():
+            # A core whose inverse turns out to leave the range of plain numbers is iterated.
+            core, tol = plan.rest.core, self.workload.tol
+            inverted = InvertedCore.of(core) if plan.way == "invert" else None
+            cores[stage] = inverted or IteratedCore.of(core, self.rule.directed, tol)
         return replace(self, cores=cores, planned={})._in_one_range()
 
     def _in_one_range(self) -> "FactoredSlices":
-        is_plain = not self.is_wide and all(core.least for core in self.cores.values())
+        """If any of its factors or cores needs wide numbers, all get them."""
+        is_plain = not self.is_wide and all(core.least > 0 for core in self.cores.values())
         return self if is_plain else self.widened
 
     def without(self, is_removed: np.ndarray) -> "FactoredSlices":
-        """The same stages, with factors that leave out some edges. Only theirs are made again."""
+        """With resolvents that leave out some edges. Its `stages` still list all edges and copies.
+
+        Only the stages that lose an edge are factored again, and spliced in among the others.
+        """
         edges, activity = self.stages.edges, self.stages.activity
         removed = np.flatnonzero(is_removed)
         is_changed = np.diff(np.searchsorted(removed, edges.offset)) > 0
@@ -133,7 +149,7 @@ class FactoredSlices(Resolvents):
             edges=Slices(edges.number, offset, *(column[kept] for column in edges[2:])),
             activity=Activity(*activity[:2], activity.source[kept], activity.target[kept]),
         )
-        new = factor_stages(fewer, self.rule, self.workload, self.is_wide).completed()
+        new = factor_stages(fewer, self.rule, self.workload, wide=self.is_wide).completed()
         cores = {stage: core for stage, core in self.cores.items() if not is_changed[stage]}
         factors = spliced(self.factors, new.factors, is_changed)
         return replace(self, factors=factors, cores=cores | new.cores)._in_one_range()
@@ -142,30 +158,34 @@ class FactoredSlices(Resolvents):
 def factor_slices(
     slices: Slices, rule: WalkRule, workload: Workload, staging: Staging | None = None
 ) -> FactoredSlices:
-    """Everything but `FactoredSlices.completed`."""
+    """Put the slices into stages, and factor those."""
     return factor_stages(build_stages(slices, staging or Staging(), rule.states), rule, workload)
 
 
 def factor_stages(
-    stages: Stages, rule: WalkRule, workload: Workload, wide: bool = False
+    stages: Stages, rule: WalkRule, workload: Workload, *, wide: bool = False
 ) -> FactoredSlices:
+    """The large cores are only planned. Weights are plain if they can be, unless ``wide``."""
     edges, planned = stages.edges, {}
 
     def finish(stage: int, rest: Remainder) -> list[Operations]:
+        """All the operations of a large stage, given what a first elimination left of it."""
         count = int(edges.offset[stage + 1] - edges.offset[stage])
         plan = core_costs.plan_core(rest, count, workload)
         ahead, core, behind, _ = plan.rest
         if plan.way == "eliminate":
             return [*ahead, *(dense_operations(core) if len(core.node) else []), *behind]
-        planned[stage] = plan._replace(rest=Remainder([], core, [], False))
+        only_the_core = Remainder([], core, [], has_filled_in=False)
+        planned[stage] = plan._replace(rest=only_the_core)
         return [*ahead, _CORE, *behind]
 
     weight = rule.states.arc_weights(edges.source, edges.target, edges.weight, rule.alpha)
     if rule.strict:
         arcs = both_ways(edges.source, edges.target, weight, rule.directed)
-        factors = ResolventFactors(edges.offset * (2 - rule.directed), *arcs)
+        factors = ResolventFactors(edges.offset * rule.arcs_per_edge, *arcs)
     else:
         limits = Limits(edges=float(core_costs.LARGE_SLICE_EDGES))
+        # The numbers are for an error that names a slice, so they are the user's.
         weighed = edges._replace(number=rule.states.slice_numbers(edges.number), weight=weight)
         factors = factor_within(weighed, rule.alpha, rule.directed, stages.activity, limits, finish)
         if workload.vectors >= _WORTH_INTERLEAVING:
@@ -188,17 +208,21 @@ def join_factored(runs: list[FactoredSlices]) -> FactoredSlices:
     return replace(runs[0], stages=stages, factors=factors, cores=cores)._in_one_range()
 
 
-def log10_growth(factors: ResolventFactors, nodes: int) -> float:
-    """About the largest row sum of Q: cores are left out, and strict walks may take more steps."""
-    x = from_floats(np.ones(nodes))
+def log10_growth(factors: ResolventFactors, rows: int) -> float:
+    """About log10 of the largest row sum of Q, to foresee whether plain numbers will do.
+
+    Cores are left out, and strict walks may here take several steps in a stage.
+    """
+    x = from_floats(np.ones(rows))
     _multiply(factors, x)
     return float(to_log10(x).max())
 
 
 @inner
 def _multiply(factors: ResolventFactors, x: np.ndarray) -> None:
-    for k in range(len(factors.offset) - 2, -1, -1):
-        for step in range(factors.offset[k], factors.offset[k + 1]):
-            row, source = factors.target[step], factors.source[step]
+    """``x ← Q x`` for one wide vector. This compiles far sooner than a whole sweep would."""
+    for stage in range(len(factors.offset) - 2, -1, -1):
+        for operation in range(factors.offset[stage], factors.offset[stage + 1]):
+            row, source = factors.target[operation], factors.source[operation]
             if row >= 0:
-                store(x, row, load(x, row) + load(factors.weight, step) * load(x, source))
+                store(x, row, load(x, row) + load(factors.weight, operation) * load(x, source))

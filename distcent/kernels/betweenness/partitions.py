@@ -1,7 +1,8 @@
-"""Sweeps that hold one *partition*, a run of block rows, at a time.
+"""Sweeps that hold one *partition*, a run of slices, at a time. They are numbered by k.
 
 Only the rows x pass from one partition to the next, and a partition touches only those of its
-active nodes. So keeping these is enough to sweep it again later, on the way back.
+*active* states, which have a copy in it. So keeping these is enough to sweep it again later, on
+the way back.
 """
 
 from abc import ABC, abstractmethod
@@ -37,7 +38,7 @@ class Cache(Protocol):
     """Keeps, in memory or on disk, what is costly to make again."""
 
     def get(self, name: str, k: int, count: int, make: Callable[[int], Value]) -> Value:
-        """``make(k)``, which is one of a series of ``count`` values with this name."""
+        """``make(k)``, or what that gave before. It is one of ``count`` values with this name."""
 
     def temporary(self) -> AbstractContextManager["Cache"]:
         """A cache for one task."""
@@ -78,9 +79,9 @@ class Partitions(ABC):
     def factored(self, k: int) -> FactoredSlices:
         """The stages and the resolvents together."""
 
-    def derived(self, make: Callable[..., Value], k: int, *options: str) -> Value:
+    def derived(self, make: Callable[..., Value], k: int, *options: object) -> Value:
         """``make(self, k, *options)``, which must not depend on α, and is made only once."""
-        name = "-".join([make.__name__, *options])
+        name = "-".join([make.__qualname__, *map(str, options)])
         return self.cache.get(name, k, len(self), lambda k: make(self, k, *options))
 
 
@@ -89,45 +90,48 @@ class Rewound(NamedTuple):
 
     partition: int
     begin: int  # the stage from which to sweep
-    displaced: SavedRows | None  # what its nodes' rows held until now; None for the last partition
+    # What the caller had left in its active rows, which `rewind` has just overwritten. In a
+    # backward sweep that is Z after the partition. None for the last partition.
+    displaced: SavedRows | None
 
 
-def active_nodes(partitions: Partitions, k: int) -> np.ndarray:
+def active_states(partitions: Partitions, k: int) -> np.ndarray:
     return renumbered(partitions.stages(k).activity.node)[0]
 
 
 def sweep_forward(
     sweeper: Sweeper, partitions: Sweepable, block: Block, *, guarded: bool = True
 ) -> None:
-    """Set ``x[j]`` to Q[source, j]."""
+    """Set ``x[j]`` to Q[source, j], for each lane's source."""
     sweeper.start(block)
     for k in range(block.partition, len(partitions)):
-        _sweep(sweeper, partitions.resolvents(k), block.first_stage(k), guarded)
+        _sweep(sweeper, partitions.resolvents(k), block.first_stage(k), guarded=guarded)
 
 
 def rewind(sweeper: Sweeper, partitions: Partitions, block: Block) -> Iterator[Rewound]:
     """Each partition from the last to the block's first, for the caller to sweep with saving.
 
-    Each time the sweeper has that partition's resolvents, and its nodes' rows are as a forward
-    sweep from the block finds them. This costs one sweep of all partitions but the last.
+    Each time the sweeper has that partition's resolvents, and its active rows are as a forward
+    sweep from the block finds them. Other rows stay as the caller left them. This costs one more
+    sweep of all partitions but the last.
     """
     last = len(partitions) - 1
     sweeper.start(block)
     with partitions.cache.stack() as overwritten:
         for k in range(block.partition, last):
-            overwritten.push(sweeper.save(partitions.derived(active_nodes, k)))
+            overwritten.push(sweeper.save(partitions.derived(active_states, k)))
             _sweep(sweeper, partitions.resolvents(k), block.first_stage(k), guarded=True)
         sweeper.use(partitions.resolvents(last))
         yield Rewound(last, block.first_stage(last), None)
         for k in range(last - 1, block.partition - 1, -1):
-            active = partitions.derived(active_nodes, k)
+            active = partitions.derived(active_states, k)
             displaced = sweeper.save(active)
             sweeper.restore(active, overwritten.pop())
             sweeper.use(partitions.resolvents(k))
             yield Rewound(k, block.first_stage(k), displaced)
 
 
-def _sweep(sweeper: Sweeper, resolvents: Resolvents, begin: int, guarded: bool) -> None:
+def _sweep(sweeper: Sweeper, resolvents: Resolvents, begin: int, *, guarded: bool) -> None:
     sweeper.use(resolvents)
     sweeper.run(sweeper.unsaved(forward=True, guarded=guarded), begin)
     if guarded:
@@ -135,8 +139,9 @@ def _sweep(sweeper: Sweeper, resolvents: Resolvents, begin: int, guarded: bool) 
 
 
 def check_for_overflow(sweeper: Sweeper) -> None:
-    """Look at the last rows written, so that an overflow seldom wastes the later partitions.
+    """Raise `OutOfRange` if a few rows that the partition's last stages wrote have overflowed.
 
-    This only saves time. Whoever uses the rows must still check them all.
+    This only spares the time of sweeping later partitions in vain. Whoever uses the rows must
+    still check them all.
     """
     finite(sweeper.x.take(sweeper.factors.source[-_WATCHED_ROWS:]))

@@ -13,7 +13,7 @@ from distcent.kernels.betweenness.spreading import NEVER, TimedEdges, spread, tu
 from distcent.kernels.slices import Slices
 
 WORD = 64  # bits
-BLOCK = 8 * WORD  # nodes, whose bits fill a cache line
+BLOCK = 8 * WORD  # the nodes that are spread from at a time, whose bits fill a cache line
 
 
 class Corridor(NamedTuple):
@@ -32,36 +32,43 @@ def reached_by(partitions: Partitions, sources: np.ndarray) -> tuple[np.ndarray,
             yield TimedEdges(stages.edges, stages.numbers[stages.slice])
 
     rule = partitions.rule
-    count, earliest = _count_arrivals(earliest_first, rule, sources, rule.states.first_finish)
+    count, earliest = _count_reaching(earliest_first, rule, sources, rule.states.first_finish)
     return count, np.where(earliest < NEVER, rule.states.slice_numbers(earliest), NEVER)
 
 
 def reaches(partitions: Partitions, targets: np.ndarray) -> np.ndarray:
-    """For each node, how many other targets it reaches."""
+    """For each node, how many other targets it reaches: those that reach it, backwards in time."""
 
     def latest_first() -> Iterator[TimedEdges]:
         for k in reversed(range(len(partitions))):
             yield TimedEdges(turned_round(partitions.stages(k).edges))
 
-    return _count_arrivals(latest_first, partitions.rule, targets, first_end=0)[0]
+    return _count_reaching(latest_first, partitions.rule, targets, first_counted=0)[0]
 
 
-def _count_arrivals(
-    runs: Callable[[], Iterable[TimedEdges]], rule: WalkRule, starts: np.ndarray, first_end: int
+def _count_reaching(
+    runs: Callable[[], Iterable[TimedEdges]],
+    rule: WalkRule,
+    origins: np.ndarray,
+    first_counted: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The walks end in the rows from ``first_end``, one for each node."""
+    """For each node: how many other ``origins`` reach it along the runs, and when one first does.
+
+    Each origin of a block has a bit of its own, in all its states. The bits are counted in the n
+    states from ``first_counted``: the finishes, or backwards the starts.
+    """
     count, earliest = np.zeros(rule.nodes, np.int64), np.full(rule.nodes, NEVER)
-    for low in range(0, len(starts), BLOCK):
-        block = starts[low : low + BLOCK]
+    for low in range(0, len(origins), BLOCK):
+        block = origins[low : low + BLOCK]
         word, bit = np.divmod(np.arange(len(block), dtype=np.uint64), np.uint64(WORD))
         words = math.ceil(len(block) / WORD)
         bits = numbers.zeros(rule.nodes * words, np.dtype(np.uint64)).reshape(-1, words)
         bits[block, word] = np.uint64(1) << bit
         bits = rule.states.by_state(bits)
         np.minimum(earliest, spread(runs(), rule, bits), out=earliest)
-        at_ends = bits[first_end : first_end + rule.nodes]
-        count += np.bitwise_count(at_ends).sum(axis=1, dtype=np.int64)
-        count[block] -= 1  # each start has its own bit
+        counted = bits[first_counted : first_counted + rule.nodes]
+        count += np.bitwise_count(counted).sum(axis=1, dtype=np.int64)
+        count[block] -= 1  # each origin has its own bit too
     return count, earliest
 
 
@@ -69,19 +76,20 @@ def find_corridor(
     earliest_first: Iterable[Slices], latest_first: Iterable[Slices], rule: WalkRule
 ) -> Corridor:
     """From one pass forwards and one backwards, however many ends there are."""
-    entered = _first_arrivals(earliest_first, rule, rule.ends.is_source)
-    left = -_first_arrivals(map(turned_round, latest_first), rule, rule.ends.is_target)
+    entered = _first_reached(earliest_first, rule, rule.ends.is_source)
+    left = -_first_reached(map(turned_round, latest_first), rule, rule.ends.is_target)
     return Corridor(entered, left)
 
 
-def _first_arrivals(runs: Iterable[Slices], rule: WalkRule, is_start: np.ndarray) -> np.ndarray:
-    """When a walk from some *other* start first reaches each node.
+def _first_reached(runs: Iterable[Slices], rule: WalkRule, is_origin: np.ndarray) -> np.ndarray:
+    """When a walk from some *other* origin first reaches each node.
 
-    A start's label is its number beside the complement of that number. No such label holds all
-    the bits of another, so a start's label changes for any walk but its own.
+    One word of bits is enough. An origin's has its number in the low half, and the complement of
+    that in the high half. So each has 32 bits set, and none has all the bits of another. A node's
+    word therefore gains a bit from any origin's walk but its own.
     """
-    number, half = np.flatnonzero(is_start).astype(np.uint64), np.uint64(WORD // 2)
-    labels = np.zeros((rule.nodes, 1), np.uint64)
-    labels[number, 0] = number | (~number << half)
+    number = np.flatnonzero(is_origin).astype(np.uint64)
+    tags = np.zeros((rule.nodes, 1), np.uint64)
+    tags[number, 0] = number | (~number << np.uint64(WORD // 2))
     timed = (TimedEdges(slices, slices.edge_numbers()) for slices in runs)
-    return spread(timed, rule, rule.states.by_state(labels))
+    return spread(timed, rule, rule.states.by_state(tags))

@@ -1,10 +1,21 @@
-"""T: the weight of the walks from each of an item's steps to each later one.
+"""T: the weight of the walks from each of an item's gates to each later one.
 
-Halving the time axis puts each pair of stages k < l on either side of exactly one cut, and
-``Q[k..l][b, a] = Σ_v Q[k..cut − 1][b, v] · Q[cut..l][v, a]``. The *vias* v are the nodes that a
-walk can enter before the cut and leave after it. Each block of them at each cut is a *tile*, and
-the tiles are dealt out to the shards in turn.
+For a gate in stage k with head b, and one in stage l ≥ k with tail a, the entry is
+``Q[k..l][b, a]``. Halving the stages again and again puts each two, k < l, on either side of
+exactly one *cut*. With c for the first stage after it::
+
+    Q[k..l][b, a] = Σ_v Q[k..c − 1][b, v] · Q[c..l][v, a]
+
+The *vias* v are the states that a walk can enter before the cut and leave after it. One sweep from
+them in each direction gives both factors, for all items at once. Entries within one stage need only
+that stage's resolvent.
+
+The work comes in *tiles*: a block of vias at one cut, or a block of tails in one stage. Every shard
+numbers all the tiles alike and does its own, so the shards' tables add up to T. Saved pieces rest
+on that numbering, so it must not change.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,174 +25,266 @@ from distcent.kernels.arithmetic import lane_count, load_lane, store
 from distcent.kernels.betweenness.cuts import (
     PEELED_SHARE,
     Cut,
+    Workspace,
+    add_vias,
     allocate_cut,
+    assign_slots,
+    is_worth_peeling,
     list_items,
     list_patches,
     list_vias,
     move_rectangles,
-    peel,
     read_peeled,
 )
 from distcent.kernels.betweenness.factored import FactoredSlices
-from distcent.kernels.betweenness.products import add_products, hub_products, least_hub_patch
+from distcent.kernels.betweenness.gates import Gates
+from distcent.kernels.betweenness.packing import packed_position
+from distcent.kernels.betweenness.products import Products, add_products, prepare_products
 from distcent.kernels.betweenness.sources import Shard
-from distcent.kernels.betweenness.steps import Kind, RemovedSteps, removed_steps
 from distcent.kernels.betweenness.sweeper import Sweeper, finite, in_range
 from distcent.kernels.betweenness.sweeps import Rows, Sweep, clear, run_sweep, seed
 from distcent.kernels.centrality.gauss_seidel import add_at
-from distcent.kernels.jit import inner
+from distcent.kernels.jit import helper, inner
 from distcent.kernels.resolvent import ResolventFactors
+
+_NO_LANE = -1
+
+
+class _Share(NamedTuple):
+    """One shard's work on T."""
+
+    factors: ResolventFactors
+    activity: Activity
+    gates: Gates
+    shard: Shard
+    rows: Rows  # all zero between tiles
+    table: np.ndarray  # the packed T
+    tiles_seen: np.ndarray  # one number: the tiles so far, whichever shard's they were
 
 
 def shard_of_returns(
     factored: FactoredSlices,
-    kind: Kind,
-    chosen: np.ndarray,
+    gates: Gates,
     shard: Shard,
     peeled_share: float = PEELED_SHARE,
     is_on_a_walk: np.ndarray | None = None,
 ) -> np.ndarray:
-    """One shard of the sums that make T, for the chosen items.
+    """One shard of the sums that make T, packed.
 
-    With ``is_on_a_walk``, an entry is right only if a walk between the chosen ends can take both
-    of its steps. The trace uses no others.
+    With ``is_on_a_walk``, by node, an entry is right only if a walk between the chosen ends can
+    take both of its gates. The trace uses no others.
     """
-    steps, diagonal = removed_steps(factored, kind, chosen)
-    rule, activity = factored.rule, factored.stages.activity
 
     def work(sweeper: Sweeper) -> np.ndarray:
-        table = numbers.zeros(steps.start[-1], sweeper.kind)
-        shared = steps.item, np.empty(len(steps.item), np.int64), sweeper.room(len(steps.item))
-        kept = np.zeros((2, len(chosen)), np.int32)
-        early = rule.strict and kind == "pair"
-        before = Sweep(False, True, False, rule.strict, steps.offset, steps.head, *shared, kept[0])
-        after = Sweep(True, True, False, early, steps.offset, steps.tail, *shared, kept[1])
-        cut = allocate_cut(factored, steps, sweeper.kind, peeled_share, is_on_a_walk)
-        common = sweeper.factors, activity, steps, shard, sweeper.rows, table
-
-        def add_diagonal_blocks(tile: int) -> int:
-            room = sweeper.unsaved(forward=False), np.full(rule.rows, -1), cut.vias
-            tile, least = _add_diagonal_blocks(*common, *room, cut.is_done, tile)
-            sweeper.check(least)
-            return tile
-
-        # They wait to see what is peeled. Release 0.1's checkpoints number their tiles first.
-        tile = 0 if rule.strict or cut.may_peel else add_diagonal_blocks(0)
-        hubs = hub_products(cut.rectangles, before.saved, cut.patches)
-        large = hubs.handle, least_hub_patch(before.saved)
-        for level in range((factored.stages.length - 1).bit_length()):
-            tile, least = _add_level(*common, before, after, cut, *large, level, tile)
-            sweeper.check(least)
-            hubs.check()
-        if cut.may_peel:
-            add_diagonal_blocks(tile)
-        if len(diagonal) and shard.first == 0:
-            rank = steps.rank.astype(np.int64)
-            entries = steps.start[steps.item] + rank * (rank + 3) // 2 + rank * steps.paired
-            add_at(table, entries, diagonal)
+        table = numbers.zeros(gates.table_start[-1], sweeper.scalar)
+        activity, tiles_seen = factored.stages.activity, np.zeros(1, np.int64)
+        share = _Share(sweeper.factors, activity, gates, shard, sweeper.rows, table, tiles_seen)
+        workspace = allocate_cut(factored, gates, sweeper.scalar, peeled_share, is_on_a_walk)
+        if factored.rule.strict:  # no strict walk passes two gates in one stage
+            _add_across_cuts(share, sweeper, workspace)
+        elif workspace.may_peel:  # peeled stages get their own entries at the cuts
+            _add_across_cuts(share, sweeper, workspace)
+            _add_within_stages(share, sweeper, workspace)
+        else:
+            _add_within_stages(share, sweeper, workspace)
+            _add_across_cuts(share, sweeper, workspace)
+        if len(gates.diagonal) and shard.first == 0:
+            rank = gates.rank.astype(np.int64)
+            on_diagonal = packed_position(rank, rank, gates.subdiagonals)
+            add_at(table, gates.table_start[gates.item] + on_diagonal, gates.diagonal)
         return finite(table)
 
     return in_range(factored, shard.width, work)
 
 
-@inner
-def _add_diagonal_blocks(
-    factors: ResolventFactors,
-    activity: Activity,
-    steps: RemovedSteps,
-    shard: Shard,
-    rows: Rows,
-    table: np.ndarray,
-    backward: Sweep,
-    place: np.ndarray,
-    tails: np.ndarray,
-    is_done: np.ndarray,
-    tile: int,
-) -> tuple[int, float]:
-    """``R_k[b, a]`` for steps of one stage. Returns the tiles, and what `run_sweep` does."""
-    width, least = lane_count(rows.x), 1.0
-    for k in range(len(steps.offset) - 1):
-        if is_done[k]:
-            continue
-        count, first, stop = 0, steps.offset[k], steps.offset[k + 1]
-        for step in range(first, stop):
-            if place[steps.tail[step]] < 0:
-                place[steps.tail[step]], tails[count] = count, steps.tail[step]
-                count += 1
-        for low in range(0, count, width):
-            if (tile + low // shard.width) % shard.of != shard.first:
-                continue
-            seed(rows, tails[low : min(low + width, count)])
-            least = min(least, run_sweep(factors, backward, k, k + 1, rows))
-            for step in range(first, stop):
-                lane, rank = place[steps.tail[step]] - low, np.int64(steps.rank[step])
-                if 0 <= lane < width:
-                    top = steps.start[steps.item[step]] + rank * (rank + 1 + 2 * steps.paired) // 2
-                    # The item's steps in this stage lie together. Its twin may be the next one.
-                    other = step + 1 if steps.paired and rank % 2 == 0 else step
-                    while other >= first and steps.item[other] == steps.item[step]:
-                        value = load_lane(rows.x, steps.head[other], lane)
-                        store(table, top + steps.rank[other], value)
-                        other -= 1
-            clear(rows, activity.node[activity.offset[k] : activity.offset[k + 1]])
-        for position in range(count):
-            place[tails[position]] = -1
-        tile += -(-count // shard.width)
-    return tile, least
+def _add_across_cuts(share: _Share, sweeper: Sweeper, workspace: Workspace) -> None:
+    """The entries between different stages: the middle cut first, then the halves', and so on."""
+    gates, count, items = share.gates, len(share.gates.item), len(share.gates.size)
+    before = sweeper.unsaved(forward=False)._replace(
+        saves_first=gates.is_left_after_stage,
+        offset=gates.offset,
+        row=gates.head,
+        item=gates.item,
+        slot=np.empty(count, np.int64),
+        saved=sweeper.empty_rows(count),
+        saved_count=np.zeros(items, np.int32),
+    )
+    # A gate is on one side of a cut only, so the two sweeps can share their slots.
+    after = before._replace(
+        forward=True,
+        saves_first=gates.is_reached_before_stage,
+        row=gates.tail,
+        saved_count=before.saved_count.copy(),
+    )
+    products, hubs = prepare_products(workspace.rectangles, before.saved, items)
+    ranges = 1
+    while ranges < sweeper.resolvents.length:
+        sweeper.check(_add_level(share, ranges, before, after, workspace, products))
+        hubs.check()
+        ranges *= 2
+
+
+def _add_within_stages(share: _Share, sweeper: Sweeper, workspace: Workspace) -> None:
+    """The entries between gates of the same stage, in the stages that are not done."""
+    backward, tail_position = sweeper.unsaved(forward=False), np.full(len(sweeper.x), _NO_LANE)
+    sweeper.check(_add_stages(share, backward, workspace.is_done, workspace.vias, tail_position))
+
+
+@helper
+def _is_own_tile(share: _Share, first_position: int) -> bool:
+    """Whether this shard has the vias or tails from that position. Tiles are dealt out in turn.
+
+    Wide numbers have half as many lanes as a tile, and so take each in two sweeps.
+    """
+    tile = share.tiles_seen[0] + first_position // share.shard.width
+    return tile % share.shard.of == share.shard.first
+
+
+@helper
+def _pass_tiles(share: _Share, count: int) -> None:
+    """Count the tiles of this many vias or tails as seen."""
+    share.tiles_seen[0] += (count + share.shard.width - 1) // share.shard.width
+
+
+@helper
+def _clear_stages(share: _Share, first: int, stop: int) -> None:
+    """Zero the rows that sweeping some stages can have written: those of their copies."""
+    activity = share.activity
+    clear(share.rows, activity.node[activity.offset[first] : activity.offset[stop]])
 
 
 @inner
 def _add_level(
-    factors: ResolventFactors,
-    activity: Activity,
-    steps: RemovedSteps,
-    shard: Shard,
-    rows: Rows,
-    table: np.ndarray,
-    before: Sweep,
-    after: Sweep,
-    work: Cut,
-    hubs: np.ndarray,
-    least_hub: int,
-    level: int,
-    tile: int,
-) -> tuple[int, float]:
-    """Add this shard's tiles at the ``2**level`` cuts of a level."""
-    length, width, least, is_done = len(activity.offset) - 1, lane_count(rows.x), 1.0, work.is_done
-    for part in range(1 << level):
-        first, stop = part * length >> level, (part + 1) * length >> level
-        cut = (2 * part + 1) * length >> level + 1
-        while first < cut and is_done[first]:
+    share: _Share, ranges: int, before: Sweep, after: Sweep, work: Workspace, products: Products
+) -> float:
+    """Divide the stages into equal ranges, and add the entries across the middle of each.
+
+    Returns the least value of its sweeps, as `run_sweep` does.
+    """
+    stages, least = len(work.is_done), 1.0
+    for number in range(ranges):
+        first, stop = number * stages // ranges, (number + 1) * stages // ranges
+        middle = (2 * number + 1) * stages // (2 * ranges)
+        # Stages that earlier cuts peeled are at the ends of the range.
+        while first < middle and work.is_done[first]:
             first += 1
-        while cut < stop and is_done[stop - 1]:
+        while middle < stop and work.is_done[stop - 1]:
             stop -= 1
-        if not first < cut < stop:
+        if first < middle < stop:
+            cut = Cut(first, middle, stop)
+            least = min(least, _add_cut(share, cut, before, after, work, products))
+    return least
+
+
+@helper
+def _add_cut(
+    share: _Share, cut: Cut, before: Sweep, after: Sweep, work: Workspace, products: Products
+) -> float:
+    """Add this shard's tiles at one cut, and peel the stages beside it where that pays."""
+    gates, least = share.gates, 1.0
+    left, right = cut.middle - 1, cut.middle
+    while work.is_done[left]:  # these are empty stages, where two parts were joined
+        left -= 1
+    while work.is_done[right]:
+        right += 1
+
+    vias = list_vias(share.activity, gates, cut, work)
+    tails = gates.tail[gates.offset[left] : gates.offset[left + 1]]
+    if is_worth_peeling(tails, work, vias):
+        vias, work.is_done[left] = add_vias(tails, work, vias), True
+    heads = gates.head[gates.offset[right] : gates.offset[right + 1]]
+    if is_worth_peeling(heads, work, vias):
+        vias, work.is_done[right] = add_vias(heads, work, vias), True
+    first_peeled = left if work.is_done[left] else cut.middle
+    stop_peeled = right + 1 if work.is_done[right] else cut.middle
+
+    items = work.items[: list_items(gates, cut, (first_peeled, stop_peeled), work)]
+    if not len(items):
+        return least
+    assign_slots(gates, cut, items, work, before.slot)
+    for low in range(0, vias, lane_count(share.rows.x)):
+        if _is_own_tile(share, low):
+            tile = low, min(low + lane_count(share.rows.x), vias)
+            least = min(least, _sweep_half(share, before, cut.first, cut.middle, left, tile, work))
+            least = min(least, _sweep_half(share, after, cut.middle, cut.stop, right, tile, work))
+            count = list_patches(items, work, before, after, tile[1] - low, products.patches)
+            add_products(products, count)
+    move_rectangles(gates, items, work, share.table)
+    _pass_tiles(share, vias)
+    return least
+
+
+@helper
+def _sweep_half(
+    share: _Share,
+    sweep: Sweep,
+    first: int,
+    stop: int,
+    beside: int,
+    tile: tuple[int, int],
+    work: Workspace,
+) -> float:
+    """Sweep from the vias ``tile[0]:tile[1]`` over a half, which has ``beside`` by the cut."""
+    vias = work.vias[tile[0] : tile[1]]
+    seed(share.rows, vias)
+    least = run_sweep(share.factors, sweep, first, stop, share.rows)
+    _clear_stages(share, first, stop)
+    clear(share.rows, vias)
+    if work.is_done[beside]:
+        read_peeled(share.gates, beside, sweep, work, tile, share.table)
+    return least
+
+
+@inner
+def _add_stages(
+    share: _Share,
+    backward: Sweep,
+    is_done: np.ndarray,
+    tails: np.ndarray,
+    tail_position: np.ndarray,
+) -> float:
+    """``R_k[b, a]`` for the gates of each stage k, from a sweep of that stage alone from each a.
+
+    ``tails`` is room for a stage's distinct tails, and ``tail_position`` says by state where each
+    is among them. Returns the least value, as `run_sweep` does.
+    """
+    gates, width, least = share.gates, lane_count(share.rows.x), 1.0
+    for stage in range(len(is_done)):
+        if is_done[stage]:
             continue
-        left, right = cut - 1, cut
-        while is_done[left]:
-            left -= 1
-        while is_done[right]:
-            right += 1
-        count = list_vias(activity, steps, first, cut, stop, work)
-        count = peel(steps, right, steps.head, work, peel(steps, left, steps.tail, work, count))
-        peeled = left if is_done[left] else cut, right + 1 if is_done[right] else cut
-        items = work.items[: list_items(steps, first, cut, stop, *peeled, work, before.slot)]
-        if not len(items):
-            continue
+        count, first, stop = 0, gates.offset[stage], gates.offset[stage + 1]
+        for gate in range(first, stop):
+            if tail_position[gates.tail[gate]] == _NO_LANE:
+                tail_position[gates.tail[gate]], tails[count] = count, gates.tail[gate]
+                count += 1
         for low in range(0, count, width):
-            if (tile + low // shard.width) % shard.of != shard.first:
+            if not _is_own_tile(share, low):
                 continue
-            vias = work.vias[low : min(low + width, count)]
-            for side in range(2):
-                sweep, begin, end = (after, cut, stop) if side else (before, first, cut)
-                seed(rows, vias)
-                least = min(least, run_sweep(factors, sweep, begin, end, rows))
-                clear(rows, activity.node[activity.offset[begin] : activity.offset[end]])
-                clear(rows, vias)
-                if is_done[beside := right if side else left]:
-                    read_peeled(steps, beside, sweep, work, low, len(vias), table)
-            patches = list_patches(items, work, before.kept, after.kept, len(vias))
-            add_products(work.rectangles, before.saved, work.patches[:patches], hubs, least_hub)
-        move_rectangles(steps, items, work, table)
-        tile += -(-count // shard.width)
-    return tile, least
+            seed(share.rows, tails[low : min(low + width, count)])
+            least = min(least, run_sweep(share.factors, backward, stage, stage + 1, share.rows))
+            for gate in range(first, stop):
+                lane = tail_position[gates.tail[gate]] - low
+                if 0 <= lane < width:
+                    _read_column(share, gate, first, lane)
+            _clear_stages(share, stage, stage + 1)
+        for position in range(count):
+            tail_position[tails[position]] = _NO_LANE
+        _pass_tiles(share, count)
+    return least
+
+
+@helper
+def _read_column(share: _Share, gate: int, first_of_stage: int, lane: int) -> None:
+    """Store the walks to a gate from its item's gates in the same stage, which a lane now holds.
+
+    Those are the gate itself, any just before it in the list, and its twin if that comes next.
+    """
+    gates = share.gates
+    item, column = gates.item[gate], np.int64(gates.rank[gate])
+    is_first_twin = gates.subdiagonals == 1 and column % 2 == 0
+    other = gate + 1 if is_first_twin else gate
+    while other >= first_of_stage and gates.item[other] == item:
+        position = packed_position(np.int64(gates.rank[other]), column, gates.subdiagonals)
+        walks = load_lane(share.rows.x, gates.head[other], lane)
+        store(share.table, gates.table_start[item] + position, walks)
+        other -= 1

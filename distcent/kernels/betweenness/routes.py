@@ -17,10 +17,10 @@ from distcent.kernels.betweenness.choices import Choices, find_choices
 from distcent.kernels.betweenness.partitions import Partitions
 from distcent.kernels.jit import inner
 
-# The search gives up after looking at this many arcs, of which it keeps 8 bytes each. Opening a
-# beginning counts as some more, so that the time is bounded too.
-MOST_ARCS, _ARCS_TO_OPEN = 20_000_000, 200
-_WHOLE = -1  # in place of a branch: the route that ends here
+# The search gives up after looking at this many arcs, of which it keeps 8 bytes each.
+MOST_ARCS = 20_000_000
+_ARCS_TO_OPEN = 200  # opening a beginning counts as this many more, so that time is bounded too
+_WHOLE = -1  # in position of a branch: the route that ends here
 
 
 class Route(NamedTuple):
@@ -39,26 +39,29 @@ class Found(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Beginning:
-    """The walks that begin with a route."""
+    """The walks that begin with a route. Each node that they go to next is a *branch*."""
 
-    node: int  # its last
-    earlier: "_Beginning | None"
+    node: int  # the route's last
+    earlier: "_Beginning | None"  # for the route without that node
     has_passed: bool  # through the given node, if there is one
     flow: np.ndarray  # [arc out of the node]: the share that goes on by it
     branches: np.ndarray  # the next nodes, the most promising first
-    bounds: np.ndarray  # [branch]
+    bounds: np.ndarray  # [branch]: the share that goes that way, and passes the given node
 
     @property
     def nodes(self) -> np.ndarray:
-        nodes, step = [self.node], self.earlier
-        while step:
-            nodes.append(step.node)
-            step = step.earlier
+        nodes, earlier = [self.node], self.earlier
+        while earlier:
+            nodes.append(earlier.node)
+            earlier = earlier.earlier
         return np.array(nodes[::-1])
 
 
 def heaviest_routes(partitions: Partitions, source: int, through: int | None, top: int) -> tuple:
-    """The fields of a `Found`, with each route as a plain tuple, for a checkpoint to hold."""
+    """Up to ``top`` routes from a source; if a node is given, only those ``through`` it.
+
+    Returns the fields of a `Found`, with each route as a plain tuple, for a checkpoint to hold.
+    """
     choices = find_choices(partitions, source, through)
     search = _Search(choices, source, through)
     routes: list[tuple] = []
@@ -68,7 +71,11 @@ def heaviest_routes(partitions: Partitions, source: int, through: int | None, to
 
 
 class _Search:
-    """Its queue has each beginning's best branch that is not yet open, and the whole routes."""
+    """Its queue has each beginning's best branch that is not yet open, and the whole routes.
+
+    An entry is minus its share, since the heap gives the least; a serial number, for ties; the
+    beginning; and the branch.
+    """
 
     def __init__(self, choices: Choices, source: int, through: int | None) -> None:
         self._choices, self._through = choices, through
@@ -80,6 +87,7 @@ class _Search:
 
     @property
     def best_bound(self) -> float:
+        """The most that any route can have which has not been returned."""
         return -self._queue[0][0] if self._queue else 0.0
 
     def next_route(self) -> tuple[float, np.ndarray] | None:
@@ -98,7 +106,11 @@ class _Search:
     def _open(
         self, node: int, earlier: _Beginning | None, ready_for: np.ndarray, shares: np.ndarray
     ) -> _Beginning:
-        """``shares`` of the walks arrive at the node, each in time for the arc ``ready_for``."""
+        """Extend a beginning by a node, and queue what follows from that.
+
+        Each of the ``shares`` comes to the node in time for its arc in ``ready_for``, or later
+        ones.
+        """
         choices, arcs = self._choices, self._arcs_from(node)
         flow = np.zeros(arcs.stop - arcs.start + 1)
         np.add.at(flow, ready_for - arcs.start, shares)
@@ -114,7 +126,7 @@ class _Search:
         self._offer_branch(beginning, 0)
         if has_passed and ending:
             self._offer(ending, beginning, _WHOLE)
-        self._arcs_seen += len(flow) + 2 * len(best) + _ARCS_TO_OPEN
+        self._arcs_seen += len(flow) + 2 * len(best) + _ARCS_TO_OPEN  # a branch keeps two numbers
         return beginning
 
     def _offer_branch(self, beginning: _Beginning, branch: int) -> None:
@@ -128,6 +140,7 @@ class _Search:
         return slice(*self._choices.first[node : node + 2].tolist())
 
     def _find_neighbours(self, node: int) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct heads of a node's arcs, and the position of each arc's among them."""
         return np.unique(self._choices.head[self._arcs_from(node)], return_inverse=True)
 
 
@@ -135,16 +148,17 @@ class _Search:
 def _pass_on(choices: Choices, first: int, flow: np.ndarray) -> None:
     """Turn the shares that arrive in time for each of a node's arcs into those that step along it.
 
-    The last entry of ``flow`` is what ends at the node. A free arc hands its share on to a later
-    arc of the same node.
+    ``flow`` has an entry for each of them, from the arc ``first``, and one more for what ends at
+    the node. A free arc hands its share on to a later arc of the same node. Only the node's last
+    state keeps any walks waiting after its last arc, so its states can be taken in one run.
     """
     waiting, arcs = 0.0, len(flow) - 1
-    for place in range(arcs):
-        arc = first + place
-        waiting += flow[place]
-        flow[place] = waiting * choices.takes[arc]
+    for position in range(arcs):
+        arc = first + position
+        waiting += flow[position]
+        flow[position] = waiting * choices.takes[arc]
         waiting *= choices.stays[arc]
         if choices.is_free[arc]:
-            flow[choices.onward[arc] - first] += flow[place]
-            flow[place] = 0.0
+            flow[choices.onward[arc] - first] += flow[position]
+            flow[position] = 0.0
     flow[arcs] += waiting

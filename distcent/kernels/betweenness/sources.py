@@ -16,22 +16,29 @@ class Sources(NamedTuple):
     """The nodes that a walk can start from, in the order in which blocks take them."""
 
     node: np.ndarray
-    partition: np.ndarray  # no walk from the node starts before this partition,
-    stage: np.ndarray  # or before this stage of it
+    partition: np.ndarray  # no walk from the node starts before this partition
+    stage: np.ndarray  # or before this stage. It is 0 if there are several partitions
 
 
 class Shard(NamedTuple):
-    """Every ``of``-th block of ``width`` right-hand sides, from block ``first``."""
+    """Every ``of``-th block of ``width`` right-hand sides, starting with block number ``first``."""
 
     first: int
     of: int
     width: int
 
+    @classmethod
+    def all(cls, count: int, width: int) -> list["Shard"]:
+        """So many shards, which between them have every block once."""
+        return [cls(first, count, width) for first in range(count)]
+
 
 class Block(NamedTuple):
-    sources: np.ndarray  # one a lane
-    begin: int  # no walk from them starts before this stage
-    partition: int = 0  # of this partition
+    """Sources that are swept together. Their rows stay zero until some stage of some partition."""
+
+    sources: np.ndarray  # one for each lane
+    begin: int  # that stage
+    partition: int = 0  # that partition
 
     def first_stage(self, partition: int) -> int:
         """Where a sweep may begin, in the block's own partition or a later one."""
@@ -39,9 +46,10 @@ class Block(NamedTuple):
 
 
 def shard_blocks(sources: Sources, shard: Shard, width: int) -> Iterator[Block]:
-    """The shard's sources, ``width`` at a time."""
-    mine = np.arange(len(sources.node)) // shard.width % shard.of == shard.first
-    node, partition, stage = (column[mine] for column in sources)
+    """The shard's sources, ``width`` at a time, which may be fewer than the shard's own width."""
+    block_number = np.arange(len(sources.node)) // shard.width
+    is_own = block_number % shard.of == shard.first
+    node, partition, stage = (column[is_own] for column in sources)
     lows = np.arange(0, len(node), width)
     if not len(lows):
         return
@@ -52,25 +60,29 @@ def shard_blocks(sources: Sources, shard: Shard, width: int) -> Iterator[Block]:
 
 
 def sample_blocks(sources: np.ndarray, width: int) -> Iterator[Block]:
+    """Any sources, ``width`` at a time. These are swept from the very start."""
     for low in range(0, len(sources), width):
         yield Block(sources[low : low + width].astype(np.int32), 0)
 
 
 def order_sources(latest_first: Iterable[Slices], rule: WalkRule) -> tuple[np.ndarray, np.ndarray]:
-    """From the runs of staged edges: the sources in order, and the place of each one's first edge.
+    """The sources that have an edge out, in order; and the position of each one's first such edge.
 
-    A checkpoint's shards rest on this order. It is that of the first edges, so that a block can
-    skip what comes before. The scan for shortest walks pays for every arc that any source of a
-    block takes. There the order is by the number of walks, since sources with about as many tend
-    to meet the same hubs at the same times.
+    The order is that of those edges, so that a block can skip the stages before its first. Shortest
+    strict walks differ, since their scan pays for every arc that any source of a block takes. There
+    the order is by the number of walks, as sources with about as many tend to meet the same hubs at
+    the same times. Saved pieces rest on this order, so it must not change.
+
+    ``latest_first`` has runs of staged edges, from the last run to the first.
     """
+    # Until the total is known, positions count back from the end. So 0 stands for no edge.
     first_edge, edges_seen = np.zeros(rule.rows, np.int64), 0
     walks = from_floats(np.ones(rule.nodes if rule.is_strict_shortest else 0))
     for edges in latest_first:
         edges_seen += len(edges.source)
         from_the_end = np.arange(len(edges.source)) - edges_seen
-        for end in [edges.source] if rule.directed else [edges.source, edges.target]:
-            np.minimum.at(first_edge, end, from_the_end)
+        for tails in [edges.source] if rule.directed else [edges.source, edges.target]:
+            np.minimum.at(first_edge, tails, from_the_end)
         if rule.is_strict_shortest:
             _count_walks(edges.source, edges.target, rule.directed, walks)
     first_edge[~rule.is_source_row] = 0
@@ -82,7 +94,10 @@ def order_sources(latest_first: Iterable[Slices], rule: WalkRule) -> tuple[np.nd
 
 @inner
 def _count_walks(source: np.ndarray, target: np.ndarray, directed: bool, walks: np.ndarray) -> None:
-    """From each node, as if the edges came one at a time."""
+    """Update ``walks[node]``, the wide number of walks from it, for some earlier edges.
+
+    The edges are taken to come one at a time. The source of each gains all its target's walks.
+    """
     for edge in range(len(source) - 1, -1, -1):
         store(walks, source[edge], load(walks, source[edge]) + load(walks, target[edge]))
         if not directed:

@@ -1,7 +1,9 @@
-"""Carry labels along every walk, slice by slice. This needs no factors and no α.
+"""Carry *tags* along every walk, slice by slice. This needs no factors and no α.
 
-A node's *label* is either a row of numbers, of which each lane keeps the least that it is offered;
-or a row of bits, which keeps every bit that it is offered.
+Each state has a tag, and offers it along its arcs. There are two sorts:
+
+- A row of numbers. Each lane keeps the least that it is offered. This finds distances.
+- A row of bits. It keeps every bit that it is offered. This finds who reaches whom.
 """
 
 from collections.abc import Iterable
@@ -17,6 +19,8 @@ from distcent.kernels.slices import Slices
 
 NEVER = np.int64(np.iinfo(np.int64).max)  # later than any slice
 
+_NO_ARC = -1
+
 
 class TimedEdges(NamedTuple):
     """Consecutive slices or stages."""
@@ -25,114 +29,146 @@ class TimedEdges(NamedTuple):
     times: np.ndarray | None = None  # [edge]: its slice's number, if first changes are wanted
 
 
-class _Queue(NamedTuple):
-    """The nodes whose arcs in this slice are still to be followed."""
+class _Network(NamedTuple):
+    offset: np.ndarray  # slice k owns the edges offset[k]:offset[k + 1]
+    source: np.ndarray
+    target: np.ndarray
+    is_free: np.ndarray  # [edge]: whether it is no step; empty if that does not matter
+    directed: bool
+    strict: bool
+    step_length: float  # what a step adds to a number
 
-    ring: np.ndarray
-    is_queued: np.ndarray  # [node]
-    first_arc: np.ndarray  # [node]: or −1. Edge e of the slice is arc 2e, and backwards 2e + 1
-    next_arc: np.ndarray  # [arc]: from the same node
+
+class _Queue(NamedTuple):
+    """The states whose arcs in this slice are yet to be followed; and those arcs, in linked lists.
+
+    The slice's edge e is the arc 2e. If it is undirected, its arc the other way is 2e + 1.
+    """
+
+    ring: np.ndarray  # a circular buffer of states
+    is_queued: np.ndarray  # [state]
+    first_arc: np.ndarray  # [state]: out of it; `_NO_ARC` for all between slices
+    next_arc: np.ndarray  # [arc]: out of the same state
 
 
 def turned_round(slices: Slices) -> Slices:
-    """With time and every edge reversed. The slices' numbers are negated."""
+    """With time and every edge reversed. The slices' numbers are negated, to keep them rising."""
     number, offset, source, target, weight = (column[::-1] for column in slices)
     return Slices(-number, offset[0] - offset, target.copy(), source.copy(), weight)
 
 
 def spread(
-    runs: Iterable[TimedEdges], rule: WalkRule, labels: np.ndarray, step: float = 0.0
+    runs: Iterable[TimedEdges], rule: WalkRule, tags: np.ndarray, step_length: float = 0.0
 ) -> np.ndarray:
-    """Update the labels, one a row. Returns when a walk first changed each node's, or `NEVER`.
+    """Update the tags, of which there is one for each state, through all the runs in turn.
 
-    Numbers are an array of lanes, and grow by ``step`` a step. Bits are a matrix of uint64.
+    Numbers are an array of lanes, and grow by ``step_length`` with each step. Bits are a matrix of
+    uint64. Returns by node the first of the runs' ``times`` at which a walk changed its tag, or
+    `NEVER`.
     """
-    nodes, changed_at = rule.rows, np.full(rule.rows, NEVER)
-    by_node = np.empty(nodes, np.int32), np.zeros(nodes, bool), np.full(nodes, -1)
-    before = labels
+    rows, changed_at = rule.rows, np.full(rule.rows, NEVER)
+    ring, is_queued = np.empty(rows, np.int32), np.zeros(rows, bool)
+    first_arc, offers = np.full(rows, _NO_ARC), tags
     if rule.strict:
-        before = numbers.empty(labels.size, labels.dtype).reshape(labels.shape)
+        offers = numbers.empty(tags.size, tags.dtype).reshape(tags.shape)
     for edges, times in runs:
-        queue = _Queue(*by_node, np.empty(2 * np.diff(edges.offset).max(initial=0), int))
-        network = edges.offset, edges.source, edges.target, rule.directed, rule.strict
+        next_arc = np.empty(2 * np.diff(edges.offset).max(initial=0), int)
         is_free = np.empty(0, bool)
-        if step and rule.states.is_timed:
+        if step_length and rule.states.is_timed:
             is_free = ~rule.states.is_step(edges.source, edges.target)
-        _correct_labels(*network, step, is_free, before, labels, queue, times, changed_at)
+        network = _Network(
+            edges.offset,
+            edges.source,
+            edges.target,
+            is_free,
+            rule.directed,
+            rule.strict,
+            step_length,
+        )
+        queue = _Queue(ring, is_queued, first_arc, next_arc)
+        _spread(network, tags, offers, queue, times, changed_at)
     return rule.states.least_in_rooms(changed_at)
 
 
 @inner
-def _correct_labels(
-    offset: np.ndarray,
-    source: np.ndarray,
-    target: np.ndarray,
-    directed: bool,
-    strict: bool,
-    step: float,
-    is_free: np.ndarray,
-    before: np.ndarray,
-    labels: np.ndarray,
+def _spread(
+    network: _Network,
+    tags: np.ndarray,
+    offers: np.ndarray,
     queue: _Queue,
     times: np.ndarray | None,
     changed_at: np.ndarray,
 ) -> None:
-    """Bellman–Ford with a queue, slice by slice. Unless ``strict``, ``before`` is ``labels``."""
+    """In each slice, offer tags along the arcs until none changes: Bellman–Ford with a queue.
+
+    ``offers`` is ``tags`` itself, unless walks are strict. It is then room for the tags from before
+    the slice, and each state offers its tag only once.
+    """
     ring, is_queued, first_arc, next_arc = queue
-    for k in range(len(offset) - 1):
-        tails, heads = source[offset[k] : offset[k + 1]], target[offset[k] : offset[k + 1]]
-        front = waiting = 0
-        for arc in range(0, 2 * len(tails), 1 + directed):
-            tail = heads[arc >> 1] if arc & 1 else tails[arc >> 1]
+    for k in range(len(network.offset) - 1):
+        low, high = network.offset[k], network.offset[k + 1]
+        sources, targets = network.source[low:high], network.target[low:high]
+        oldest = queued = 0  # the position in the ring of the next state, and how many wait
+        for arc in range(0, 2 * len(sources), 2 if network.directed else 1):
+            tail, _ = _ends_of(arc, sources, targets)
             next_arc[arc], first_arc[tail] = first_arc[tail], arc
             if not is_queued[tail]:
-                ring[waiting], is_queued[tail] = tail, True
-                waiting += 1
-                if strict:
-                    _copy_label(before, labels, tail)
-        while waiting:
-            tail = ring[front]
-            front, waiting = front + 1 if front + 1 < len(ring) else 0, waiting - 1
+                ring[queued], is_queued[tail] = tail, True
+                queued += 1
+                if network.strict:
+                    _copy_tag(tags, offers, tail)
+
+        while queued:
+            tail = ring[oldest]
+            oldest = oldest + 1 if oldest + 1 < len(ring) else 0
+            queued -= 1
             arc, is_queued[tail] = first_arc[tail], False
-            while arc >= 0:
-                head = tails[arc >> 1] if arc & 1 else heads[arc >> 1]
-                edge = offset[k] + (arc >> 1)
-                length = 0.0 if len(is_free) and is_free[edge] else step
-                if _offer(labels, head, before, tail, length):
+            while arc != _NO_ARC:
+                edge, (_, head) = low + arc // 2, _ends_of(arc, sources, targets)
+                is_free = len(network.is_free) > 0 and network.is_free[edge]
+                if _offer(offers, tail, tags, head, 0.0 if is_free else network.step_length):
                     if times is not None:
                         changed_at[head] = min(changed_at[head], times[edge])
-                    if not strict and not is_queued[head] and first_arc[head] >= 0:
-                        ring[(front + waiting) % len(ring)], is_queued[head] = head, True
-                        waiting += 1
+                    if not network.strict and not is_queued[head] and first_arc[head] != _NO_ARC:
+                        ring[(oldest + queued) % len(ring)], is_queued[head] = head, True
+                        queued += 1
                 arc = next_arc[arc]
-        for edge in range(len(tails)):
-            first_arc[tails[edge]] = first_arc[heads[edge]] = -1
 
-
-# Numba compiles only the branch for the labels' number of dimensions.
+        for edge in range(len(sources)):
+            first_arc[sources[edge]] = first_arc[targets[edge]] = _NO_ARC
 
 
 @helper
-def _copy_label(copies: np.ndarray, labels: np.ndarray, node: int) -> None:
-    if labels.ndim == 1:
-        store(copies, node, load(labels, node))
+def _ends_of(arc: int, sources: np.ndarray, targets: np.ndarray) -> tuple[int, int]:
+    """The tail and the head of one of a slice's arcs."""
+    edge = arc // 2
+    return (sources[edge], targets[edge]) if arc % 2 == 0 else (targets[edge], sources[edge])
+
+
+# In these two, numba compiles only the branch for the sort of tag that it is given.
+
+
+@helper
+def _copy_tag(tags: np.ndarray, copies: np.ndarray, state: int) -> None:
+    if tags.ndim == 1:
+        store(copies, state, load(tags, state))
     else:
-        for word in range(labels.shape[1]):
-            copies[node, word] = labels[node, word]
+        for word in range(tags.shape[1]):
+            copies[state, word] = tags[state, word]
 
 
 @helper
-def _offer(labels: np.ndarray, head: int, offers: np.ndarray, tail: int, step: float) -> bool:
-    """Offer the tail's label to the head, and say whether that changed the head's."""
-    if labels.ndim == 1:
-        offered = load(offers, tail) + step
-        is_changed = any_above(load(labels, head), offered)
+def _offer(offers: np.ndarray, tail: int, tags: np.ndarray, head: int, length: float) -> bool:
+    """Offer the tail's tag to the head, and say whether that changed the head's."""
+    if tags.ndim == 1:
+        offered = load(offers, tail) + length
+        is_changed = any_above(load(tags, head), offered)
         if is_changed:
-            store(labels, head, least_positive(load(labels, head), offered))
+            store(tags, head, least_positive(load(tags, head), offered))
     else:
         new_bits = np.uint64(0)
-        for word in range(labels.shape[1]):
-            new_bits |= offers[tail, word] & ~labels[head, word]
-            labels[head, word] |= offers[tail, word]
+        for word in range(tags.shape[1]):
+            new_bits |= offers[tail, word] & ~tags[head, word]
+            tags[head, word] |= offers[tail, word]
         is_changed = new_bits != 0
     return is_changed

@@ -1,7 +1,8 @@
 """Regroup the connected components of slices into *stages*, whose rows fit the first-level cache.
 
 Components that share no node commute. So a large slice may be taken a few components at a time,
-and the events of many small slices side by side. Each node keeps its copies, in their order.
+and the events of many small slices side by side. Each node keeps its copies, in their order, so Q
+is the same whether it is taken as a product over the slices or over the stages. GAIN_STAGES
 """
 
 from typing import Any, NamedTuple
@@ -21,14 +22,15 @@ class Staging(NamedTuple):
     """How components are put into stages. That decides the order of the sources, too."""
 
     copies: int = STAGE_COPIES  # a stage with this many is full
-    is_packed: bool = True  # slices share stages, and the first stage is empty; or else neither
+    # Whether slices may share a stage. If so, stage 0 is empty, for the gates before all edges.
+    is_packed: bool = True
 
 
 class Stages(NamedTuple):
-    edges: Slices  # a stage has the number of its first edge's slice
-    activity: Activity
+    edges: Slices  # with a stage in place of each slice, numbered as its first edge's slice is
+    activity: Activity  # the copies, by stage
     numbers: np.ndarray  # of the non-empty slices
-    slice: np.ndarray  # [edge]: a position in `numbers`
+    slice: np.ndarray  # [edge]: its slice's position in `numbers`
 
     @property
     def length(self) -> int:
@@ -36,8 +38,28 @@ class Stages(NamedTuple):
 
     @property
     def is_packed(self) -> bool:
-        """Always, but for release 0.1's checkpoints."""
+        """As in `Staging`. Only then is the first stage empty."""
         return bool(self.edges.offset[1] == 0)
+
+
+class _Components(NamedTuple):
+    """A union–find of one slice's copies. A component's root is its first copy."""
+
+    parent: np.ndarray  # [copy]: an earlier copy of its component; itself for the root
+    size: np.ndarray  # [root]: its copies
+    after: np.ndarray  # [root]: the last stage that any of its nodes is in so far
+    stage: np.ndarray  # [copy]: the stage that its component is given
+
+
+class _Filling(NamedTuple):
+    """The stages so far, which are numbered from 1."""
+
+    latest: np.ndarray  # [node]: the last stage that it is in, or 0
+    copies: np.ndarray  # [stage]: how many it has
+    # [stage]: itself while it has room, and once it is full some later stage. `_root` follows these
+    # to the first stage with room, and shortens the way, so that no search passes the same run of
+    # full stages again and again.
+    with_room: np.ndarray
 
 
 def build_stages(slices: Slices, staging: Staging, states: States | None = None) -> Stages:
@@ -48,21 +70,26 @@ def build_stages(slices: Slices, staging: Staging, states: States | None = None)
             source=states.owner_of(slices.source), target=states.owner_of(slices.target)
         )
     copies, edges = find_activity(by_node), len(slices.source)
+    components = _Components(*np.empty((4, np.diff(copies.offset).max(initial=0)), np.int64))
+    filling = _Filling(
+        latest=np.zeros(1 + copies.node.max(initial=0), np.int64),
+        copies=np.zeros(edges + 2, np.int64),
+        with_room=np.arange(edges + 2),
+    )
     stage = np.empty(edges, np.int64)
-    by_copy = np.empty((3, np.diff(copies.offset).max(initial=0)), np.int64)
-    latest = np.zeros(1 + copies.node.max(initial=0), np.int64)
-    filled, following = np.zeros(edges + 2, np.int64), np.arange(edges + 2)
-    _assign_stages(slices.offset, copies, staging, by_copy, latest, filled, following, stage)
+    _assign_stages(slices.offset, copies, staging, components, filling, stage)
+
     order = np.argsort(stage, kind="stable")
     offset = np.append(0, np.cumsum(np.bincount(stage if staging.is_packed else stage - 1)))
-    position = np.repeat(np.arange(len(slices.number), dtype=np.int32), np.diff(slices.offset))[
-        order
-    ]
-    staged = Slices(slices.number[position[offset[:-1]]], offset, *(c[order] for c in slices[2:]))
-    return Stages(staged, find_activity(staged), slices.number, position)
+    slice_positions = np.arange(len(slices.number), dtype=np.int32)
+    slice_of_edge = np.repeat(slice_positions, np.diff(slices.offset))[order]
+    columns = slices.source[order], slices.target[order], slices.weight[order]
+    staged = Slices(slices.number[slice_of_edge[offset[:-1]]], offset, *columns)
+    return Stages(staged, find_activity(staged), slices.number, slice_of_edge)
 
 
 def join_stages(runs: list[Stages]) -> Stages:
+    """Put runs that follow each other in time end to end."""
     offsets, *columns = zip(*(run.activity for run in runs), strict=True)
     before = np.cumsum([0, *(len(run.numbers) for run in runs[:-1])]).tolist()
     return Stages(
@@ -73,46 +100,57 @@ def join_stages(runs: list[Stages]) -> Stages:
     )
 
 
-@helper
-def _root(parent: np.ndarray, member: Any) -> Any:
-    while parent[member] != member:
-        parent[member] = parent[parent[member]]
-        member = parent[member]
-    return member
-
-
 @inner
 def _assign_stages(
     edge_offset: np.ndarray,
     activity: Activity,
     staging: Staging,
-    by_copy: np.ndarray,
-    latest: np.ndarray,
-    filled: np.ndarray,
-    following: np.ndarray,
-    stage: np.ndarray,
+    components: _Components,
+    filling: _Filling,
+    stage_of_edge: np.ndarray,
 ) -> None:
-    """Each component takes the first stage that has room and follows its nodes' ``latest``."""
-    parent, size, place = by_copy[0], by_copy[1], by_copy[2]
-    last = 0
+    """Give each component the first stage that has room and comes after all those of its nodes.
+
+    Without packing, it must also come after every stage of the earlier slices.
+    """
+    parent, size, after, stage = components
+    last_stage = 0
     for k in range(len(edge_offset) - 1):
         node = activity.node[activity.offset[k] : activity.offset[k + 1]]
         for copy in range(len(node)):
             parent[copy], size[copy] = copy, 1
-            place[copy] = latest[node[copy]] if staging.is_packed else last
+            after[copy] = filling.latest[node[copy]] if staging.is_packed else last_stage
         for edge in range(edge_offset[k], edge_offset[k + 1]):
-            one = _root(parent, np.int64(activity.source[edge]))
-            other = _root(parent, np.int64(activity.target[edge]))
-            if one != other:
-                one, other = min(one, other), max(one, other)
-                parent[other], place[one] = one, max(place[one], place[other])
-                size[one] += size[other]
+            _unite(components, np.int64(activity.source[edge]), np.int64(activity.target[edge]))
         for copy in range(len(node)):
             if parent[copy] == copy:
-                chosen = place[copy] = _root(following, place[copy] + 1)
-                filled[chosen] += size[copy]
-                following[chosen] += filled[chosen] >= staging.copies
-                last = max(last, chosen)
-            place[copy] = latest[node[copy]] = place[parent[copy]]  # a parent comes earlier
+                chosen = stage[copy] = _root(filling.with_room, after[copy] + 1)
+                filling.copies[chosen] += size[copy]
+                if filling.copies[chosen] >= staging.copies:
+                    filling.with_room[chosen] = chosen + 1
+                last_stage = max(last_stage, chosen)
+            else:  # its parent is an earlier copy, and so has its stage already
+                stage[copy] = stage[parent[copy]]
+            filling.latest[node[copy]] = stage[copy]
         for edge in range(edge_offset[k], edge_offset[k + 1]):
-            stage[edge] = place[activity.source[edge]]
+            stage_of_edge[edge] = stage[activity.source[edge]]
+
+
+@helper
+def _unite(components: _Components, one: Any, other: Any) -> None:
+    """Join the components of two copies, under the earlier root."""
+    one, other = _root(components.parent, one), _root(components.parent, other)
+    if one != other:
+        root, child = min(one, other), max(one, other)
+        components.parent[child] = root
+        components.size[root] += components.size[child]
+        components.after[root] = max(components.after[root], components.after[child])
+
+
+@helper
+def _root(parent: np.ndarray, member: Any) -> Any:
+    """Follow the links to one that is its own parent, and halve the path for the next time."""
+    while parent[member] != member:
+        parent[member] = parent[parent[member]]
+        member = parent[member]
+    return member

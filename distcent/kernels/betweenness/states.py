@@ -14,8 +14,9 @@ import numpy as np
 from distcent.kernels import numbers
 from distcent.kernels.resolvent import step_weights
 
-# The kinds of state, in the order in which they are numbered. A free arc leads to a later state.
-KINDS = START, ARRIVAL, ROOM, DEPARTURE, FINISH = range(5)
+# The types of state, in the order in which they are numbered; `timed.py` draws them. A walk begins
+# in a start, waits in a room, and ends in a finish. A free arc leads to a later state.
+TYPES = START, ARRIVAL, ROOM, DEPARTURE, FINISH = range(5)
 # Slice k becomes the slices 3k + phase. All its steps are in the middle one.
 PHASES = BEFORE, DURING, AFTER = range(3)
 
@@ -51,6 +52,7 @@ class States:
         return False
 
     def owner_of(self, states: np.ndarray) -> np.ndarray:
+        """The node to which each belongs."""
         return states
 
     def by_state(self, by_node: np.ndarray) -> np.ndarray:
@@ -58,6 +60,7 @@ class States:
         return by_node
 
     def sum_by_node(self, by_state: np.ndarray) -> np.ndarray:
+        """For each node, the sum of its states' entries."""
         return by_state
 
     def least_in_rooms(self, by_state: np.ndarray) -> np.ndarray:
@@ -65,11 +68,11 @@ class States:
         return by_state
 
     def slice_numbers(self, numbers: np.ndarray) -> np.ndarray:
-        """On the user's time axis, from those of this network's slices."""
+        """The slices of the user's time axis to which some of this network's slices belong."""
         return numbers
 
     def has_steps(self, numbers: np.ndarray) -> np.ndarray:
-        """Of this network's non-empty slices."""
+        """Whether each of this network's non-empty slices has steps, and not only free arcs."""
         return np.ones(len(numbers), bool)
 
     def is_step(self, tail: np.ndarray, head: np.ndarray) -> np.ndarray:
@@ -78,7 +81,7 @@ class States:
     def arc_weights(
         self, tail: np.ndarray, head: np.ndarray, weight: np.ndarray, alpha: float
     ) -> np.ndarray:
-        """As wide numbers, with α in those of the steps."""
+        """As wide numbers: α times the edge's weight for a step, and the weight alone if free."""
         return step_weights(weight, alpha)
 
     def pair_keys(self, tail: np.ndarray, head: np.ndarray) -> np.ndarray:
@@ -88,19 +91,20 @@ class States:
 
 @dataclass(frozen=True, eq=False)
 class TimedStates(States):
-    """The states are numbered by their kind, and within a kind by their owner."""
+    """The states are numbered by their type, and within a type by their owner."""
 
-    counts: np.ndarray  # [kind, node]
-    limits_waits: bool
+    counts: np.ndarray  # [type, node]: how many such states the node owns
+    limits_waits: bool  # whether the longest wait is short enough to rule out any walk
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Without the owners, which grow with the events and would travel with every task."""
+        """Pickle it without `_owner`, which grows with the events and would go with every task."""
         return TimedStates, (self.nodes, self.directed, self.counts, self.limits_waits)
 
     @cached_property
     def _owner(self) -> np.ndarray:
+        """By state."""
         nodes = np.arange(self.nodes, dtype=np.int32)
-        return np.repeat(np.tile(nodes, len(KINDS)), self.counts.ravel())
+        return np.repeat(np.tile(nodes, len(TYPES)), self.counts.ravel())
 
     @cached_property
     def count(self) -> int:
@@ -118,7 +122,8 @@ class TimedStates(States):
         return self._owner[states]
 
     def by_state(self, by_node: np.ndarray) -> np.ndarray:
-        rows = numbers.empty(self.count * by_node[:1].size, by_node.dtype)  # on a cache line
+        # Kernels need rows that start on a cache line, which `take` alone would not give.
+        rows = numbers.empty(self.count * by_node[:1].size, by_node.dtype)
         return by_node.take(self._owner, axis=0, out=rows.reshape(-1, *by_node.shape[1:]))
 
     def sum_by_node(self, by_state: np.ndarray) -> np.ndarray:

@@ -6,11 +6,11 @@ from distcent.kernels import numbers
 from distcent.kernels.betweenness.partitions import Partitions
 from distcent.kernels.betweenness.sweeper import SavedRows, Sweeper
 
-WIDTH = 2  # plain lanes, which is one wide one
+WIDTH = 2  # a `Sweeper` halves this for wide numbers, which leaves one lane
 
 
 def walks_from_each(partitions: Partitions) -> np.ndarray:
-    """The row sums of Q, as the raw words of wide numbers."""
+    """The row sums of Q, by node: wide numbers, viewed as int64 for a checkpoint to hold."""
     return _sweep_ones(partitions, forward=False)
 
 
@@ -20,6 +20,7 @@ def walks_to_each(partitions: Partitions) -> np.ndarray:
 
 
 def _sweep_ones(partitions: Partitions, *, forward: bool) -> np.ndarray:
+    """Put a 1 in every start and read the finishes; or backwards, the other way round."""
     states, order = partitions.rule.states, range(len(partitions))
     starts = np.arange(states.nodes, dtype=np.int32)
     finishes = starts + np.int32(states.first_finish)

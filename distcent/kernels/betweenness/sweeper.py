@@ -1,4 +1,8 @@
-"""Rows of Q for a block of sources, in float64 for as long as that is provably enough."""
+"""Rows of Q for a block of sources, in float64 for as long as that is provably enough.
+
+docs/design.md lists the checks under "Two ranges, one source". Any of them raises `OutOfRange`, and
+`in_range` then does the work again in wide numbers.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -28,14 +32,15 @@ from distcent.kernels.numbers import PLAIN, WIDE, is_wide, lanes, to_floats
 
 Result = TypeVar("Result")
 
-_SPARE_ROOM = 16  # one part in this many, for a partition with a few more copies than the last
-_NO_INDICES, _NO_SLOTS = np.empty(0, np.int32), np.empty(0, np.int64)
+_GREATEST_PLAIN = 2.0**1000  # leaves room to add a few million such numbers
+_SPARE_SLOTS = 1 / 16  # more than are needed, in case a later partition has a few more copies
+_NO_INT32, _NO_INT64 = np.empty(0, np.int32), np.empty(0, np.int64)
 
 
 class SavedRows(NamedTuple):
-    """The rows of some nodes, as they once were."""
+    """The rows of some states, as they once were."""
 
-    nodes: np.ndarray  # those that were live; the others' rows were zero
+    states: np.ndarray  # those that were live; the others' rows were zero
     rows: np.ndarray
 
 
@@ -44,117 +49,153 @@ class OutOfRange(ArithmeticError):
 
 
 class Sweeper:
-    """Some resolvents, and the rows of one block of right-hand sides.
+    """Some resolvents, and the rows ``x`` of one block of right-hand sides.
 
-    Wide numbers take half as many lanes at a time, and so the same memory.
+    ``width`` is the lanes of plain numbers. Wide ones take half as many, and so the same memory.
     """
 
-    def __init__(self, resolvents: Resolvents, width: int, wide: bool) -> None:
-        self.kind = WIDE if wide else PLAIN
+    def __init__(self, resolvents: Resolvents, width: int, *, wide: bool) -> None:
+        self.is_wide = wide
+        self.scalar = WIDE if wide else PLAIN  # the dtype of one number
         self.width = width // 2 if wide else width
-        self.rule, nodes = resolvents.rule, resolvents.rule.rows
-        self.x = numbers.zeros(nodes, lanes(self.kind, self.width))
-        self.live = np.zeros(nodes, np.uint8)
-        self.is_target = self.rule.is_target_row
-        self._before = self.room(nodes * self.rule.strict)
-        self._every_node = np.arange(nodes, dtype=np.int32)
-        self._saved, self._kept = self.room(0), np.zeros(nodes, np.int32)
-        self._least = np.ones(1)  # of the positive values so far
+        self.rule = rule = resolvents.rule
+        self.x = numbers.zeros(rule.rows, lanes(self.scalar, self.width))
+        self.live = np.zeros(rule.rows, bool)
+        self.is_target = rule.is_target_row
+        rows_before = rule.rows if rule.strict else 0
+        self._before = self.empty_rows(rows_before), np.zeros(rows_before, bool)
+        self._every_state = np.arange(rule.rows, dtype=np.int32)
+        self._saved, self._saved_count = self.empty_rows(0), np.zeros(rule.rows, np.int32)
+        self._least = np.ones(1)  # of the positive values so far; an array, for cores to lower it
         self.resolvents: Resolvents
-        self._in_use: Resolvents | None = None
+        self._given: Resolvents | None = None
         self.use(resolvents)
 
     def use(self, resolvents: Resolvents) -> None:
         """Sweep with others from now on: the next partition's, or those after a removal."""
-        if resolvents is self._in_use:
+        if resolvents is self._given:
             return
-        if resolvents.is_wide and self.kind == PLAIN:
+        if resolvents.is_wide and not self.is_wide:
             raise OutOfRange
-        self._in_use = resolvents
-        is_too_narrow = self.kind == WIDE and not resolvents.is_wide
-        self.resolvents = resolvents.widened if is_too_narrow else resolvents
+        self._given = resolvents
+        needs_widening = self.is_wide and not resolvents.is_wide
+        self.resolvents = resolvents.widened if needs_widening else resolvents
         self.factors = self.resolvents.factors
-        bare = Rows(self.x, self.live, self._before, _NO_SLOTS)
-        self._callback = Callback(partial(_solve_core, self.resolvents, bare, self._least))
-        self.rows = bare._replace(solve_core=self._callback.handle) if resolvents.cores else bare
+        self.rows = Rows(self.x, self.live, *self._before, solve_core=_NO_INT64)
+        self._callback = Callback(partial(_solve_core, self.resolvents, self.rows, self._least))
+        if resolvents.cores:
+            self.rows = self.rows._replace(solve_core=self._callback.handle)
 
-    def room(self, count: int) -> np.ndarray:
-        """Uninitialised room for rows like those of ``x``."""
+    def empty_rows(self, count: int) -> np.ndarray:
+        """An uninitialised array of rows like those of ``x``."""
         return numbers.empty(count, self.x.dtype)
 
-    def sums(self, count: int) -> np.ndarray:
-        """Plain zeros, as many lanes wide as ``x``."""
+    def zero_sums(self, count: int) -> np.ndarray:
+        """Rows of plain zeros, with as many lanes as ``x``."""
         return numbers.zeros(count, lanes(PLAIN, self.width))
 
     def unsaved(self, *, forward: bool, guarded: bool = True, confined: bool = False) -> Sweep:
-        nothing = _NO_SLOTS, _NO_INDICES, _NO_INDICES, _NO_SLOTS, self.x[:0], _NO_INDICES
-        return Sweep(forward, guarded, confined, False, *nothing)
+        """A sweep that saves nothing. Its empty arrays have the usual types, to share its code."""
+        return Sweep(
+            forward,
+            guarded,
+            confined,
+            saves_first=False,
+            offset=_NO_INT64,
+            row=_NO_INT32,
+            item=_NO_INT32,
+            slot=_NO_INT64,
+            saved=self.x[:0],
+            saved_count=_NO_INT32,
+        )
 
-    def saving_copies(self, copies: Activity, slot: np.ndarray, *, early: bool = False) -> Sweep:
-        """A forward sweep that saves the row of every copy, over those that the last one saved."""
+    def saving_copies(
+        self, copies: Activity, slot: np.ndarray, *, saves_first: bool = False
+    ) -> Sweep:
+        """A forward sweep that saves each copy's row in its slot. Each state is an item.
+
+        All such sweeps of one sweeper share their ``saved``, so each overwrites the last.
+        """
         if len(self._saved) < len(slot):
-            self._saved = self.room(0)  # so that the old and the new are never held together
-            self._saved = self.room(len(slot) + len(slot) // _SPARE_ROOM)
-        entries = copies.offset, copies.node, copies.node, slot
-        return Sweep(True, True, False, early, *entries, self._saved, self._kept)
+            self._saved = self.empty_rows(0)  # so that the old and the new are never held together
+            self._saved = self.empty_rows(len(slot) + int(_SPARE_SLOTS * len(slot)))
+        return self.unsaved(forward=True)._replace(
+            saves_first=saves_first,
+            offset=copies.offset,
+            row=copies.node,
+            item=copies.node,
+            slot=slot,
+            saved=self._saved,
+            saved_count=self._saved_count,
+        )
 
     def check(self, least: float = 1.0) -> None:
-        """After a kernel that sweeps, with the least value that it reported."""
+        """Call this after a kernel that sweeps, with the least value that it reported.
+
+        It raises any error from solving a core, and `OutOfRange` if a product may have underflowed.
+        """
         self._callback.check()
         self._least[0] = min(self._least[0], least)
         if self._least[0] < self.resolvents.underflow_floor:
             raise OutOfRange
 
-    def run(self, sweep: Sweep, begin: int = 0) -> None:
-        sweep.kept.fill(0)
-        self.check(run_sweep(self.factors, sweep, begin, self.resolvents.length, self.rows))
+    def run(self, sweep: Sweep, first_stage: int = 0) -> None:
+        """Sweep, in either direction, over the stages from ``first_stage`` to the last."""
+        sweep.saved_count.fill(0)
+        self.check(run_sweep(self.factors, sweep, first_stage, self.resolvents.length, self.rows))
 
     def start(self, block: Block) -> None:
-        clear(self.rows, self._every_node)
+        """Make each lane of ``x`` the unit vector of its source."""
+        clear(self.rows, self._every_state)
         seed(self.rows, block.sources)
 
     def finishes(self, block: Block) -> np.ndarray:
         """The row in which each source's walks back to itself would end."""
         return block.sources + np.int32(self.rule.states.first_finish)
 
-    def save(self, nodes: np.ndarray) -> SavedRows:
-        live = nodes[self.live[nodes] > 0]
+    def save(self, states: np.ndarray) -> SavedRows:
+        live = states[self.live[states]]
         return SavedRows(live, self.x.take(live))
 
-    def restore(self, nodes: np.ndarray, saved: SavedRows) -> None:
-        """Put back what `save` gave for the same nodes."""
-        clear(self.rows, nodes)
+    def restore(self, states: np.ndarray, saved: SavedRows) -> None:
+        """Put back what `save` gave for the same states."""
+        clear(self.rows, states)
         put_rows(self.rows, *saved)
 
     def forward(self, block: Block, sweep: Sweep | None = None) -> None:
-        """Set ``x[j]`` to Q[source, j]."""
+        """Set ``x[j]`` to Q[source, j], for each lane's source."""
         self.start(block)
         self.run(sweep or self.unsaved(forward=True), block.begin)
 
-    def invert(self, block: Block, arrivals: np.ndarray | None = None) -> np.ndarray:
+    def invert(self, block: Block, reached_by: np.ndarray | None = None) -> np.ndarray:
         """Turn ``x`` from Q into W: 1/Q at the targets of the reachable pairs, and otherwise zero.
 
-        Returns how many targets each source reaches, and adds to ``arrivals`` how many reach each.
+        Returns how many targets each source reaches. Adds to ``reached_by``, for each row, how many
+        of the sources reach it.
         """
-        reach, arrivals = self.sums(1), np.empty(0) if arrivals is None else arrivals
-        growth = _invert(self.x, self.live, self.is_target, self.finishes(block), reach, arrivals)
-        # Their ratio bounds T, by which an underflow in H would be multiplied.
-        if self.kind == PLAIN and not growth < min(10.0**PLAIN_GROWTH, self._least[0] * 2.0**1000):
+        reach = self.zero_sums(1)
+        reached_by = np.empty(0) if reached_by is None else reached_by
+        weight = _invert(self.x, self.live, self.is_target, self.finishes(block), reach, reached_by)
+        # No entry of T exceeds weight / least, and an underflow in H is multiplied by no more.
+        limit = min(10.0**PLAIN_GROWTH, self._least[0] * _GREATEST_PLAIN)
+        if not self.is_wide and not weight < limit:  # which holds for a NaN too
             raise OutOfRange
         return to_floats(reach).ravel()[: len(block.sources)]
 
 
 def _solve_core(resolvents: Resolvents, rows: Rows, least: np.ndarray, request: int) -> None:
-    core = resolvents.cores[request // 2]
+    """Apply a core's resolvent to its rows, when a sweep calls back with a `core_request`."""
+    stage, direction = divmod(request, 2)
+    core = resolvents.cores[stage]
     if rows.live[core.node].any():
-        with np.errstate(all="ignore"):
-            solution = core.solve(rows.x, rows.live, bool(request % 2))
+        with np.errstate(all="ignore"):  # an overflow is found later, in the sums
+            solution = core.solve(rows.x, rows.live, forward=direction == 1)
         least[0] = min(least[0], put_rows(rows, core.node, solution))
 
 
 def finite(sums: np.ndarray) -> np.ndarray:
     """The same sums, unless something overflowed on its way into them."""
-    if not is_wide(sums) and not to_floats(sums).max(initial=0.0) < 2.0**1000:
+    if not is_wide(sums) and not to_floats(sums).max(initial=0.0) < _GREATEST_PLAIN:
         raise OutOfRange
     return sums
 
@@ -174,23 +215,29 @@ def _invert(
     is_target: np.ndarray,
     own_rows: np.ndarray,
     reach: np.ndarray,
-    arrivals: np.ndarray,
+    reached_by: np.ndarray,
 ) -> float:
-    """Returns the sum of Q's entries, which bounds every value that the sweep held."""
-    growth = count = like(reach, 0.0)
+    """``x ← 1/x`` in the targets' rows, where zero stays zero; and ``x ← 0`` in all others.
+
+    A source is no target of its own, so each lane is also zeroed in its entry of ``own_rows``.
+    ``reach[0]`` becomes the count of what is left in each lane. ``reached_by``, unless it is empty,
+    gains the count in each row. Returns the sum of x as it was, which bounds every value that the
+    forward sweep held, since values only grow.
+    """
+    weight = count = like(reach, 0.0)
     for lane in range(len(own_rows)):
-        growth += narrow(load(x, own_rows[lane]))
+        weight += narrow(load(x, own_rows[lane]))
         store_lane(x, own_rows[lane], lane, 0.0)
     for row in range(len(x)):
         if live[row]:
             value = load(x, row)
-            growth += narrow(value)
+            weight += narrow(value)
             if not is_target[row]:  # it stays live, since walks to targets may pass through it
                 store(x, row, 0.0)
                 continue
             count += indicator(value)
-            if len(arrivals):
-                arrivals[row] += total(indicator(value))
+            if len(reached_by):
+                reached_by[row] += total(indicator(value))
             store(x, row, reciprocal(value))
     store(reach, 0, count)
-    return total(growth)
+    return total(weight)

@@ -1,7 +1,9 @@
 """Carry a block of right-hand sides through a run of stages, saving some rows on the way.
 
-This is the main loop of betweenness. It waits on memory, not arithmetic, so it passes over rows
-that are still zero, fetches ahead, and keeps what it saves out of the cache.
+A stage's resolvent is a list of operations ``x[target] += weight · x[source]``. Taken in order,
+with the stages from last to first, they give ``x ← Q x``: a *backward* sweep. Taken in reverse with
+target and source swapped, and the stages from first to last, they give ``xᵀ ← xᵀ Q``: a *forward*
+sweep. This is the main loop of betweenness, and it waits on memory more than on arithmetic.
 """
 
 from typing import Any, NamedTuple
@@ -23,163 +25,261 @@ from distcent.kernels.jit import helper, inner
 from distcent.kernels.prefetch import prefetch, stream
 from distcent.kernels.resolvent import ResolventFactors
 
-_CACHE_BYTES = 2**20
-_LOOK_AHEAD = STAGE_COPIES * 3 // 2
+_CACHE_BYTES = 2**20  # of the second level
+_SAVES_AHEAD = STAGE_COPIES * 3 // 2
 _OPERATIONS_AHEAD = 10
-_LIVE, _WAS_LIVE = 1, 2  # the second only within a stage of strict walks
+_LARGE_STAGE = 8 * STAGE_COPIES  # operations
+_ENTRIES_PER_LINE = 8  # of a list of 8-byte numbers, in one cache line
 
 
 class Rows(NamedTuple):
-    x: np.ndarray  # [node]
-    live: np.ndarray  # [node]: 0 only if its row is zero in every lane
-    before: np.ndarray  # [node]: room for the row from before a stage; empty unless strict
-    solve_core: np.ndarray  # a `Callback` of 2 × stage + forward; empty if there are no cores
+    """What a sweep changes."""
+
+    x: np.ndarray  # [state]: one number in each lane
+    live: np.ndarray  # [state]: False only if its row is zero in every lane
+    # Every strict step of a stage reads x as it was before the stage. Otherwise these are empty.
+    x_before: np.ndarray
+    live_before: np.ndarray  # all False between stages
+    solve_core: np.ndarray  # the handle of a `Callback` for `core_request`; empty with no cores
 
 
 class Sweep(NamedTuple):
-    """A direction, and the rows to save. Each belongs to an *item*, such as a node or a pair.
+    """A direction, and a list of *saves*: which row to copy to which slot, at which stage.
 
-    An item's rows are saved from the first that is not zero.
+    Each save belongs to an item, such as a node or a pair. An item's saves are passed over until
+    the sweep finds one whose row is live, and all are made from then on. So those that were made
+    are the item's last ``saved_count``, in the sweep's direction.
     """
 
-    forward: bool  # ``xᵀ ← xᵀ Q[first..stop − 1]``; otherwise ``x ← Q[first..stop − 1] x``
-    guarded: bool  # whether to look for the least value, lest something underflow
-    confined: bool  # to the rows that are live already
-    early: bool  # save before each stage is applied
-    offset: np.ndarray  # stage k owns the entries offset[k]:offset[k + 1] of the next three
-    row: np.ndarray
-    item: np.ndarray
-    slot: np.ndarray  # its place in `saved`, or negative for none; empty to save nothing
-    saved: np.ndarray
-    kept: np.ndarray  # [item]: rows saved
-    cached_bytes: int = 4 * _CACHE_BYTES  # more than this are saved straight to main memory
+    forward: bool
+    guarded: bool  # whether to look for the least value written, in case something underflows
+    confined: bool  # whether rows that are not live may stay zero, because nothing will use them
+    saves_first: bool  # whether a stage's saves are made before it is applied, or after
+    offset: np.ndarray  # stage k owns the saves offset[k]:offset[k + 1]
+    row: np.ndarray  # [save]
+    item: np.ndarray  # [save]
+    slot: np.ndarray  # [save]: a position in `saved`, or negative to skip it; empty to save nothing
+    saved: np.ndarray  # [slot]: a row
+    saved_count: np.ndarray  # [item]: the sweep adds one for each save that it makes
+    cached_bytes: int = 4 * _CACHE_BYTES  # if it saves more than this, they bypass the cache
+
+
+class _Operations(NamedTuple):
+    """One stage's, as a sweep takes them: ``x[written[p]] += weight[p] · x[read[p]]``.
+
+    The positions p are ``start``, ``start + stride`` and so on. One that reads row −1 stands for
+    the stage's core.
+    """
+
+    written: np.ndarray
+    read: np.ndarray
+    weight: np.ndarray
+    start: int
+    stride: int  # 1 or −1
+    length: int
 
 
 @inner
-def seed(rows: Rows, nodes: np.ndarray) -> None:
-    """Put a unit vector in each lane of rows that are zero."""
-    for lane in range(len(nodes)):
-        store_lane(rows.x, nodes[lane], lane, 1.0)
-        rows.live[nodes[lane]] = _LIVE
+def seed(rows: Rows, states: np.ndarray) -> None:
+    """Start each lane with a 1 in the row of its state. The rows must be zero."""
+    for lane in range(len(states)):
+        store_lane(rows.x, states[lane], lane, 1.0)
+        rows.live[states[lane]] = True
 
 
 @inner
 def clear(rows: Rows, touched: np.ndarray) -> None:
-    """Zero the rows, of which only those of ``touched`` can be live."""
+    """Zero the rows of ``touched``, which may repeat. If that list is no shorter, zero them all."""
     is_few = len(touched) < len(rows.x)
     for position in range(min(len(touched), len(rows.x))):
-        node = touched[position] if is_few else position
-        if rows.live[node]:
-            store(rows.x, node, 0.0)
-            rows.live[node] = 0
+        state = touched[position] if is_few else position
+        if rows.live[state]:
+            store(rows.x, state, 0.0)
+            rows.live[state] = False
 
 
 @inner
-def put_rows(rows: Rows, nodes: np.ndarray, values: np.ndarray) -> float:
-    """Replace the rows of some nodes. Returns what `run_sweep` does."""
+def put_rows(rows: Rows, states: np.ndarray, values: np.ndarray) -> float:
+    """Replace the rows of some states. Returns the least value, as `run_sweep` does."""
     least: Any = like(rows.x, 1.0)
-    for position in range(len(nodes)):
+    for position in range(len(states)):
         least = least_positive(least, load(values, position))
-        store(rows.x, nodes[position], load(values, position))
-        rows.live[nodes[position]] = _LIVE
+        store(rows.x, states[position], load(values, position))
+        rows.live[states[position]] = True
     return narrow(least_lane(least))
 
 
 @inner
 def run_sweep(factors: ResolventFactors, sweep: Sweep, first: int, stop: int, rows: Rows) -> float:
-    """If guarded and in plain numbers, returns the least positive value written, up to 1."""
-    x, live, forward = rows.x, rows.live, sweep.forward
-    written = factors.source if forward else factors.target
-    read = factors.target if forward else factors.source
-    is_strict, is_saving = len(rows.before) > 0, len(sweep.slot) > 0
-    origin, usable = (rows.before, _WAS_LIVE) if is_strict else (x, _LIVE)
-    is_simple = not is_strict and not len(rows.solve_core)
-    sign = np.int64(1 if forward else -1)
+    """Multiply the rows by ``Q[first..stop − 1]``, and make those stages' saves.
+
+    If guarded and in plain numbers, returns the least positive value written, and otherwise 1.
+    """
+    is_strict, has_cores = len(rows.x_before) > 0, len(rows.solve_core) > 0
+    is_saving = len(sweep.slot) > 0
     saves = sweep.offset[stop] - sweep.offset[first] if is_saving else 0
-    is_streaming = saves * x.itemsize > sweep.cached_bytes
-    large = 8 * STAGE_COPIES if len(x) * x.itemsize > 2 * _CACHE_BYTES else len(read)
-    least: Any = like(x, 1.0)
-    for count in range(stop - first):
-        k = first + count if forward else stop - 1 - count
-        low, high = factors.offset[k], factors.offset[k + 1]
-        # A sweep reads stages one way and their operations the other, which the processor misses.
-        for step in range(low + 8 * sign * _LOOK_AHEAD, high + 8 * sign * _LOOK_AHEAD, 8):
-            prefetch(written, step)
-            prefetch(read, step)
-            prefetch(factors.weight, step)
-        for turn in range(2):
-            if turn != sweep.early:
-                if is_saving:
-                    _save(sweep, k, x, live, is_streaming, sign * _LOOK_AHEAD)
-                continue
-            start = high - 1 if forward else low
-            if is_simple and high - low <= large:
-                span = written, read, factors.weight, start, sign, high - low, x, live
-                if sweep.guarded:  # constants, so that the compiler makes a loop for each
-                    least = _apply(span, np.bool_(True), np.bool_(False), least)
-                else:
-                    _apply(span, np.bool_(False), sweep.confined, least)
-                continue
-            for step in range(low, high if is_strict else low):
-                if live[read[step]] == _LIVE:
-                    store(origin, read[step], load(x, read[step]))
-                    live[read[step]] = _LIVE | _WAS_LIVE
-            # The rows of a small stage were fetched while the last was saved.
-            fetching = high - low - _OPERATIONS_AHEAD if high - low > large else 0
-            for done in range(high - low):
-                at = np.uint64(start - sign * done)
-                if done < fetching:
-                    coming = np.uint64(start - sign * (done + _OPERATIONS_AHEAD))
-                    is_live = live[read[coming]] > 0
-                    prefetch(x, read[coming] * is_live)
-                    prefetch(x, written[coming] * is_live)
-                if read[at] < 0:
-                    call_back(rows.solve_core, 2 * k + forward)
-                    continue
-                row, source = np.uint32(written[at]), np.uint32(read[at])
-                if live[source] & usable and (not sweep.confined or live[row]):
-                    value = load(x, row) + load(factors.weight, at) * load(origin, source)
-                    store(x, row, value)
-                    live[row] |= _LIVE
-                    if sweep.guarded:
-                        least = least_positive(least, value)
-            for step in range(low, high if is_strict else low):
-                live[read[step]] &= _LIVE
+    is_streaming = saves * rows.x.itemsize > sweep.cached_bytes
+    rows_outgrow_cache = len(rows.x) * rows.x.itemsize > 2 * _CACHE_BYTES
+    least: Any = like(rows.x, 1.0)
+    for done in range(stop - first):
+        stage = first + done if sweep.forward else stop - 1 - done
+        operations = _operations_of(factors, stage, sweep.forward)
+        _prefetch_later_operations(operations)
+        if is_saving and sweep.saves_first:
+            _save(sweep, stage, rows, is_streaming)
+        if is_strict:
+            _keep_rows_before(operations, rows)
+
+        is_large = rows_outgrow_cache and operations.length > _LARGE_STAGE
+        if has_cores or is_large:
+            least = _apply_any(operations, sweep, stage, rows, is_large, least)
+        elif sweep.guarded:
+            least = _apply_usual(operations, sweep, rows, least, guarded=np.True_)
+        else:
+            least = _apply_usual(operations, sweep, rows, least, guarded=np.False_)
+
+        if is_strict:
+            _forget_rows_before(operations, rows)
+        if is_saving and not sweep.saves_first:
+            _save(sweep, stage, rows, is_streaming)
     return narrow(least_lane(least))
 
 
 @helper
-def _apply(span: Any, guarded: Any, confined: Any, least: Any) -> Any:
-    """The usual stage, which spends so little on an operation that every test shows."""
-    written, read, weight, start, sign, count, x, live = span
-    for done in range(count):
-        at = np.uint64(start - sign * done)
-        row, source = np.uint32(written[at]), np.uint32(read[at])
-        if live[source] and (not confined or live[row]):
-            value = load(x, row) + load(weight, at) * load(x, source)
-            store(x, row, value)
-            live[row] = _LIVE
-            if guarded:
-                least = least_positive(least, value)
+def _operations_of(factors: ResolventFactors, stage: int, forward: bool) -> _Operations:
+    low, high = factors.offset[stage], factors.offset[stage + 1]
+    if forward:
+        return _Operations(factors.source, factors.target, factors.weight, high - 1, -1, high - low)
+    return _Operations(factors.target, factors.source, factors.weight, low, 1, high - low)
+
+
+@helper
+def _operate(
+    operations: _Operations, position: Any, sweep: Sweep, rows: Rows, least: Any, guarded: Any
+) -> Any:
+    """Apply one operation, unless the row that it reads is zero. Returns the new ``least``."""
+    is_strict = len(rows.x_before) > 0
+    origin, is_live = (rows.x_before, rows.live_before) if is_strict else (rows.x, rows.live)
+    written, read = np.uint32(operations.written[position]), np.uint32(operations.read[position])
+    if is_live[read] and (not sweep.confined or rows.live[written]):
+        value = load(rows.x, written) + load(operations.weight, position) * load(origin, read)
+        store(rows.x, written, value)
+        rows.live[written] = True
+        if guarded:
+            least = least_positive(least, value)
     return least
 
 
 @helper
-def _save(sweep: Sweep, k: int, x: Any, live: Any, is_streaming: bool, ahead: Any) -> None:
-    low, high, last = sweep.offset[k], sweep.offset[k + 1], np.uint64(len(sweep.row) - 1)
-    for coming in range(low + 4 * ahead, high + 4 * ahead, 8):
-        prefetch(sweep.row, coming)
-        prefetch(sweep.item, coming)
-        prefetch(sweep.slot, coming)
+def _apply_usual(
+    operations: _Operations, sweep: Sweep, rows: Rows, least: Any, guarded: Any
+) -> Any:
+    """The *bare loop*, for a small stage with no core. GAIN_BARE
+
+    ``guarded`` is a constant in each call, so that each compiled loop has no test of it.
+    """
+    for done in range(operations.length):
+        position = np.uint64(operations.start + operations.stride * done)
+        least = _operate(operations, position, sweep, rows, least, guarded)
+    return least
+
+
+@helper
+def _apply_any(
+    operations: _Operations, sweep: Sweep, stage: int, rows: Rows, is_large: bool, least: Any
+) -> Any:
+    """The same for a stage that may have a core, or whose rows must come from main memory."""
+    for done in range(operations.length):
+        position = np.uint64(operations.start + operations.stride * done)
+        if is_large and done + _OPERATIONS_AHEAD < operations.length:
+            _prefetch_rows(operations, done + _OPERATIONS_AHEAD, rows)
+        if operations.read[position] < 0:
+            call_back(rows.solve_core, core_request(stage, sweep.forward))
+        else:
+            least = _operate(operations, position, sweep, rows, least, sweep.guarded)
+    return least
+
+
+@helper
+def core_request(stage: int, forward: bool) -> int:
+    """A stage and a direction as the one integer that a `Callback` takes."""
+    return 2 * stage + (1 if forward else 0)
+
+
+@helper
+def _keep_rows_before(operations: _Operations, rows: Rows) -> None:
+    """Copy the live rows that a strict stage reads, before it changes any."""
+    for done in range(operations.length):
+        state = operations.read[operations.start + operations.stride * done]
+        if rows.live[state] and not rows.live_before[state]:
+            store(rows.x_before, state, load(rows.x, state))
+            rows.live_before[state] = True
+
+
+@helper
+def _forget_rows_before(operations: _Operations, rows: Rows) -> None:
+    for done in range(operations.length):
+        rows.live_before[operations.read[operations.start + operations.stride * done]] = False
+
+
+@helper
+def _save(sweep: Sweep, stage: int, rows: Rows, is_streaming: bool) -> None:
+    """Make one stage's saves, in the sweep's direction.
+
+    *Streaming* writes them past the cache, so that they do not push out the rows. GAIN_STREAM
+    """
+    low, high = sweep.offset[stage], sweep.offset[stage + 1]
+    _prefetch_later_saves(sweep, low, high)
     for done in range(high - low):
-        entry = np.uint64(low + done if sweep.forward else high - 1 - done)
-        upcoming = np.uint32(sweep.row[min(entry + np.uint64(ahead), last)])  # wraps below zero
-        prefetch(x, upcoming * live[upcoming])
-        place, row = sweep.slot[entry], np.uint32(sweep.row[entry])
-        item = np.uint32(sweep.item[entry])
-        if place >= 0 and (live[row] or sweep.kept[item]):
-            sweep.kept[item] += 1
+        save = np.uint64(low + done if sweep.forward else high - 1 - done)
+        _prefetch_row_of_later_save(sweep, np.int64(save), rows)
+        slot, row, item = sweep.slot[save], np.uint32(sweep.row[save]), np.uint32(sweep.item[save])
+        if slot >= 0 and (rows.live[row] or sweep.saved_count[item] > 0):
+            sweep.saved_count[item] += 1
             if is_streaming:
-                stream(sweep.saved, place, x, row)
+                stream(sweep.saved, slot, rows.x, row)
             else:
-                store(sweep.saved, place, load(x, row))
+                store(sweep.saved, slot, load(rows.x, row))
+
+
+# Prefetching changes no result. Where a row is not live, row 0 is fetched in its place, which is
+# in the cache already and spares a branch.
+
+
+@helper
+def _prefetch_later_operations(operations: _Operations) -> None:
+    """The lists are read in a zigzag, which the processor does not foresee. GAIN_OPS"""
+    ahead = -operations.stride * 8 * _SAVES_AHEAD
+    for done in range(0, operations.length, _ENTRIES_PER_LINE):
+        position = operations.start + operations.stride * done + ahead
+        prefetch(operations.written, position)
+        prefetch(operations.read, position)
+        prefetch(operations.weight, position)
+
+
+@helper
+def _prefetch_rows(operations: _Operations, done: int, rows: Rows) -> None:
+    """The two rows of an operation that is soon to come in a large stage. GAIN_ROWS"""
+    position = np.uint64(operations.start + operations.stride * done)
+    read, written = operations.read[position], operations.written[position]
+    is_live = read >= 0 and rows.live[read]
+    prefetch(rows.x, read if is_live else 0)
+    prefetch(rows.x, written if is_live else 0)
+
+
+@helper
+def _prefetch_later_saves(sweep: Sweep, low: int, high: int) -> None:
+    """The list of saves, some stages ahead. GAIN_SAVES"""
+    ahead = 4 * _SAVES_AHEAD if sweep.forward else -4 * _SAVES_AHEAD
+    for save in range(low + ahead, high + ahead, _ENTRIES_PER_LINE):
+        prefetch(sweep.row, save)
+        prefetch(sweep.item, save)
+        prefetch(sweep.slot, save)
+
+
+@helper
+def _prefetch_row_of_later_save(sweep: Sweep, save: Any, rows: Rows) -> None:
+    """The rows that the next stage saves are also those that it operates on. GAIN_LATER"""
+    later = save + _SAVES_AHEAD if sweep.forward else save - _SAVES_AHEAD
+    row = np.uint32(sweep.row[np.uint64(min(max(later, 0), len(sweep.row) - 1))])
+    prefetch(rows.x, np.int64(row) if rows.live[row] else 0)

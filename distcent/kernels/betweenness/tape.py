@@ -1,32 +1,35 @@
 """Which arcs lie on shortest strict walks from a block of sources, found without counting any.
 
-A node's *label* is the fewest steps to it so far. An arc matters only to the sources for which it
-ties or beats its head's label, and one comparison of a row of small integers says which. The arcs
-that matter go on a *tape*, which `shortest.py` then reads forwards and backwards.
+A node's *distance* from a source is the fewest steps to it so far. An arc matters only to the
+sources for which it ties or beats its head's distance, and one comparison of a row of small
+integers says which. The arcs that matter go on a *tape*, which `shortest.py` reads forwards and
+backwards.
+
+A strict walk may not enter a node and leave it in the same stage. So a node that has arcs both in
+and out is first copied to a *shadow*, and is left from there. Arcs can then be taken one by one.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from distcent.kernels import numbers
 from distcent.kernels.activity import ENTERED, LEFT, copy_roles
-from distcent.kernels.betweenness.bins import bin_count, edge_bins
 from distcent.kernels.betweenness.partitions import Partitions
+from distcent.kernels.betweenness.removals import Removal
 from distcent.kernels.betweenness.sources import Block
-from distcent.kernels.betweenness.steps import Kind
 from distcent.kernels.betweenness.sweeper import OutOfRange
 from distcent.kernels.factor import both_ways
-from distcent.kernels.jit import inner
+from distcent.kernels.jit import helper, inner
 from distcent.kernels.prefetch import prefetch
 from distcent.kernels.step_counts import FAR, relax, step_table
 
 ENTRY = np.dtype(
     [
-        ("tail", np.uint32),  # a row, as is the head
+        ("tail", np.uint32),  # a row of `_Distances`, as is the head
         ("head", np.uint32),
-        ("taken", np.uint64),  # a bit for each lane in which the arc ties or beats the head's label
+        ("taken", np.uint64),  # a bit for each lane in which the arc ties or beats the distance
         ("kept", np.uint64),  # and for each in which the head's earlier walks are still shortest
         ("bin", np.uint32),
         ("tail_count", np.uint32),  # for `shortest.py` to fill in
@@ -46,15 +49,14 @@ class TapeSize(NamedTuple):
 
 
 class _Arcs(NamedTuple):
-    """Those of a partition, in an order in which they can be taken one by one.
+    """Those of a partition. Each stage's begin with an arc from each shadowed node to its shadow.
 
-    A node that is both entered and left in a stage is first copied to a *shadow*, and is left from
-    there. A stage's shadows are numbered from n. The copy is an arc that is no step, and counts in
-    a spare bin.
+    Each stage numbers its shadows anew, from n. An arc to a shadow is no step, and has a spare bin
+    after all the items' bins.
     """
 
     offset: np.ndarray  # stage k owns the arcs offset[k]:offset[k + 1]
-    tail: np.ndarray
+    tail: np.ndarray  # a node or a shadow, as is the head
     head: np.ndarray
     bin: np.ndarray
     weight: np.ndarray  # empty if all are 1
@@ -62,15 +64,16 @@ class _Arcs(NamedTuple):
     greatest_weight: float
 
 
-class _Labels(NamedTuple):
+class _Distances(NamedTuple):
     """Nodes get rows as they are reached, from 1, which keeps those in use together.
 
-    Shadow number s always has row s + 1, beyond those of the nodes.
+    The shadow with number s always has row s + 1, beyond the nodes' rows. Row 0 stands for whatever
+    is not reached, and is `FAR` in every lane.
     """
 
-    row: np.ndarray  # [node or shadow]: 0 while it is not reached
-    node: np.ndarray  # [row]
-    steps: np.ndarray  # [row]: its label in each lane
+    row: np.ndarray  # [node or shadow]
+    node: np.ndarray  # [row], for the nodes' rows
+    table: np.ndarray  # [row]: its distance in each lane, as int16
 
 
 class Stretch(NamedTuple):
@@ -82,22 +85,29 @@ class Stretch(NamedTuple):
 
 
 class Tape:
-    """Records the arcs that matter to one block after another."""
+    """Records the arcs that matter to one block after another.
 
-    def __init__(self, partitions: Partitions, kind: Kind, size: TapeSize) -> None:
-        self._partitions, self._kind, nodes = partitions, kind, partitions.rule.nodes
+    It raises `OutOfRange` for a distance beyond int16, or weights too far apart for plain numbers.
+    """
+
+    def __init__(self, partitions: Partitions, removal: Removal, size: TapeSize) -> None:
+        self._partitions, self._removal, nodes = partitions, removal, partitions.rule.nodes
         self.rows = 2 * nodes + 1
-        row, node = np.zeros(2 * nodes, np.uint32), np.zeros(nodes + 2, np.uint32)
-        self._labels, self._next_row = _Labels(row, node, step_table(self.rows, size.width)), 1
+        self._distances = _Distances(
+            row=np.zeros(2 * nodes, np.uint32),
+            node=np.zeros(nodes + 2, np.uint32),  # `_scan` writes one beyond the last row in use
+            table=step_table(self.rows, size.width),
+        )
+        self._next_row = 1
         self._entries = np.empty(size.length, ENTRY)
-        self.has_light_arcs = False  # whether any so far weighs under 1
+        self.has_light_arcs = False  # whether any so far weighs under 1, so that counts can shrink
 
     @property
     def node_of_row(self) -> np.ndarray:
-        return self._labels.node
+        return self._distances.node
 
     def record(self, block: Block) -> Iterator[Stretch]:
-        """The sources have the rows 1, 2 and so on."""
+        """Scan every arc from the block's first stage on. Its sources get rows 1, 2 and so on."""
         self._start(block.sources)
         self._next_row = first_new_row = 1 + len(block.sources)
         length, taped = len(self._entries), 0
@@ -109,9 +119,10 @@ class Tape:
                 if taped >= _NEARLY_FULL * length:
                     yield Stretch(self._entries[:taped], first_new_row, is_last=False)
                     taped, first_new_row = 0, self._next_row
-                stop = min(begin + length - taped, len(arcs.tail))
-                room = self._labels, self._next_row, self._entries[taped:]
-                self._next_row, added, is_too_far = _scan(*arcs[1:5], begin, stop, *room, ahead)
+                stop = min(begin + length - taped, len(arcs.tail))  # even if all of them matter
+                self._next_row, added, is_too_far = _scan(
+                    arcs, begin, stop, self._distances, self._next_row, self._entries[taped:], ahead
+                )
                 if is_too_far:
                     raise OutOfRange
                 begin, taped = stop, taped + added
@@ -119,15 +130,15 @@ class Tape:
 
     def _start(self, sources: np.ndarray) -> None:
         """Forget the rows of the last block, and put each source at no steps in its own lane."""
-        row, node, steps = self._labels
+        row, node, table = self._distances
         lanes = np.arange(len(sources))
         row[node[1 : self._next_row]] = 0
         row[sources], node[lanes + 1] = lanes + 1, sources
-        steps["lanes"][lanes + 1] = FAR
-        steps["lanes"][lanes + 1, lanes] = 0
+        table["lanes"][lanes + 1] = FAR
+        table["lanes"][lanes + 1, lanes] = 0
 
     def _arcs(self, k: int) -> _Arcs:
-        arcs = self._partitions.derived(_taped_arcs, k, self._kind)
+        arcs = self._partitions.derived(_list_arcs, k, self._removal)
         limit = 2.0**numbers.SAFE_EXPONENT
         if arcs.least_weight < 1 / limit or arcs.greatest_weight > limit:
             raise OutOfRange
@@ -135,87 +146,96 @@ class Tape:
         return arcs
 
 
-def _taped_arcs(partitions: Partitions, k: int, kind: Kind) -> _Arcs:
+def _list_arcs(partitions: Partitions, k: int, removal: Removal) -> _Arcs:
     rule, (edges, copies, *_) = partitions.rule, partitions.stages(k)
     shadowed = np.flatnonzero(copy_roles(edges.offset, copies, rule.directed) == ENTERED | LEFT)
-    shadows_before = np.searchsorted(shadowed, copies.offset)
-    stage = np.repeat(np.arange(len(edges.number)), np.diff(shadows_before))
-    shadow = rule.nodes + np.arange(len(shadowed)) - shadows_before[stage]
-    left_from = copies.node.astype(np.uint32)
+    shadows_before = np.searchsorted(shadowed, copies.offset)  # [stage]
+    stage_of_shadow = np.repeat(np.arange(len(edges.number)), np.diff(shadows_before))
+    shadow = rule.nodes + np.arange(len(shadowed)) - shadows_before[stage_of_shadow]
+    left_from = copies.node.astype(np.uint32)  # [copy]: its node, or its shadow
     left_from[shadowed] = shadow
 
-    first = np.repeat(copies.offset[:-1], np.diff(edges.offset))
-    tail, head, weight = both_ways(
-        first + copies.source, first + copies.target, edges.weight, rule.directed
+    first_copy = np.repeat(copies.offset[:-1], np.diff(edges.offset))
+    tail_copy, head_copy, weight = both_ways(
+        first_copy + copies.source, first_copy + copies.target, edges.weight, rule.directed
     )
-    span, onward, back = edge_bins(partitions, k, kind)
-    bins = span.start + both_ways(onward, back, onward, rule.directed)[0]
-    offset = edges.offset * (1 if rule.directed else 2)
+    present, onward, back = removal.bins(partitions, k)
+    # The "tails" of edges from the onward bins to the back bins are the bins of the arcs, in order.
+    bins = present.start + both_ways(onward, back, onward, rule.directed)[0]
+    offset = edges.offset * rule.arcs_per_edge
 
-    def with_copies(of_arcs: np.ndarray, of_copies: np.ndarray | float, dtype: type) -> np.ndarray:
-        return np.insert(of_arcs.astype(dtype), offset[stage], of_copies)
+    def with_shadows(of_steps: np.ndarray, of_shadows: Any, dtype: type) -> np.ndarray:
+        """One column, with the arcs to the shadows put in at the start of their stages."""
+        return np.insert(of_steps.astype(dtype), offset[stage_of_shadow], of_shadows)
 
     least, greatest = float(weight.min()), float(weight.max())
     return _Arcs(
         offset + shadows_before,
-        with_copies(left_from[tail], copies.node[shadowed], np.uint32),
-        with_copies(copies.node[head], shadow, np.uint32),
-        with_copies(bins, bin_count(partitions, kind), np.uint32),
-        np.empty(0) if least == greatest == 1 else with_copies(weight, 1.0, np.float64),
-        least,
-        greatest,
+        tail=with_shadows(left_from[tail_copy], copies.node[shadowed], np.uint32),
+        head=with_shadows(copies.node[head_copy], shadow, np.uint32),
+        bin=with_shadows(bins, removal.bin_count(partitions), np.uint32),
+        weight=np.empty(0) if least == greatest == 1 else with_shadows(weight, 1.0, np.float64),
+        least_weight=least,
+        greatest_weight=greatest,
     )
 
 
 @inner
 def _scan(
-    tails: np.ndarray,
-    heads: np.ndarray,
-    bins: np.ndarray,
-    weights: np.ndarray,
+    arcs: _Arcs,
     begin: int,
     stop: int,
-    labels: _Labels,
+    distances: _Distances,
     first_free_row: int,
     entries: np.ndarray,
     ahead: np.uint64 | None,
 ) -> tuple[int, int, bool]:
-    """Returns the next free row, the entries added, and whether a label has outgrown int16.
+    """Lower the distances along the arcs ``begin:stop``, and put those that matter in ``entries``.
 
-    Whether an arc matters, and whether its head is new, cannot be foreseen. So a node and an entry
-    are always written, and are kept only if their counter then moves on. Rows are prefetched
-    ``ahead`` by that many arcs, and for None that is compiled away.
+    Returns the next free row, the number of entries, and whether a distance has outgrown int16.
+    Rows are prefetched ``ahead`` by that many arcs, and for None that is compiled away.
+
+    *Writing regardless*: the processor cannot foresee whether an arc matters, or whether its head
+    is new. So the entry and the head's node are always written, and are kept only if their counter
+    then moves on. GAIN_REGARDLESS
     """
-    row, node_of, steps = labels
-    nodes, one, no_row = np.uint64(len(row) // 2), np.uint64(1), np.uint64(0)
-    next_row, taped, too_far = np.uint64(first_free_row), np.uint64(0), np.uint64(0)
-    last = np.uint64(stop - 1)
+    row, node_of_row, table = distances
+    nodes, zero, one = np.uint64(len(row) // 2), np.uint64(0), np.uint64(1)
+    next_row, taped, too_far_lanes = np.uint64(first_free_row), zero, zero
     for arc in range(np.uint64(begin), np.uint64(stop)):
         if ahead is not None:
-            coming, later = min(arc + ahead, last), min(arc + np.uint64(3) * ahead, last)
-            prefetch(steps, row[tails[coming]])
-            prefetch(steps, row[heads[coming]])
-            prefetch(row, tails[later])
-            prefetch(row, heads[later])
-        tail, node = row[tails[arc]], np.uint64(heads[arc])
-        is_step = node < nodes
-        if not tail:
-            if not is_step:
-                row[node] = 0
+            _prefetch_distances(arcs, arc, ahead, np.uint64(stop - 1), distances)
+        tail_row, head = row[arcs.tail[arc]], np.uint64(arcs.head[arc])
+        is_step = head < nodes
+        if tail_row == 0:
+            if not is_step:  # the shadow of a node that is not reached is not reached either
+                row[head] = 0
             continue
         if is_step:
-            before = np.uint64(row[node])
-            head = before or next_row
-            node_of[next_row] = node
-            next_row += no_row if before else one
+            old_row = np.uint64(row[head])
+            head_row = old_row if old_row else next_row
+            node_of_row[next_row] = head
+            next_row += zero if old_row else one
         else:  # a shadow forgets what it had
-            before, head = no_row, node + one
+            old_row, head_row = zero, head + one
         # With a call in each branch, this loop is three times slower on processors without AVX-512.
-        taken, kept, far = relax(steps, head, before, tail, 1 if is_step else 0)
-        row[node] = head
-        too_far |= far
+        taken, kept, too_far = relax(table, head_row, old_row, tail_row, 1 if is_step else 0)
+        row[head] = head_row
+        too_far_lanes |= too_far
         entry = entries[taped]
-        entry.tail, entry.head, entry.taken, entry.kept = tail, head, taken, kept
-        entry.bin, entry.weight = bins[arc], weights[arc] if len(weights) else 1.0
-        taped += one if taken else no_row
-    return np.int64(next_row), np.int64(taped), too_far != 0  # type: ignore[return-value]
+        entry.tail, entry.head, entry.taken, entry.kept = tail_row, head_row, taken, kept
+        entry.bin, entry.weight = arcs.bin[arc], arcs.weight[arc] if len(arcs.weight) else 1.0
+        taped += one if taken else zero
+    return np.int64(next_row), np.int64(taped), too_far_lanes != 0  # type: ignore[return-value]
+
+
+@helper
+def _prefetch_distances(
+    arcs: _Arcs, arc: Any, ahead: Any, last: Any, distances: _Distances
+) -> None:
+    """Those of a coming arc; and for a later one, the row numbers that this will need."""
+    coming, later = min(arc + ahead, last), min(arc + np.uint64(3) * ahead, last)
+    prefetch(distances.table, distances.row[arcs.tail[coming]])
+    prefetch(distances.table, distances.row[arcs.head[coming]])
+    prefetch(distances.row, arcs.tail[later])
+    prefetch(distances.row, arcs.head[later])

@@ -1,94 +1,109 @@
-"""H: the walks that arrive at one of an item's steps, and go on from the same or a later one.
+"""H: the walks that come to one of an item's gates, and go on from the same or a later one.
 
-``H[l, k] = Σ_ij Q[1..k][i, a] · Q[l..M][b, j] / Q[i, j]``, stored as entry (k, l).
+For a gate in stage k with tail a, and one in stage l ≥ k with head b::
+
+    H[l, k] = Σ_i U_k[i, a] · Z_l[b, i]         where U_k = Q[1..k] and Z_l = Q[l..M] Wᵀ
+
+A block of sources i fills the lanes. A forward sweep saves U at every gate's tail and ends with Q,
+which is inverted into W. A backward sweep from that saves Z at every gate's head. The entry is
+stored in row k and column l, where T has the one that it is multiplied by.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from distcent.kernels import numbers
 from distcent.kernels.betweenness.factored import FactoredSlices
-from distcent.kernels.betweenness.products import (
-    PATCH,
-    add_products,
-    hub_products,
-    least_hub_patch,
-)
+from distcent.kernels.betweenness.gates import Gates
+from distcent.kernels.betweenness.packing import packed_position
+from distcent.kernels.betweenness.products import add_products, prepare_products
 from distcent.kernels.betweenness.sources import Shard, shard_blocks
-from distcent.kernels.betweenness.steps import Kind, RemovedSteps, removed_steps
 from distcent.kernels.betweenness.sweeper import Sweeper, finite, in_range
-from distcent.kernels.betweenness.sweeps import Sweep
 from distcent.kernels.jit import inner
 
 
+class Visits(NamedTuple):
+    """Sums over one shard of the sources."""
+
+    table: np.ndarray  # the packed H
+    own_pairs: np.ndarray  # [node]: the reachable pairs that start or end there
+
+
 def shard_of_visits(
-    factored: FactoredSlices,
-    kind: Kind,
-    chosen: np.ndarray,
-    shard: Shard,
-    whole: FactoredSlices | None = None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """For a shard of the sources: H, and the reachable pairs that start or end at each node.
+    factored: FactoredSlices, gates: Gates, shard: Shard, whole: FactoredSlices | None = None
+) -> Visits:
+    """With ``whole``, the slices are what a removal left of it, and W still comes from its Q."""
+    rule = factored.rule
+    # Each item's slots hold its rows of U and then those of Z, which its products read together.
+    first_slot = 2 * (np.cumsum(gates.size) - gates.size)
+    u_slot = first_slot[gates.item] + gates.rank
+    z_slot = u_slot + gates.size[gates.item]
 
-    With ``whole``, the slices are what a removal left of it, and the divisor is still its Q.
-    """
-    steps, _ = removed_steps(factored, kind, chosen)
-    strict, states = factored.rule.strict, factored.rule.states
-    # An item's rows of U, then of Z, lie together for its products.
-    first_slot = 2 * (np.cumsum(steps.size) - steps.size)
-    u_slot = first_slot[steps.item] + steps.rank
-    z_slot = u_slot + steps.size[steps.item]
-
-    def work(sweeper: Sweeper) -> tuple[np.ndarray, np.ndarray]:
-        table, pairs = numbers.zeros(steps.start[-1], sweeper.kind), np.zeros(states.count)
-        saved, kept = sweeper.room(2 * len(u_slot)), np.zeros((2, len(chosen)), np.int32)
-        # A sweep may pass over rows that a removal has put in a core, or states that it misses.
-        if whole or states.is_timed:
-            saved = numbers.zeros(len(saved), saved.dtype)
-        early = strict and kind == "pair"
-        u = Sweep(
-            True, True, False, early, steps.offset, steps.tail, steps.item, u_slot, saved, kept[0]
+    def work(sweeper: Sweeper) -> Visits:
+        table, own_pairs = numbers.zeros(gates.table_start[-1], sweeper.scalar), np.zeros(rule.rows)
+        # Usually the backward sweep saves every gate that the forward one did. After a removal,
+        # or among an item's many states, it can pass over some, whose slots must then be finite.
+        allocate = numbers.zeros if whole or rule.states.is_timed else numbers.empty
+        saved = allocate(2 * len(gates.item), sweeper.x.dtype)
+        u = sweeper.unsaved(forward=True)._replace(
+            saves_first=gates.is_reached_before_stage,
+            offset=gates.offset,
+            row=gates.tail,
+            item=gates.item,
+            slot=u_slot,
+            saved=saved,
+            saved_count=np.zeros(len(gates.size), np.int32),
         )
-        z = Sweep(
-            False, False, True, strict, steps.offset, steps.head, steps.item, z_slot, saved, kept[1]
+        z = u._replace(
+            forward=False,
+            guarded=False,
+            confined=True,  # Z matters only in the rows that the sources reach, the live ones
+            saves_first=gates.is_left_after_stage,
+            row=gates.head,
+            slot=z_slot,
+            saved_count=u.saved_count.copy(),
         )
-        patches = np.empty(len(chosen), PATCH)
-        hubs = hub_products(table, saved, patches)
+        products, hubs = prepare_products(table, saved, len(gates.size))
         for block in shard_blocks(factored.sources, shard, sweeper.width):
-            begin = max(block.begin - strict, 0)  # a strict source is caught a stage earlier
-            sweeper.forward(block._replace(begin=begin), u)
+            # A strict source has a gate at the end of the stage before its first edge.
+            first_stage = max(block.begin - rule.least_wait, 0)
+            sweeper.forward(block._replace(begin=first_stage), u)
             if whole:
                 sweeper.use(whole)
                 sweeper.forward(block)
                 sweeper.use(factored)
-            reach = sweeper.invert(block, pairs if kind == "node" else None)
-            pairs[block.sources] += reach
-            sweeper.run(z, begin)
-            count = _list_patches(steps, first_slot, u.kept, len(block.sources), patches)
-            add_products(table, saved, patches[:count], hubs.handle, least_hub_patch(saved))
+            reach = sweeper.invert(block, reached_by=own_pairs)
+            own_pairs[block.sources] += reach
+            sweeper.run(z, first_stage)
+            lanes = len(block.sources)
+            count = _list_patches(gates, first_slot, u.saved_count, lanes, products.patches)
+            add_products(products, count)
             hubs.check()
-        own_pairs = states.sum_by_node(pairs)[chosen] if kind == "node" else np.zeros(len(chosen))
-        return finite(table), own_pairs
+        return Visits(finite(table), rule.states.sum_by_node(own_pairs))
 
     return in_range(factored, shard.width, work)
 
 
 @inner
 def _list_patches(
-    steps: RemovedSteps,
-    first_slot: np.ndarray,
-    reached: np.ndarray,
-    lanes: int,
-    patches: np.ndarray,
+    gates: Gates, first_slot: np.ndarray, reached: np.ndarray, lanes: int, patches: np.ndarray
 ) -> int:
-    """The part of each triangle from the first step that the sources reach."""
-    count, paired = 0, steps.paired
+    """List, and count, the lower right corner of each item's triangle that a block adds to.
+
+    ``reached[item]`` is how many of its last gates had U saved. U is zero at those before.
+    """
+    count, subdiagonals = 0, gates.subdiagonals
     for item in range(len(reached)):
         if reached[item]:
-            patch, first = patches[count], steps.size[item] - reached[item]
-            patch.top = steps.start[item] + first * (first + 3) // 2 + first * paired
-            patch.step, patch.growth, patch.lead = first + 1 + paired, 1, 1 + paired
-            patch.row, patch.lanes = first_slot[item] + first, lanes
-            patch.column = patch.row + steps.size[item]
-            patch.rows = patch.columns = reached[item]
+            patch, first = patches[count], gates.size[item] - reached[item]
+            corner = packed_position(first, first, subdiagonals)
+            patch.top = gates.table_start[item] + corner
+            patch.stride = packed_position(first, first + 1, subdiagonals) - corner
+            patch.stride_gain, patch.first_height = 1, 1 + subdiagonals
+            patch.height = patch.columns = reached[item]
+            patch.row_slot = first_slot[item] + first
+            patch.column_slot = patch.row_slot + gates.size[item]
+            patch.lanes = lanes
             count += 1
     return count

@@ -2,8 +2,11 @@
 
 The share of the walks from i to j that visit r is that pair's term in the betweenness of r. One
 forward sweep from i gives the weight that arrives at every copy, and so lets a walk be drawn
-backwards from its end. At the start of a partition a walk waits for the others, and then all go on
-through the partition before. Each source has one generator, so its walks depend on the boundaries.
+backwards from its target.
+
+With several partitions, all of a source's walks are drawn back through one partition before any
+goes on into the partition before. They share one generator, so a seed's walks depend on where the
+partitions' boundaries are.
 """
 
 from collections.abc import Iterator
@@ -12,61 +15,71 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distcent.kernels.arithmetic import load, load_lane, narrow, reciprocal
-from distcent.kernels.betweenness.arrivals import Arrivals, index_arrivals
-from distcent.kernels.betweenness.bins import bin_count, edge_bins
+from distcent.kernels.betweenness.inward import InwardArcs, index_inward_arcs
 from distcent.kernels.betweenness.partitions import Partitions, rewind
+from distcent.kernels.betweenness.removals import NODES, Removal
 from distcent.kernels.betweenness.sources import Block, sample_blocks
-from distcent.kernels.betweenness.steps import Kind
 from distcent.kernels.betweenness.sweeper import Sweeper, finite, in_range
 from distcent.kernels.betweenness.weighing import Weighing, weigh_edges
 from distcent.kernels.jit import helper, inner, kernel
 from distcent.kernels.numbers import is_positive
 from distcent.kernels.slices import distinct
 
-_NONE = -1  # for a slot or an arc
+_NONE = -1  # for a slot, an arc or a position
 
 
-class _Steps(NamedTuple):
-    """What drawing needs of one partition."""
+class _SweptPartition(NamedTuple):
+    """What drawing needs of one partition, once a block has been swept through it."""
 
-    arrivals: Arrivals
+    inward: InwardArcs
     weighing: Weighing
     strict: bool
-    node: np.ndarray  # [active row]: its owner
-    first_finish: int  # the row in which walks to the first node end
-    pair: np.ndarray  # [edge]; empty to note nodes
-    before: np.ndarray  # [active node]: its row before the partition
-    saved: np.ndarray  # [slot]: its node's row after its stage
+    owner: np.ndarray  # [position in `inward.active`]: that state's node
+    first_finish: int  # walks to node j end in this state plus j
+    pair: np.ndarray  # [edge]: its pair's bin; empty if the items are nodes
+    before: np.ndarray  # [position in `inward.active`]: its row before the partition
+    saved: np.ndarray  # [slot]: its state's row after its stage
 
 
-class _Notes(NamedTuple):
-    """Marks that let a walk note each item only once in a partition."""
+class _Marks(NamedTuple):
+    """These let a walk note each item only once in a partition, with nothing to clear afterwards.
 
-    last_mark: np.ndarray  # [item]
-    marks_used: np.ndarray  # one number
+    Each walk takes a new number in each partition, and marks the items that it meets with that.
+    """
+
+    of_item: np.ndarray
+    current: np.ndarray  # one number
 
 
 class _Walks:
-    """Those of one source, drawn back as far as some boundary."""
+    """Those of one source, drawn back as far as the start of some partition."""
 
     def __init__(self, source: int, seed: int, count: int) -> None:
         self.source, self._rng = source, np.random.default_rng([seed, source])
-        self.end, self._at = np.zeros((2, count), np.int32)  # [walk]: a node, and a row
+        self.target = np.zeros(count, np.int32)  # [walk]
+        self._state = np.zeros(count, np.int32)  # [walk]: where it has been drawn back to
         self.pairs_each = 0.0  # how many reachable pairs a walk stands for
-        self._met: list[tuple[np.ndarray, np.ndarray]] = []  # by partition
+        self._met: list[tuple[np.ndarray, np.ndarray]] = []  # for each partition, as `met` gives
 
-    def go_back(self, steps: _Steps, lane: int, notes: _Notes, reached: np.ndarray | None) -> None:
-        """Through one more partition. For the last, ``reached`` has the nodes to end at."""
-        if reached is not None:
-            self.pairs_each = len(reached) / len(self.end)
-        ends = np.arange(0) if reached is None else reached
-        walks = self.end, self._at
+    def go_back(
+        self, swept: _SweptPartition, lane: int, marks: _Marks, reached: np.ndarray | None
+    ) -> None:
+        """Through one more partition. For the last in time, ``reached`` has the targets."""
+        if reached is None:
+            reached = np.arange(0)
+        else:
+            self.pairs_each = len(reached) / len(self.target)
         if self.pairs_each:
-            self._met.append(_draw_walks(steps, lane, self.source, ends, *walks, self._rng, notes))
+            walks = self.source, self.target, self._state
+            self._met.append(_draw_walks(swept, lane, reached, *walks, self._rng, marks))
 
     def met(self, items: int) -> tuple[np.ndarray, np.ndarray]:
-        """Each walk's distinct items, end to end, and how many each has. Its ends do not count."""
-        by_partition, self._met, walks = self._met, [], np.arange(len(self.end))
+        """The distinct items of each walk, one walk after another; and how many each walk has.
+
+        A walk's own source and target do not count. ``items`` is how many there are in all. This
+        can be asked only once.
+        """
+        by_partition, self._met, walks = self._met, [], np.arange(len(self.target))
         if len(by_partition) == 1:
             return by_partition[0]
         keys = [walks.repeat(sizes) * items + met for met, sizes in by_partition]
@@ -75,17 +88,18 @@ class _Walks:
 
 
 def sample_walk_losses(
-    partitions: Partitions, kind: Kind, sources: np.ndarray, width: int, seed: int, walks: int
+    partitions: Partitions, removal: Removal, sources: np.ndarray, width: int, seed: int, walks: int
 ) -> np.ndarray:
-    """The sum over the sources of what each loses with each node or pair, and the sum of squares.
+    """Two rows by bin: the sum over the sources of each one's loss, and the sum of its square.
 
-    A source's loss is an unbiased estimate, and depends only on the seed and on that source.
+    A source's loss is an unbiased estimate from ``walks`` walks, and depends only on the seed and
+    on that source.
     """
-    items = bin_count(partitions, kind)
+    items = removal.bin_count(partitions)
 
     def work(sweeper: Sweeper) -> np.ndarray:
         sums = np.zeros((2, items))
-        for drawn in _draw(sweeper, partitions, kind, sources, seed, walks):
+        for drawn in _draw(sweeper, partitions, removal, sources, seed, walks):
             met, _ = drawn.met(items)
             loss = np.bincount(met, np.full(len(met), drawn.pairs_each), items)
             sums[0] += loss
@@ -98,50 +112,68 @@ def sample_walk_losses(
 def sample_walks(
     partitions: Partitions, sources: np.ndarray, width: int, seed: int, walks: int
 ) -> tuple[np.ndarray, ...]:
-    """Some walks from each source: their distinct nodes, how many each has, and their weights."""
+    """Draw ``walks`` walks from each source, and list them in three arrays.
+
+    These are the distinct nodes of one walk after another, with its source and target; how many
+    nodes each walk has; and how many pairs each stands for.
+    """
 
     def listed(drawn: _Walks) -> tuple[np.ndarray, ...]:
         nodes, sizes = drawn.met(partitions.rule.nodes)
         if drawn.pairs_each:
-            ends = np.column_stack([np.full(walks, drawn.source), drawn.end]).ravel()
-            nodes, sizes = np.insert(nodes, (sizes.cumsum() - sizes).repeat(2), ends), sizes + 2
+            own_nodes = np.column_stack([np.full(walks, drawn.source), drawn.target]).ravel()
+            first_of_walk = sizes.cumsum() - sizes
+            nodes, sizes = np.insert(nodes, first_of_walk.repeat(2), own_nodes), sizes + 2
         return nodes, sizes, np.full(walks, drawn.pairs_each)
 
     def work(sweeper: Sweeper) -> tuple[np.ndarray, ...]:
-        by_source = map(listed, _draw(sweeper, partitions, "node", sources, seed, walks))
+        by_source = map(listed, _draw(sweeper, partitions, NODES, sources, seed, walks))
         return tuple(map(np.concatenate, zip(*by_source, strict=True)))
 
     return in_range(partitions.resolvents(0), width, work)
 
 
 def _draw(
-    sweeper: Sweeper, partitions: Partitions, kind: Kind, sources: np.ndarray, seed: int, count: int
+    sweeper: Sweeper,
+    partitions: Partitions,
+    removal: Removal,
+    sources: np.ndarray,
+    seed: int,
+    count: int,
 ) -> Iterator[_Walks]:
-    """Each source's walks, as soon as they are whole."""
-    notes = _Notes(np.zeros(bin_count(partitions, kind), np.int64), np.zeros(1, np.int64))
+    """Each source's ``count`` walks, as soon as they are whole."""
+    marks = _Marks(np.zeros(removal.bin_count(partitions), np.int64), np.zeros(1, np.int64))
     for block in sample_blocks(sources, sweeper.width):
         by_lane = [_Walks(source, seed, count) for source in block.sources.tolist()]
-        for k, _, displaced in rewind(sweeper, partitions, block):
-            steps = _sweep_with_saving(sweeper, partitions, k, kind)
-            ends = _reached(sweeper, block) if displaced is None else [None] * len(by_lane)
-            for lane, (walks, reached) in enumerate(zip(by_lane, ends, strict=True)):
-                walks.go_back(steps, lane, notes, reached)
+        for k, *_ in rewind(sweeper, partitions, block):
+            swept = _sweep_with_saving(sweeper, partitions, k, removal)
+            is_last = k == len(partitions) - 1
+            targets = _reached(sweeper, block) if is_last else [None] * len(by_lane)
+            for lane, (walks, reached) in enumerate(zip(by_lane, targets, strict=True)):
+                walks.go_back(swept, lane, marks, reached)
                 if k == block.partition:
                     yield walks
 
 
-def _sweep_with_saving(sweeper: Sweeper, partitions: Partitions, k: int, kind: Kind) -> _Steps:
-    arrivals = partitions.derived(index_arrivals, k)
-    before = sweeper.x.take(arrivals.active)
-    stages = partitions.stages(k)
-    u = sweeper.saving_copies(stages.activity, arrivals.slot)
-    sweeper.live[arrivals.active] = 1  # so that zeros are saved too
+def _sweep_with_saving(
+    sweeper: Sweeper, partitions: Partitions, k: int, removal: Removal
+) -> _SweptPartition:
+    inward, stages = partitions.derived(index_inward_arcs, k), partitions.stages(k)
+    before = sweeper.x.take(inward.active)
+    u = sweeper.saving_copies(stages.activity, inward.slot)
+    sweeper.live[inward.active] = True  # so that zeros are saved too
     sweeper.run(u)
-    pair = partitions.derived(edge_bins, k, kind).onward if kind == "pair" else arrivals.owner[:0]
-    weighing = weigh_edges(sweeper, stages.edges, steps_only=False)
-    states = sweeper.rule.states
-    rows = states.owner_of(arrivals.active), states.first_finish
-    return _Steps(arrivals, weighing, sweeper.rule.strict, *rows, pair, before, u.saved)
+    rule = sweeper.rule
+    return _SweptPartition(
+        inward,
+        weigh_edges(sweeper, stages.edges, steps_only=False),
+        rule.strict,
+        owner=rule.states.owner_of(inward.active),
+        first_finish=rule.states.first_finish,
+        pair=removal.pair_bins(partitions, k),
+        before=before,
+        saved=u.saved,
+    )
 
 
 def _reached(sweeper: Sweeper, block: Block) -> Iterator[np.ndarray]:
@@ -156,68 +188,69 @@ def _reached(sweeper: Sweeper, block: Block) -> Iterator[np.ndarray]:
 
 @kernel
 def _draw_walks(
-    steps: _Steps,
+    swept: _SweptPartition,
     lane: int,
-    source: int,
     reached: np.ndarray,
-    end: np.ndarray,
-    at: np.ndarray,
+    source: int,
+    target: np.ndarray,
+    state: np.ndarray,
     rng: Any,
-    notes: _Notes,
+    marks: _Marks,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Move each walk from the node ``at`` the partition's end to the node at its start.
+    """Move each walk's ``state`` back from the end of the partition to its start.
 
-    Unless ``reached`` is empty, each walk's ``end`` is first drawn from it. Returns the items that
-    the walks meet, end to end, and how many each does.
+    Unless ``reached`` is empty, each walk's ``target`` is first drawn from it. Returns the items
+    that one walk after another meets in the partition, and how many each does.
     """
-    walks, count, active = len(end), len(reached), steps.arrivals.active
-    most_met = len(steps.pair) or len(active)
+    walks, is_of_nodes = len(target), len(swept.pair) == 0
+    most_met = len(swept.inward.active) if is_of_nodes else len(swept.pair)  # by one walk
     met, sizes, listed = np.empty(2 * most_met, np.int32), np.zeros(walks, np.int64), 0
     for walk in range(walks):
-        if count:
-            # Ends are spread evenly over the reachable nodes, which lowers the variance.
-            place = min(int((walk + rng.random()) * count / walks), count - 1)
-            end[walk], at[walk] = reached[place], steps.first_finish + reached[place]
+        if len(reached):
+            # Each walk draws from its own stratum of the targets, which lowers the variance.
+            position = min(int((walk + rng.random()) * len(reached) / walks), len(reached) - 1)
+            target[walk], state[walk] = reached[position], swept.first_finish + reached[position]
         if len(met) < listed + most_met:
-            met = np.concatenate((met, met))
-        notes.marks_used[0] += 1
-        if not len(steps.pair):
-            notes.last_mark[source] = notes.last_mark[end[walk]] = notes.marks_used[0]
-        at[walk], sizes[walk] = _draw_walk(steps, lane, at[walk], rng, notes, met[listed:])
+            met = np.concatenate((met, met))  # twice the room
+        marks.current[0] += 1
+        if is_of_nodes:  # these two are marked as met already, so that they are not noted
+            marks.of_item[source] = marks.of_item[target[walk]] = marks.current[0]
+        state[walk], sizes[walk] = _draw_walk(swept, lane, state[walk], rng, marks, met[listed:])
         listed += sizes[walk]
     return met[:listed].copy(), sizes
 
 
 @inner
 def _draw_walk(
-    steps: _Steps, lane: int, node: int, rng: Any, notes: _Notes, met: np.ndarray
+    swept: _SweptPartition, lane: int, state: int, rng: Any, marks: _Marks, met: np.ndarray
 ) -> tuple[int, int]:
-    """Returns the node where the walk was when the partition began, and how many it put in ``met``.
+    """Draw one walk back from its state at the end of the partition, noting its items in ``met``.
 
-    This is apart from its caller, where every step would pay for counting references.
+    Returns its state at the partition's start, and how many items it noted. This is a function of
+    its own so that it can be `inner`, as its caller, which makes arrays, cannot.
     """
-    arrivals, mark, count = steps.arrivals, notes.marks_used[0], 0
-    scale = load(steps.weighing.scale, 0)
-    owner = _position(arrivals.active, node)
-    slot = _NONE if owner == _NONE else arrivals.first_slot[owner + 1] - 1
+    inward, mark, count = swept.inward, marks.current[0], 0
+    scale = load(swept.weighing.scale, 0)
+    position = _position(inward.active, state)
+    slot = _NONE if position == _NONE else inward.first_slot[position + 1] - 1  # its last copy
     while slot != _NONE:
-        head = steps.node[arrivals.owner[slot]]
-        slot, arc = _step_back(steps, scale, lane, slot, rng.random())
+        head_node = swept.owner[inward.state[slot]]
+        slot, arc = _step_back(swept, scale, lane, slot, rng.random())
         if arc == _NONE:
             continue
-        owner, edge = arrivals.owner[arrivals.tail[arc]], arrivals.edge[arc]
-        node = arrivals.active[owner]
-        item = steps.pair[edge] if len(steps.pair) else steps.node[owner]
-        is_step = steps.node[owner] != head
-        if is_step and notes.last_mark[item] != mark:
-            notes.last_mark[item], met[count] = mark, item
+        position = inward.state[inward.tail[arc]]
+        state, tail_node = inward.active[position], swept.owner[position]
+        item = swept.pair[inward.edge[arc]] if len(swept.pair) else tail_node
+        is_step = tail_node != head_node
+        if is_step and marks.of_item[item] != mark:
+            marks.of_item[item], met[count] = mark, item
             count += 1
-    return node, count
+    return state, count
 
 
 @helper
 def _position(ordered: np.ndarray, value: int) -> int:
-    """NumPy's `searchsorted` would add a second to a first run's compiling."""
+    """By bisection; `_NONE` if it is absent. `np.searchsorted` takes a second more to compile."""
     low, high = 0, len(ordered)
     while low < high:
         middle = (low + high) // 2
@@ -226,38 +259,54 @@ def _position(ordered: np.ndarray, value: int) -> int:
 
 
 @helper
-def _step_back(steps: _Steps, scale: Any, lane: int, slot: int, draw: float) -> tuple[int, int]:
-    """The slot that a walk came from, if that is in this partition, and the arc that it took.
+def _step_back(
+    swept: _SweptPartition, scale: Any, lane: int, slot: int, draw: float
+) -> tuple[int, int]:
+    """Draw the arc by which a walk came to its state, given that it is there at the copy ``slot``.
 
-    The weight at a copy is what its node had before the partition, plus that of each edge into it
-    or into an earlier copy. Laid end to end in time order, these terms are what the draw, on
-    [0, 1), falls among.
+    The weight at a copy is a sum: what its state had before the partition, plus what came by each
+    arc into this copy or an earlier one. Laid end to end in time order, as shares of their sum,
+    these terms fill [0, 1), and ``draw`` falls in one of them.
+
+    Returns the slot from which to go on, or `_NONE` for the partition's start; and the arc, or
+    `_NONE` if the walk took none.
     """
-    arrivals, saved = steps.arrivals, steps.saved
-    owner = arrivals.owner[slot]
-    first = arrivals.first_slot[owner]
-    unit = reciprocal(load_lane(saved, slot, lane))
-    passed = narrow(load_lane(steps.before, owner, lane) * unit)
+    inward, saved = swept.inward, swept.saved
+    position = inward.state[slot]
+    first = inward.first_slot[position]
+    per_weight = reciprocal(load_lane(saved, slot, lane))
+    passed = narrow(load_lane(swept.before, position, lane) * per_weight)  # the shares so far
     if draw < passed:
         return _NONE, _NONE
-    low, high = first, slot
-    while low < high:
-        middle = (low + high) // 2
-        if narrow(load_lane(saved, middle, lane) * unit) > draw:
+    # The saved rows are the running sums, so bisection finds the copy that the arc enters.
+    entered, high = first, slot
+    while entered < high:
+        middle = (entered + high) // 2
+        if narrow(load_lane(saved, middle, lane) * per_weight) > draw:
             high = middle
         else:
-            low = middle + 1
-    if low > first:
-        passed = narrow(load_lane(saved, low - 1, lane) * unit)
-    for arc in range(arrivals.first_arc[low], arrivals.first_arc[low + 1]):
-        tail = np.int64(arrivals.tail[arc])
-        step = scale * load(steps.weighing.weight, arrivals.edge[arc])
-        if steps.strict and tail == arrivals.first_slot[arrivals.owner[tail]]:
-            passed += narrow(step * load_lane(steps.before, arrivals.owner[tail], lane) * unit)
-            tail = np.int64(_NONE)
-        else:
-            tail -= steps.strict  # a strict step leaves with the weight from before its slice
-            passed += narrow(step * load_lane(saved, tail, lane) * unit)
+            entered = middle + 1
+    if entered > first:
+        passed = narrow(load_lane(saved, entered - 1, lane) * per_weight)
+    for arc in range(inward.first_arc[entered], inward.first_arc[entered + 1]):
+        tail, at_tail = _weight_at_tail(swept, lane, np.int64(inward.tail[arc]))
+        weight = scale * load(swept.weighing.weight, inward.edge[arc])
+        passed += narrow(weight * at_tail * per_weight)
         if passed > draw:
-            return tail, arc  # type: ignore[return-value]
+            return tail, arc
     return slot, _NONE  # rounding left the draw beyond every term, so the walk draws again
+
+
+@helper
+def _weight_at_tail(swept: _SweptPartition, lane: int, tail: Any) -> tuple[Any, Any]:
+    """The slot that holds the walks which can leave the copy ``tail``, and their weight.
+
+    A strict walk must have been at the state before the copy's stage: at its copy before, or if
+    there is none, at the partition's start.
+    """
+    if not swept.strict:
+        return tail, load_lane(swept.saved, tail, lane)
+    position = swept.inward.state[tail]
+    if tail == swept.inward.first_slot[position]:
+        return np.int64(_NONE), load_lane(swept.before, position, lane)
+    return tail - 1, load_lane(swept.saved, tail - 1, lane)

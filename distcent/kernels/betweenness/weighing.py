@@ -9,11 +9,15 @@ from distcent.kernels.betweenness.sweeper import OutOfRange, Sweeper
 from distcent.kernels.resolvent import wide_alpha
 from distcent.kernels.slices import Slices
 
-_PLAIN_EXPONENT = 1000  # a smaller α would not survive as a plain number, though α × weight has
+# α alone can be beyond 2**±this, and so need wide numbers, even where α × weight is plain.
+_PLAIN_EXPONENT = 1000
 
 
 class Weighing(NamedTuple):
-    """An edge weighs ``scale × weight[edge]``, in numbers that suit a sweeper's rows."""
+    """An edge weighs ``scale[0] × weight[edge]``, in numbers that suit a sweeper's rows.
+
+    With no clock the scale is α, and the weights are the network's own, which spares a copy.
+    """
 
     scale: np.ndarray  # one number
     weight: np.ndarray
@@ -23,15 +27,17 @@ def weigh_edges(sweeper: Sweeper, edges: Slices, *, steps_only: bool) -> Weighin
     """With ``steps_only``, free arcs weigh nothing."""
     states, alpha = sweeper.rule.states, sweeper.rule.alpha
     if not states.is_timed:
-        return Weighing(_in_kind(wide_alpha(alpha), sweeper), edges.weight)
-    weight = _in_kind(states.arc_weights(edges.source, edges.target, edges.weight, alpha), sweeper)
+        return Weighing(_in_range_of(sweeper, wide_alpha(alpha)), edges.weight)
+    wide = states.arc_weights(edges.source, edges.target, edges.weight, alpha)
+    weight = _in_range_of(sweeper, wide)
     if steps_only:
-        weight[~states.is_step(edges.source, edges.target)] = numbers.zeros(1, sweeper.kind)
-    return Weighing(numbers.from_floats(np.ones(1), sweeper.kind), weight)
+        weight[~states.is_step(edges.source, edges.target)] = numbers.zeros(1, sweeper.scalar)
+    return Weighing(numbers.from_floats(np.ones(1), sweeper.scalar), weight)
 
 
-def _in_kind(wide: np.ndarray, sweeper: Sweeper) -> np.ndarray:
-    if sweeper.kind == numbers.WIDE:
+def _in_range_of(sweeper: Sweeper, wide: np.ndarray) -> np.ndarray:
+    """Wide numbers as they are; or as plain ones if the sweeper's are, unless they do not fit."""
+    if sweeper.is_wide:
         return wide
     if numbers.is_wide(plain := numbers.narrowed(wide, _PLAIN_EXPONENT)):
         raise OutOfRange

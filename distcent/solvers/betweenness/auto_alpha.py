@@ -1,4 +1,8 @@
-"""The α at which a typical walk is half as long again as a shortest one."""
+"""The α at which a typical walk is half as long again as a shortest one.
+
+Each *trial* measures, at one α, the ratio of a typical walk's steps to a shortest one's. The *cap*
+is the largest α that may be chosen.
+"""
 
 import logging
 import math
@@ -15,11 +19,10 @@ from distcent.kernels.betweenness.stages import Staging
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Plan
 from distcent.solvers.betweenness import costs, profile
-from distcent.solvers.betweenness.profile import parts, profile_nodes
-from distcent.solvers.betweenness.sampling import Sample, even_sample
+from distcent.solvers.betweenness.profile import profile_nodes, slice_ranges
+from distcent.solvers.betweenness.sampling import Sample
 from distcent.solvers.betweenness.sweeping import Factoring, streamed_sweeps
 from distcent.solvers.betweenness.timed import in_states
-from distcent.solvers.betweenness.tuning import surveyed_before_records
 from distcent.solvers.betweenness.walk_length import (
     MANY_EDGES,
     Shortest,
@@ -30,25 +33,25 @@ from distcent.solvers.betweenness.walk_length import (
 from distcent.solvers.problem import Problem, WalkLengths
 
 LENGTH_RATIO = 1.5
-USUAL_TRIALS = 5
+USUAL_TRIALS = 5  # for forecasts
 
 _CLOSE_ENOUGH = 0.02  # in the ratio
 _ACCEPTABLE = 1.3, 1.7  # ratios at which an α that was found otherwise may stand
 _LONE_SOURCE_SHARE = 0.9  # of the steps beyond the fewest
 _FIRST_TRIAL = 0.25  # of the cap
 _MOST_TRIALS = 100
-_TOL = 1e-4
+_TOL = 1e-4  # for iterated cores
 _CORE_BYTES_PER_EDGE = 2000
 
 log = logging.getLogger(__name__)
 
 
-class _Trial(NamedTuple):
+class Trial(NamedTuple):
     """The walks of a sample at one α."""
 
     alpha: float
     shortest: Shortest
-    steps: np.ndarray  # by source
+    steps: np.ndarray  # by source: the mean steps, summed over its reachable pairs
 
     @property
     def walks(self) -> WalkLengths:
@@ -59,17 +62,22 @@ class _Trial(NamedTuple):
         return self.walks.steps / self.walks.fewest_steps
 
     def is_acceptable(self, cap: float) -> bool:
+        """Walks may be too short only at the cap, where α cannot be raised."""
         least, most = _ACCEPTABLE
         return self.ratio <= most and (self.ratio >= least or math.isclose(self.alpha, cap))
 
     @property
     def rests_on_one_source(self) -> bool:
+        """Whether walks seem long only because one sampled source takes nearly all the detours."""
         detours = self.steps - self.shortest.steps
         return self.ratio > _ACCEPTABLE[0] and detours.max() > _LONE_SOURCE_SHARE * detours.sum()
 
 
 def start_workers(problem: Problem, run: Run) -> None:
-    """The search of a large network is worth the wait for a cluster, and would burden its host."""
+    """For a large network, start the cluster now, and not only once the job has a plan.
+
+    Its search is worth the wait, and would burden the machine that runs the command.
+    """
     if problem.edges > MANY_EDGES and not run.dry_run:
         problem = in_states(problem, run)
         memory = survey_bytes(problem, _partition_edges(problem, run))
@@ -88,13 +96,13 @@ def search_alpha(problem: Problem, run: Run, cap: float) -> Problem:
         alpha = _rounded(cap * _FIRST_TRIAL)
         log.info("A dry run does not search for α. The forecast is for α = %.3g.", alpha)
         return replace(problem, alpha=alpha)
-    with _trials(problem, run) as trials:
+    with start_trials(problem, run) as trials:
         even = trials.survey.even_sample
         run.announce("choosing α: finding who reaches whom")
         fair, shortest = run.compute([trials.survey.fair_sample(), trials.survey.shortest(even)])
         found = _search(trials, shortest, cap)
         if not np.array_equal(fair.sources, even.sources):
-            check = trials.first(found.alpha, fair)
+            check = trials.with_sample(found.alpha, fair)
             if check.is_acceptable(cap) and not found.rests_on_one_source:
                 found = check
             else:
@@ -104,31 +112,23 @@ def search_alpha(problem: Problem, run: Run, cap: float) -> Problem:
     return replace(problem, alpha=found.alpha, walks=found.walks)
 
 
-def could_be_auto(problem: Problem, run: Run, cap: float, alpha: float) -> bool:
-    """Whether the search of a release that did not record it might have ended at this α."""
-    if not (0 < alpha < cap or math.isclose(alpha, cap)):
-        return False
-    everyone = profile_nodes(problem, run).sources_by_start
-    sample = even_sample(everyone, surveyed_before_records(problem.edges))
-    with _trials(problem, run) as trials:
-        return trials.first(alpha, sample).is_acceptable(cap)
-
-
-class _Trials:
+class Trials:
     """They share all that does not depend on α: the stages, and a sample's shortest walks."""
 
     def __init__(self, survey: Survey, run: Run) -> None:
         self.survey, self._run, self._count = survey, run, 0
 
-    def first(self, alpha: float, sample: Sample) -> _Trial:
+    def with_sample(self, alpha: float, sample: Sample) -> Trial:
+        """For a new sample, whose shortest walks are found too."""
         self._announce(alpha)
         tasks = self.survey.shortest(sample), self.survey.steps_at(alpha, sample)
-        return _Trial(alpha, *self._run.compute(tasks))
+        return Trial(alpha, *self._run.compute(tasks))
 
-    def at(self, alpha: float, shortest: Shortest) -> _Trial:
+    def at(self, alpha: float, shortest: Shortest) -> Trial:
+        """For a sample whose shortest walks are known."""
         self._announce(alpha)
         [steps] = self._run.compute([self.survey.steps_at(alpha, shortest.sample)])
-        return _Trial(alpha, shortest, steps)
+        return Trial(alpha, shortest, steps)
 
     def _announce(self, alpha: float) -> None:
         self._count += 1
@@ -136,28 +136,31 @@ class _Trials:
 
 
 @contextmanager
-def _trials(problem: Problem, run: Run) -> Iterator[_Trials]:
+def start_trials(problem: Problem, run: Run) -> Iterator[Trials]:
+    """Their stages are held on the workers until the context ends."""
     problem = in_states(problem, run)
-    # One block of a large network is iterated sooner than its slices could be thinned.
+    # For a large network, owning up to a single block gets its cores iterated as they are, which is
+    # sooner than shrinking them first.
     vectors = survey_width(problem) if problem.edges > MANY_EDGES else 4 * 32
     workload = Workload(vectors, _CORE_BYTES_PER_EDGE, _TOL)
     factoring = Factoring(problem.rule, workload, Staging())
     edges = _partition_edges(problem, run)
     needs = costs.Needs(survey_bytes(problem, edges), derived=costs.STAGED_EDGE * problem.edges)
-    sweeps = streamed_sweeps(problem, run, parts(problem, edges), factoring, 0, needs)
+    sweeps = streamed_sweeps(problem, run, slice_ranges(problem, edges), factoring, 0, needs)
     try:
-        yield _Trials(Survey(problem, profile_nodes(problem, run), sweeps), run)
+        yield Trials(Survey(problem, profile_nodes(problem, run), sweeps), run)
     finally:
         sweeps.release(run)
 
 
 def _partition_edges(problem: Problem, run: Run) -> int:
-    """Those of drawn walks if they fit, so that an estimate finds its stages made."""
+    """As many as for drawn walks if they fit, so that an estimate finds its stages made already."""
     needed = survey_bytes(problem, profile.EDGES_PER_PARTITION) * run.threads_per_worker
     return profile.EDGES_PER_PARTITION if needed <= run.worker_memory else profile.EDGES_PER_PART
 
 
-def _search(trials: _Trials, shortest: Shortest, cap: float) -> _Trial:
+def _search(trials: Trials, shortest: Shortest, cap: float) -> Trial:
+    """Until the ratio is close enough, is too low even at the cap, or the next α was tried."""
     trial = trials.at(_rounded(cap * _FIRST_TRIAL), shortest)
     tried: dict[float, float] = {}
     while len(tried) < _MOST_TRIALS:
@@ -168,7 +171,7 @@ def _search(trials: _Trials, shortest: Shortest, cap: float) -> _Trial:
             return trial
         trial = trials.at(following, shortest)
     raise ConvergenceError(
-        "No α makes walks half as long again as the shortest, as the weights span too wide a "
+        "No α makes walks half as long again as the shortest, as the weights bounds too wide a "
         "range. Give an --alpha, or scale the weights nearer to each other."
     )
 
@@ -179,7 +182,12 @@ def _rounded(alpha: float) -> float:
 
 
 def _next_trial(tried: dict[float, float]) -> float:
-    """The secant rule on log(ratio − 1) against log α, which is near a line of slope 1 or more."""
+    """The next α, from the ratio at each one so far, in the order tried.
+
+    This is the secant rule on ``y = log((ratio − 1) / 0.5)`` against ``x = log α``, which is near a
+    line of slope 1 or more. Once the root is bracketed, it bisects whenever the secant leaves the
+    bracket, and at every fourth trial, so that the search is sure to end.
+    """
     points = [
         (math.log(alpha), math.log(max(ratio - 1, 1e-9) / (LENGTH_RATIO - 1)))
         for alpha, ratio in tried.items()
@@ -193,4 +201,4 @@ def _next_trial(tried: dict[float, float]) -> float:
     is_bracketed = math.isfinite(high - low)
     if is_bracketed and (not low < guess < high or len(points) % 4 == 0):
         guess = (low + high) / 2
-    return math.exp(min(max(guess, -744.0), 709.0))
+    return math.exp(min(max(guess, -744.0), 709.0))  # the range of float64

@@ -1,7 +1,9 @@
 """What a betweenness job takes in time and memory. This chooses methods and sizes tasks.
 
-The constants are seconds on one core for 32 plain lanes, fitted to the benchmarks `betweenness`,
-`scaling` and `shapes`. Those for the cores of large slices are in `core_costs`.
+These are estimates, and no score depends on them. Times are seconds on one core, for 32 plain lanes
+unless they say otherwise. They are fitted to the benchmarks `betweenness`, `scaling` and `shapes`;
+those for the cores of large slices are in `core_costs`. A row takes 8 bytes a lane. The other small
+numbers in formulas for bytes are those of the index arrays that the kernels keep.
 """
 
 import math
@@ -13,83 +15,56 @@ import numpy as np
 
 from distcent.kernels.betweenness import core_costs, factored
 from distcent.kernels.betweenness.core_costs import FLOP, MATRIX_READ, WIDE_SLOWDOWN
-from distcent.kernels.betweenness.factored import FactoredSlices
-from distcent.kernels.betweenness.products import HUB_STEPS, HUB_WIDTH
+from distcent.kernels.betweenness.packing import packed_length
+from distcent.kernels.betweenness.products import HUB_GATES, HUB_WIDTH
 from distcent.kernels.betweenness.states import ARRIVAL, ROOM, TimedStates
 from distcent.kernels.betweenness.tape import ENTRY, TapeSize
-from distcent.kernels.numbers import to_floats
+from distcent.solvers.betweenness.factor_sizes import FactorSizes
 from distcent.solvers.betweenness.profile import EDGES_PER_PART
 
-WIDTHS = (HUB_WIDTH, 32, 8, 2)
+WIDTHS = (HUB_WIDTH, 32, 8, 2)  # the lanes that a sweep may have
 TASK_SECONDS = 0.05, 60.0  # the shortest that repays its overhead, and the longest to aim for
-RESULT_BYTE = 1e-9
-FACTORED_EDGE = 1.5e-7
-STAGED_EDGE = 48  # bytes
-WALK_STEP, DRAWN_ITEM = 2e-7, 3e-8  # the second is for each source
-DISTANCE_EDGE = 3e-8
 TAPE_LENGTHS = 2**16, 2**22  # the least that is worth having, and the most
 PEELED_VIAS = 0.65  # the share that still needs a sweep where most nodes are in every slice
 
-_OPERATION, _SAVED_ROW, _PRODUCT, _ROW = core_costs.OPERATION, 15e-9, 2.5e-9, 14e-9
-_STAGE = 3e-8
-_CACHE_BYTES, _UNCACHED_SLOWDOWN = 2**21, 2.0  # of operations, when the rows outgrow the cache
+# Seconds before the sweeps, for each edge unless they say otherwise.
+FACTORED_EDGE = 1.5e-7
+DISTANCE_EDGE = 3e-8  # to find the fewest steps from one block
+_COUNTED_EDGE = 2e-7  # for the profile and the spectral radius
+_SURVEYED_EDGE, _SURVEYED_NODE = 5e-8, 4e-7
+_THINNED_EDGE, _PREPARED_EDGE = 1.2e-6, 5e-7  # in iterated slices: to thin; for any other pass
+
+# Seconds in the sweeps.
+_OPERATION = core_costs.OPERATION
+_STAGE = 3e-8  # to begin one
+_SAVED_ROW, _INVERTED_ROW = 15e-9, 14e-9
+_PRODUCT = 2.5e-9  # for one entry of T or H
 _HUB_ENTRY = 1.3e-9  # to add a product from BLAS to its table
 _TRACE_ENTRY, _TRACE_PRODUCT = 5e-9, 1e-9
+_REMOVAL, _SPLICED_OPERATION = 5e-4, 2e-8  # to factor again: once; and for each operation
+WALK_STEP = 2e-7  # of a drawn walk
+DRAWN_ITEM = 3e-8  # to add up one source's walks, for each item
+RESULT_BYTE = 1e-9  # to send, add and save a task's result
+_WORTH_COMPILING = 0.15  # what the widest lanes must save, besides a tenth of the time
+
+# Seconds of the tape.
 _SCANNED_ARC, _TAPED_ARC, _TAPED_LANE = 3e-9, 4e-8, 3e-10
 _TAPED_SHARE = 0.04, 0.4  # of the arcs scanned: for each arc of the average node, and at most
+_STACKED_SLOWDOWN = 2.0  # for a tape in stretches, most of which are counted twice
+_STACKED_BYTE = 1.5e-9  # to put aside their counts
+
+# Slowdowns from missing the cache.
+_CACHE_BYTES, _UNCACHED_SLOWDOWN = 2**21, 2.0  # of operations, when the rows outgrow the cache
+_NODES_IN_CACHE, _MAIN_MEMORY_SLOWDOWN = 200_000, 3.0  # for going from one node to any other
 _ADJOINTS_IN_CACHE = 4e6  # counting each lane
-_STACKED_SLOWDOWN, _STACKED_BYTE = 2.0, 1.5e-9  # for a tape in stretches: its entries; its counts
-_REMOVAL, _SPLICED_OPERATION = 5e-4, 2e-8
-_COUNTED_EDGE, _SURVEYED_EDGE = 2e-7, 5e-8  # the first is before the plan, the radius included
-_SURVEYED_NODE = 4e-7
-# For an edge of a slice that is iterated: to thin it, and for any other preparation.
-_THINNED_EDGE, _PREPARED_EDGE = 1.2e-6, 5e-7
-_NODES_IN_CACHE, _MAIN_MEMORY_SLOWDOWN = 200_000, 3.0  # for steps from one node to another
-_KEPT_BYTES = 600  # an edge: what the allocator holds on to after a core has been shrunk
-_CORE_WORKSPACE, _MOST_WORKSPACE = 8000, 2**28  # bytes, while a core is shrunk: a node, and in all
+
+# Bytes.
+STAGED_EDGE = 48
 BYTES_PER_NODE = 48  # for the marks and indices beside a sweep's rows
 PROCESS_BYTES = 450 * 2**20  # libraries, compiled code, and what the allocator has not given back
-_SUMS_HELD = 4  # a task's own, and the two terms and the result of a sum
-_WORTH_COMPILING = 0.15  # seconds that the widest lanes must save, and a tenth of the time
-
-
-class FactorSizes(NamedTuple):
-    """Of one part, or scaled up to all."""
-
-    operations: float
-    stages: float
-    inverted_entries: float
-    iterated_arcs: float
-    iterated_steps: float  # arcs × steps
-    inverting_seconds: float
-    growth: float
-    # These do not add up:
-    largest_core: int
-    is_wide: bool
-    max_return_weight: float  # the most times that a walk can expect to come back within a slice
-
-    def scaled(self, factor: float) -> "FactorSizes":
-        return FactorSizes._make([*(size * factor for size in self[:7]), *self[7:]])
-
-
-def measure_factors(part: FactoredSlices) -> FactorSizes:
-    _, target, source, weight = part.factors
-    inverted = [len(p.rest.core.node) for p in part.planned.values() if p.way == "invert"]
-    iterated = [
-        (len(p.rest.core.tail), p.steps) for p in part.planned.values() if p.way != "invert"
-    ]
-    return FactorSizes(
-        operations=len(target),
-        stages=part.stages.length,
-        inverted_entries=sum(size**2 for size in inverted),
-        iterated_arcs=sum(arcs for arcs, _ in iterated),
-        iterated_steps=sum(arcs * steps for arcs, steps in iterated),
-        inverting_seconds=sum(map(core_costs.inverting_seconds, inverted)),
-        growth=0.0 if part.is_wide else factored.log10_growth(part.factors, part.rule.rows),
-        largest_core=max((len(p.rest.core.node) for p in part.planned.values()), default=0),
-        is_wide=part.is_wide,
-        max_return_weight=float(to_floats(weight[target == source]).max(initial=0.0)),
-    )
+_KEPT_BYTES = 600  # an edge: what the allocator holds on to after a core has been shrunk
+_CORE_WORKSPACE, _MOST_WORKSPACE = 8000, 2**28  # while a core is shrunk: a node, and in all
+_SUMS_HELD = 4  # copies of a result: a task's own, and the two terms and the result of a sum
 
 
 def timed_vias(states: TimedStates, sources: int) -> float:
@@ -103,50 +78,57 @@ def timed_vias(states: TimedStates, sources: int) -> float:
 
 
 def survey_seconds(edges: int) -> float:
+    """To factor the slices at some α, and measure the walks of one block."""
     return edges * (FACTORED_EDGE + _SURVEYED_EDGE)
 
 
-class Needs(NamedTuple):
-    """The bytes that a kind of sweep takes, beyond its layout's `Costs.shared_bytes`."""
-
-    task: int  # that each task must have in memory
-    derived: int = 0  # that a worker's tasks share and read again and again, for all partitions
-    built_from: int = 0  # that are read only to derive those
-    stacked: int = 0  # that each task puts aside for later
-
-    def beside(self, other: "Needs") -> "Needs":
-        """For a job that has tasks of both kinds."""
-        return Needs(*map(max, self, other))
-
-
-def survey_bytes(nodes: int, width: int, strict: bool, largest_slice: int, edges: int) -> int:
-    """The rows x and y, those of a core, and the making of the factors of this many edges."""
-    rows = 2 * nodes * (1 + strict) + 4 * min(nodes, 2 * largest_slice)
+def survey_bytes(nodes: int, width: int, row_arrays: int, largest_slice: int, edges: int) -> int:
+    """The rows and their derivatives, those of a core, and the factoring of this many edges."""
+    rows = 2 * nodes * row_arrays + 4 * min(nodes, 2 * largest_slice)
     return 8 * width * rows + BYTES_PER_NODE * nodes + factoring_bytes(largest_slice, edges)
 
 
 def factoring_bytes(largest_slice: int, edges: int) -> int:
+    """To stage and factor this many edges, of which one slice has up to ``largest_slice``."""
     return 250 * edges + 450 * largest_slice
+
+
+class Needs(NamedTuple):
+    """The bytes that some work takes, beyond its layout's `Costs.shared_bytes`."""
+
+    task: int  # that each task must have in memory
+    derived: int = 0  # that a worker's tasks share and read again and again, for all partitions
+    built_from: int = 0  # that are read only to derive those
+    stacked: int = 0  # that each task puts aside for later, in memory or on disk
+
+    def beside(self, other: "Needs") -> "Needs":
+        """For a job that has both sorts of task."""
+        return Needs(*map(max, self, other))
 
 
 @dataclass(frozen=True)
 class Costs:
-    nodes: int
+    """For workers that hold the whole network. `StreamedCosts` overrides what partitions change.
+
+    In its methods, ``width`` is the lanes, and ``size`` is an array of the gates of each item.
+    """
+
+    nodes: int  # or under a clock, states
     edges: int
     copies: int
     sources: int
-    vias: float  # that take part in each halving of the time axis, summed over the halvings
+    vias: float  # how many are swept over the whole time axis, adding up all the levels of cuts
     relays: int  # the nodes that a walk can pass through
-    span: float  # the share of the edges that follow a source's first, on average
-    strict: bool
+    swept_share: float  # of the edges: those that follow a source's first, on average
+    row_arrays: int  # that a sweep holds: 2 for strict walks, and otherwise 1
     factors: FactorSizes
-    joins: bool  # whether each task must join the parts for itself
+    joins: bool  # whether each task must join the parts' factors into a copy of its own
     directed: bool
     present: int  # the most nodes that are between their first edge and their last at one time
 
     @property
     def arcs(self) -> int:
-        return self.edges * (1 if self.directed else 2)
+        return self.edges if self.directed else 2 * self.edges
 
     @property
     def held_copies(self) -> int:
@@ -157,6 +139,8 @@ class Costs:
     def is_wide(self) -> bool:
         return self.factors.is_wide or self.factors.growth > factored.PLAIN_GROWTH
 
+    # Before the sweeps.
+
     @property
     def factor_bytes(self) -> int:
         sizes = self.factors
@@ -165,6 +149,7 @@ class Costs:
 
     @property
     def shared_bytes(self) -> int:
+        """What all a worker's tasks share: the factors and the stages."""
         return self.factor_bytes + 28 * self.edges + 4 * self.copies + 16 * self.nodes
 
     @property
@@ -174,113 +159,135 @@ class Costs:
 
     @property
     def _scattering(self) -> float:
+        """The slowdown from having too many nodes for the cache."""
         return min(max(self.nodes / _NODES_IN_CACHE, 1.0), _MAIN_MEMORY_SLOWDOWN)
 
     @property
     def _iterated_edges(self) -> float:
-        return self.edges * self._scattering * bool(self.factors.iterated_arcs)
+        """If any slice is iterated, all are taken to be. They count more for being scattered."""
+        return self.edges * self._scattering if self.factors.iterated_arcs else 0.0
 
     @property
     def preparing_seconds(self) -> float:
-        """For one pass over the slices that iterated ones make slow, such as for their radius."""
+        """What iterated slices add to any one pass over the network, such as for its radius."""
         return _PREPARED_EDGE * self._iterated_edges
 
     @property
     def counting_seconds(self) -> float:
+        """For all that is done before there is a plan."""
         return _COUNTED_EDGE * self.edges + self.preparing_seconds
 
     @property
     def surveying_seconds(self) -> float:
         """What a survey takes beyond `survey_seconds`: for its rows, and for iterated slices."""
-        iterating = self.seconds(8, 8, 2) if self.factors.iterated_arcs else 0.0
+        iterating = self.seconds(8, vectors=8, sweeps=2) if self.factors.iterated_arcs else 0.0
         return self.nodes * _SURVEYED_NODE + iterating
 
+    # Any sweep.
+
     def task_bytes(self, width: int, rows: float) -> int:
-        """When it holds this many rows besides those of the sweep itself."""
-        rows += self.nodes * (1 + self.strict)
-        indices = 160 * self.nodes + self.step_bytes
-        copied = self.shared_bytes * self.joins + self.factor_bytes * self.is_wide
+        """For a task that holds this many rows besides those of the sweep itself."""
+        rows += self.nodes * self.row_arrays
+        indices = 160 * self.nodes + self.copy_index_bytes
+        widened = self.factor_bytes if self.is_wide else 0
+        copied = self._joined_bytes + widened
         return int(8 * width * rows) + indices + copied + self.core_bytes(width)
 
     @property
-    def step_bytes(self) -> int:
-        """The part of `task_bytes` that lists the steps for T and H, or the slots of copies."""
+    def _joined_bytes(self) -> int:
+        return self.shared_bytes if self.joins else 0
+
+    @property
+    def copy_index_bytes(self) -> int:
+        """The share of `task_bytes` that lists the gates for T and H, or the slots of copies."""
         return 64 * self.copies
 
     def core_bytes(self, width: int) -> int:
         """To shrink, invert and solve with the largest core."""
-        size, is_inverted = self.factors.largest_core, bool(self.factors.inverted_entries)
+        size = self.factors.largest_core
         workspace = min(_CORE_WORKSPACE * size, _MOST_WORKSPACE)
-        if is_inverted:
+        if self.factors.inverted_entries:
             workspace += 8 * size**2 + _KEPT_BYTES * min(self.edges, EDGES_PER_PART)
         return 4 * 8 * width * size + workspace
 
     def blocks(self, width: int, vectors: float) -> int:
-        """How often they pass through the slices. Wide numbers go half as many at a time."""
+        """The blocks that some vectors make. Wide numbers go half as many at a time."""
         return math.ceil(vectors / width) * (2 if self.is_wide else 1)
 
     def seconds(self, width: int, vectors: float, sweeps: float, saved: float = 0) -> float:
-        """For each of some vectors to take these sweeps, and to save these rows."""
+        """For each of some vectors to take so many sweeps, and to save so many rows in all."""
         sizes = self.factors
         is_cached = 8 * width * self.nodes <= _CACHE_BYTES
         operation = _OPERATION * (1.0 if is_cached else _UNCACHED_SLOWDOWN)
         listed = sweeps * sizes.operations * operation + saved * _SAVED_ROW
-        iterated = sweeps * sizes.iterated_steps * core_costs.ITERATED_ARC * self._scattering
-        listed = listed * self.span * self._scattering + iterated
-        inverted = sweeps * sizes.inverted_entries * (2 * width * FLOP + MATRIX_READ)
-        block = listed * self._lanes(width) + inverted * (1 + self.is_wide)
-        block += sweeps * sizes.stages * _STAGE * self.span
+        iterated = sweeps * sizes.iterated_work * core_costs.ITERATED_ARC * self._scattering
+        in_kernels = listed * self.swept_share * self._scattering + iterated
+        in_blas = sweeps * sizes.inverted_entries * (2 * width * FLOP + MATRIX_READ)
+        block = in_kernels * self._lane_factor(width) + in_blas * (2 if self.is_wide else 1)
+        block += sweeps * sizes.stages * _STAGE * self.swept_share
         return math.ceil(vectors / width) * block
 
-    def _lanes(self, width: int) -> float:
+    def _lane_factor(self, width: int) -> float:
+        """The time of these lanes over that of 32 plain ones. Fewer than 16 save no more."""
         return max(width / 32, 0.5) * (WIDE_SLOWDOWN if self.is_wide else 1.0)
 
     def source_seconds(self, width: int, sources: float, sweeps: float, saved: float = 0) -> float:
-        """The same for sources, whose rows of Q are also inverted."""
-        rows = math.ceil(sources / width) * self.nodes * _ROW * self.span * self._lanes(width)
-        return self.seconds(width, sources, sweeps, saved) + rows
+        """As `seconds`, for sources, whose rows of Q are also inverted into W."""
+        rows = math.ceil(sources / width) * self.nodes * self.swept_share
+        inverting = rows * _INVERTED_ROW * self._lane_factor(width)
+        return self.seconds(width, sources, sweeps, saved) + inverting
 
     def best_width(
         self, seconds_at: Callable[[int], float], fits: Callable[[int], bool], most: int = HUB_WIDTH
     ) -> int:
-        """The most lanes that fit and pay; or the fewest, for the plan to refuse."""
+        """The most lanes that fit; or the fewest, for the plan to refuse.
+
+        The very widest need kernels of their own, and are taken only if they are clearly faster.
+        """
         widths = [width for width in WIDTHS if width <= most and fits(width)] or [WIDTHS[-1]]
         if widths[0] == HUB_WIDTH and len(widths) > 1:
             to_beat = 0.9 * seconds_at(widths[1]) - _WORTH_COMPILING
             return HUB_WIDTH if to_beat > 0 and seconds_at(HUB_WIDTH) <= to_beat else widths[1]
         return widths[0]
 
-    # T, H and the trace, for items with these numbers of steps.
+    # T, H and the trace.
 
     def item_bytes(self, width: int, size: np.ndarray) -> np.ndarray:
-        return self.table_bytes(size) * _SUMS_HELD + size * (16 * width + 64)
+        """What each item adds to a pass: its tables, and two saved rows for each gate."""
+        return self.table_bytes(size) * _SUMS_HELD + size * (2 * 8 * width + 64)
 
     def table_bytes(self, size: np.ndarray) -> np.ndarray:
-        return size * (size + 3.0) * (8 if self.is_wide else 4)
+        """Of each item's T, or its H, allowing for a subdiagonal."""
+        return packed_length(size, 1) * (16.0 if self.is_wide else 8.0)
 
     def product_seconds(self, width: int, vectors: float, size: np.ndarray) -> np.ndarray:
-        each = np.full(len(size), _PRODUCT * self._lanes(width))
+        """For each item, to add the products of so many vectors to its table."""
+        per_entry = np.full(len(size), _PRODUCT * self._lane_factor(width))
         if width == HUB_WIDTH and not self.is_wide:
-            each[size > HUB_STEPS] = 2 * width * FLOP + _HUB_ENTRY
-        return math.ceil(vectors / width) * self.span * each * size * (size + 1.0) / 2
+            per_entry[size > HUB_GATES] = 2 * width * FLOP + _HUB_ENTRY
+        return math.ceil(vectors / width) * self.swept_share * per_entry * packed_length(size, 0)
 
     def returns_seconds(self, width: int, size: np.ndarray) -> float:
-        vias = self.vias + width * math.log2(2 + self.copies / 32)
+        """For T. Each level of cuts also wastes about one block, on tiles that are not full."""
+        levels = math.log2(2 + self.copies / 32)
         products = self.product_seconds(width, self.relays, size).sum()
-        return self.seconds(width, vias, 1, size.sum()) + products
+        return self.seconds(width, self.vias + width * levels, 1, saved=size.sum()) + products
 
     def visits_seconds(self, width: int, size: np.ndarray) -> float:
+        """For H."""
         products = self.product_seconds(width, self.sources, size).sum()
-        return self.source_seconds(width, self.sources, 2, 2 * size.sum()) + products
+        return self.source_seconds(width, self.sources, 2, saved=2 * size.sum()) + products
 
     def trace_seconds(self, size: np.ndarray) -> np.ndarray:
-        entries = size * (size + 1.0) / 2
-        return entries * (_TRACE_ENTRY + size / 96 * _TRACE_PRODUCT) * self._lanes(32)
+        """For each item. An entry takes a product for a third of the gates, 32 at a time."""
+        per_entry = _TRACE_ENTRY + size / (3 * 32) * _TRACE_PRODUCT
+        return packed_length(size, 0) * per_entry * self._lane_factor(32)
 
     def item_seconds(self, width: int, size: np.ndarray) -> np.ndarray:
-        """What each adds to a pass."""
-        products = [self.product_seconds(width, n, size) for n in (self.relays, self.sources)]
-        return products[0] + products[1] + self.trace_seconds(size)
+        """What each item adds to a pass, whose sweeps are made anyway."""
+        for_t = self.product_seconds(width, self.relays, size)
+        for_h = self.product_seconds(width, self.sources, size)
+        return for_t + for_h + self.trace_seconds(size)
 
     def pass_seconds(self, width: int, size: np.ndarray) -> float:
         sums = self.returns_seconds(width, size) + self.visits_seconds(width, size)
@@ -289,48 +296,59 @@ class Costs:
     # Direct removal.
 
     def removal_seconds(self, width: int, sources: int, batch: int) -> float:
-        sweeps = self.source_seconds(width, sources, 1 + 1 / batch)
-        return sweeps + self.refactoring_seconds
+        """For one item: its own sweep, and its share of the batch's sweep of the whole network."""
+        return self.source_seconds(width, sources, 1 + 1 / batch) + self.refactoring_seconds
 
     @property
     def refactoring_seconds(self) -> float:
+        """To make the factors without one item. Any cores are taken to be solved again."""
         sizes = self.factors
         cores = self.factoring_seconds if sizes.largest_core else 0.0
         return _REMOVAL + sizes.operations * _SPLICED_OPERATION + cores
 
     def removal_needs(self, width: int, batch: int) -> Needs:
+        """Rows of Q and W, each item's factors, and three more sets while one is being made."""
         return Needs(self.task_bytes(width, 2 * self.nodes) + (batch + 3) * self.factor_bytes)
 
-    # The usage of edges.
+    # Usage, by two sweeps.
 
     def usage_seconds(self, width: int, sources: int) -> float:
-        arcs = math.ceil(sources / width) * self.edges * self.span * 2 * _OPERATION
-        return self.source_seconds(width, sources, 2, self.copies) + arcs * self._lanes(width)
+        """The sweeps, and about two operations' worth for crediting each edge."""
+        edges = math.ceil(sources / width) * self.edges * self.swept_share
+        crediting = edges * 2 * _OPERATION * self._lane_factor(width)
+        return self.source_seconds(width, sources, 2, saved=self.copies) + crediting
 
     def usage_needs(self, width: int, bins: int, bins_at_once: int) -> Needs:
+        """``bins_at_once`` is how many one partition can add to, which each need rows of lanes."""
         task = self.task_bytes(width, self.held_copies + 2 * bins_at_once)
         return Needs(task + _SUMS_HELD * 16 * bins, derived=12 * self.edges)
 
-    # Shortest strict walks, by their tape.
+    # Usage by shortest strict walks, from their tape.
 
     def tape_seconds(self, tape: TapeSize) -> float:
         """From every source."""
-        scanned, (for_each, most) = self.arcs * self.span, _TAPED_SHARE
-        taped = scanned * min(for_each * self.arcs / self.nodes, most)
-        # The blocks that reach most have about twice the mean, and the others few.
-        put_aside = 2 * taped // tape.length / 2
-        entry = (_TAPED_ARC + _TAPED_LANE * tape.width) * (_STACKED_SLOWDOWN if put_aside else 1)
+        scanned, (for_each, most) = self.arcs * self.swept_share, _TAPED_SHARE
+        taped = scanned * min(for_each * self.arcs / self.nodes, most)  # by the average block
+        # About half of the blocks tape twice that, and the others little.
+        stretches_put_aside = (2 * taped // tape.length) / 2
+        entry = _TAPED_ARC + _TAPED_LANE * tape.width
+        if stretches_put_aside:
+            entry *= _STACKED_SLOWDOWN
         slowdown = min(1 + self.present * tape.width / _ADJOINTS_IN_CACHE, _MAIN_MEMORY_SLOWDOWN)
         block = (scanned * _SCANNED_ARC + taped * entry) * slowdown
-        block += put_aside * min(tape.length, self.present) * 8 * tape.width * _STACKED_BYTE
+        counts_put_aside = stretches_put_aside * min(tape.length, self.present)
+        block += counts_put_aside * 8 * tape.width * _STACKED_BYTE
         return math.ceil(self.sources / tape.width) * block
 
     def tape_needs(self, bins: int, tape: TapeSize) -> Needs:
         """At worst every arc is taped, and every entry takes a count of its own."""
-        entries, stacked, labels, row = self.most_taped, 0, 2 * tape.width, 8 * tape.width
-        held = (labels + 2 * BYTES_PER_NODE) * self.nodes + row * self.present
+        entries, stacked, row = self.most_taped, 0, 8 * tape.width
+        distances, adjoints = 2 * tape.width * self.nodes, row * self.present
+        held = distances + adjoints + 2 * BYTES_PER_NODE * self.nodes
         held += (ENTRY.itemsize + row) * tape.length
-        if entries > tape.length:  # the counts' homes, and those on their way there
+        if (
+            entries > tape.length
+        ):  # between stretches, each node's count is copied to a row of its own
             held += row * (self.nodes + min(tape.length, self.nodes))
             overwritten = min(entries, entries // tape.length * self.present)
             stacked = ENTRY.itemsize * entries + row * overwritten
@@ -339,20 +357,21 @@ class Costs:
 
     @property
     def most_taped(self) -> int:
-        """In an undirected network every copy has a shadow."""
-        return self.arcs + self.copies * (not self.directed)
+        """The arcs; and in an undirected network, one more from every copy to its shadow."""
+        return self.arcs if self.directed else self.arcs + self.copies
 
-    def with_preparing(self, rows: int) -> int:
+    def with_preparing(self, row_bytes: int) -> int:
         """A task's bytes, given those of its rows. It lists the arcs before it uses any row."""
-        return max(rows, 48 * self.copies) + self.shared_bytes * self.joins
+        return max(row_bytes, 48 * self.copies) + self._joined_bytes
 
     # Drawn walks.
 
     def drawing_seconds(self, width: int, sources: int) -> float:
-        """Without the steps of the walks themselves."""
-        return self.seconds(width, sources, 2, self.copies) / self.span
+        """For the sweeps, which take every stage, and without the steps of the walks themselves."""
+        return self.seconds(width, sources, 2, saved=self.copies) / self.swept_share
 
     def drawing_needs(self, width: int, items: int) -> Needs:
+        """A row for every copy and for each active node; and the shared index of inward arcs."""
         rows = self.held_copies + min(self.nodes, self.held_copies)
-        task = self.task_bytes(width, rows) - self.step_bytes
+        task = self.task_bytes(width, rows) - self.copy_index_bytes
         return Needs(task + 48 * items, derived=16 * self.copies + 8 * self.arcs + 8 * self.edges)

@@ -32,16 +32,16 @@ def cover(
     # Of equals, and once every walk is met, the node that was on most walks is the best guess.
     order = np.argsort(-bounds, kind="stable")
     order = order[is_candidate[order]]
-    queue = [(-bounds[node], place) for place, node in enumerate(order.tolist())]
+    queue = [(-bounds[node], position) for position, node in enumerate(order.tolist())]
     chosen: list[int] = []
     while len(chosen) < size:
-        _, place = heapq.heappop(queue)
-        renewed = -gains.of(order[place]), place
+        _, position = heapq.heappop(queue)
+        renewed = -gains.of(order[position]), position
         if queue and renewed > queue[0]:
             heapq.heappush(queue, renewed)
         else:
-            chosen.append(order[place])
-            gains.remove(order[place])
+            chosen.append(order[position])
+            gains.remove(order[position])
     return np.array(chosen)
 
 
@@ -55,17 +55,24 @@ class _Gains:
             walks.nodes,
             np.append(0, walks.sizes.cumsum()),
         )
-        self._by_node = sparse.csr_array(entries, shape=(count, len(reach))).T.tocsr()
-        self._source = np.arange(count) // (count // len(sample.sources))  # a place in the sample
-        self._pairs_left = walks.pairs.copy()
+        self._by_node = sparse.csr_array(entries, shape=(count, len(reach))).T.tocsr()  # its walks
+        self._source = np.arange(count) // (
+            count // len(sample.sources)
+        )  # a position in the sample
+        self._pairs_left = walks.pairs.copy()  # [walk]: 0 once a chosen node meets it
         self._total = self._total_left = self._weighted(self._pairs_left).sum()
         self._undrawn_reach = reach.copy()
         self._undrawn_reach[sample.sources] = 0.0
 
     def upper_bounds(self) -> np.ndarray:
+        """Of every node's gain at once, from counting each of its walks in full."""
         return self._by_node @ self._weighted(self._pairs_left) + self._undrawn_reach
 
     def of(self, node: int) -> float:
+        """What the node meets of each sampled source's walks, and of those that each stands for.
+
+        A source stands for no others if it is the node itself, or the one that would add most.
+        """
         met, (sources, weight) = self._walks_of(node), self._sample
         by_source = np.bincount(self._source[met], self._pairs_left[met], len(sources))
         for_others = np.where(sources == node, 0.0, by_source * (weight - 1))
@@ -74,6 +81,7 @@ class _Gains:
         return float(by_source.sum() + for_others.sum() - for_others.max() + own)
 
     def remove(self, node: int) -> None:
+        """Once it is chosen, the walks that it meets count no more."""
         met = self._walks_of(node)
         self._total_left -= self._pairs_left[met] @ self._sample.weight[self._source[met]]
         self._pairs_left[met] = 0.0

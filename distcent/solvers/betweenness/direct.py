@@ -1,46 +1,42 @@
 """Direct removal: a task for each batch of items and each shard of the sources."""
 
 import operator
-from typing import Any
 
 import numpy as np
 
-from distcent.kernels.betweenness.removal import shard_of_losses
+from distcent.kernels.betweenness.direct import shard_of_losses
+from distcent.kernels.betweenness.removals import Removal
 from distcent.kernels.betweenness.sources import Shard
-from distcent.kernels.betweenness.steps import Kind
 from distcent.runtime.tasks import Task
 from distcent.solvers.betweenness.costs import Costs
 from distcent.solvers.betweenness.job import Job
-from distcent.solvers.betweenness.sweeping import Sweeps
-
-_PIECES = {kind: f"losses_without_{kind}s" for kind in ("node", "pair", "slice", "group")}
-
-
-def batch_identity(kind: Kind, batch: Any) -> list[np.ndarray]:
-    return [np.array([len(group) for group in batch]), *batch] if kind == "group" else [batch]
+from distcent.solvers.betweenness.schedule import Batch, Schedule
+from distcent.solvers.betweenness.sweeping import SweepTasks
 
 
-def shard_seconds(model: Costs, width: int, count: int, shards: int) -> float:
-    """For one shard of a batch of ``count`` items."""
-    return count * model.removal_seconds(width, model.sources // shards + 1, count)
+def shard_seconds(model: Costs, width: int, batch: Batch) -> float:
+    """For one shard of a batch."""
+    sources = model.sources // batch.shards + 1
+    return batch.items * model.removal_seconds(width, sources, batch.items)
 
 
 def removal_tasks(
-    job: Job, sweeps: Sweeps, model: Costs, kind: Kind, ids: Any, width: int, batches: list[Any]
+    job: Job, sweeps: SweepTasks, model: Costs, removal: Removal, ids: np.ndarray, plan: Schedule
 ) -> list[Task]:
-    """One for each of the batches of a `Schedule`, in order."""
-    totals, low = [], 0
-    for count, shards in batches:
-        batch, low = ids[low : low + count], low + count
-        seconds = shard_seconds(model, width, count, shards)
+    """For each of the plan's batches, which take the ``ids`` in order: the sum of its shards."""
+    totals, low, width = [], 0, plan.removal_width
+    for batch in plan.batches:
+        items, low = ids[low : low + batch.items], low + batch.items
+        seconds = shard_seconds(model, width, batch)
         tasks = [
             sweeps.task(
-                job.name(_PIECES[kind], *batch_identity(kind, batch), shard),
-                *(shard_of_losses, kind, batch, shard),
+                job.name(f"losses_without_{removal}s", *removal.batch_identity(items), shard),
+                shard_of_losses,
+                *(removal, items, shard),
                 seconds=seconds,
                 save=True,
             )
-            for shard in (Shard(first, shards, width) for first in range(shards))
+            for shard in Shard.all(batch.shards, width)
         ]
-        totals.append(job.summed(tasks, operator.add, shards))
+        totals.append(job.summed(tasks, operator.add, wave=batch.shards))
     return totals

@@ -1,4 +1,8 @@
-"""The parts of one node's loss, exact or estimated."""
+"""One node's loss by five *aspects* of its walks, exact or estimated. Each adds up to the whole.
+
+They are the walk's source; the node just before its first visit, and the slice of that visit; the
+node just after its last visit; and its target. A result has them in its column ``part``.
+"""
 
 import math
 from collections.abc import Callable
@@ -8,7 +12,7 @@ import numpy as np
 
 from distcent.kernels.betweenness.ends import Ends
 from distcent.kernels.betweenness.explanation import (
-    Labels,
+    Breakdown,
     Sums,
     add_sums,
     explain_from,
@@ -21,14 +25,16 @@ from distcent.network import SliceReader
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Task
 from distcent.solvers.betweenness.costs import Costs, Needs
-from distcent.solvers.betweenness.estimates import estimate_total
-from distcent.solvers.betweenness.job import Job, Work
+from distcent.solvers.betweenness.execution import Work, execute
+from distcent.solvers.betweenness.intervals import estimate_total
+from distcent.solvers.betweenness.job import Job
 from distcent.solvers.betweenness.losses import Losses
-from distcent.solvers.betweenness.profile import corridor_between, parts
+from distcent.solvers.betweenness.preparation import prepare_job
+from distcent.solvers.betweenness.profile import corridor_between, slice_ranges
 from distcent.solvers.betweenness.schedule import shard_count
-from distcent.solvers.problem import Problem
+from distcent.solvers.problem import Problem, WalkLengths
 
-PARTS = "source", "before", "slice", "after", "target"  # in the order of a walk
+ASPECTS = "source", "before", "slice", "after", "target"  # in the order of a walk
 
 _MOST_LANES = 32
 _SAMPLED_PER_TASK, _SAMPLED_WAVE = 32, 32  # the same on any workers, and so then are the sums
@@ -37,58 +43,64 @@ Columns = dict[str, np.ndarray]
 
 
 class Explanation(NamedTuple):
-    labels: dict[str, np.ndarray]  # by part: its groups, or the numbers of its slices
-    losses: Losses  # of every part's labels, end to end
+    labels: dict[str, np.ndarray]  # by aspect: its groups, or the numbers of its slices
+    losses: Losses  # of every aspect's labels, end to end
 
 
 def explain_node(problem: Problem, run: Run, node: int, group_of: np.ndarray) -> Explanation:
-    """``group_of`` says under which label each node counts."""
-    job = Job(problem, run, sweeps=4)
-    labels, arcs = _find_labels(job.problem, run, node, group_of)
+    """``group_of`` gives the group under which each node counts, which may be a group of one.
+
+    Sweeps from the sources give every aspect. But a sample of them says nothing of the other
+    sources, so an estimate also sweeps back from a sample of the targets.
+    """
+    job = prepare_job(problem, run, sweeps_per_source=4)
+    breakdown, arcs = _find_breakdown(job.problem, run, node, group_of)
     feeders, served = _feeders_and_served(job, node)
     if problem.samples:
         rng = np.random.default_rng(problem.seed)
         sources, targets = (rng.permutation(each)[: problem.samples] for each in (feeders, served))
     else:
         sources, targets = feeders, served[:0]
-    from_sources, to_targets = _compute(job, labels, arcs, sources, targets)
+    from_sources, to_targets, walks = _compute(job, breakdown, arcs, sources, targets)
 
     is_other = np.arange(len(group_of)) != node
     listed = {
         "source": np.unique(group_of[problem.ends.is_source & is_other]),
-        "before": labels.before,
-        "slice": labels.slices,
-        "after": labels.after,
+        "before": breakdown.before,
+        "slice": breakdown.slices,
+        "after": breakdown.after,
         "target": np.unique(group_of[problem.ends.is_target & is_other]),
     }
     if not from_sources:  # no walk passes through the node
         names = ["score", "low", "high"] if problem.samples else ["score"]
-        found = {part: dict.fromkeys(names, np.zeros(len(listed[part]))) for part in PARTS}
+        found = {aspect: dict.fromkeys(names, np.zeros(len(listed[aspect]))) for aspect in ASPECTS}
     else:
         if problem.samples:
             ends = group_of[feeders], group_of[served]
             found = _estimates(from_sources, to_targets, *ends, problem.samples)
         else:
-            found = {part: {"score": sums[0]} for part, sums in from_sources.items()}
-        for part in ("source", "target"):  # these have every group, and the others only their own
-            found[part] = {name: values[listed[part]] for name, values in found[part].items()}
+            found = {aspect: {"score": sums[0]} for aspect, sums in from_sources.items()}
+        for aspect in ("source", "target"):  # these have every group, and the others only their own
+            found[aspect] = {name: values[listed[aspect]] for name, values in found[aspect].items()}
     columns = {
-        name: np.concatenate([found[part][name] for part in PARTS]) for name in found["source"]
+        name: np.concatenate([found[aspect][name] for aspect in ASPECTS])
+        for name in found["source"]
     }
-    assert job.walks
-    return Explanation(listed, Losses(columns, "sample" if problem.samples else "sweep", job.walks))
+    return Explanation(listed, Losses(columns, "sample" if problem.samples else "sweep", walks))
 
 
-def _find_labels(problem: Problem, run: Run, node: int, group_of: np.ndarray) -> tuple[Labels, int]:
-    """With the number of the node's arcs."""
+def _find_breakdown(
+    problem: Problem, run: Run, node: int, group_of: np.ndarray
+) -> tuple[Breakdown, int]:
+    """Find the groups and slices that the node has arcs with; and count its arcs."""
     network, rule = problem.network, problem.rule
     tasks = [
         Task(f"arcs-at-{first}", _arcs_at, network.reader(first, stop), rule, node)
-        for first, stop in parts(problem)
+        for first, stop in slice_ranges(problem)
     ]
     tails, times, heads = map(np.concatenate, zip(*run.compute(tasks), strict=True))
     distinct = np.unique(group_of[tails]), np.unique(times), np.unique(group_of[heads])
-    return Labels(node, group_of, int(group_of.max()) + 1, *distinct), len(tails) + len(heads)
+    return Breakdown(node, group_of, int(group_of.max()) + 1, *distinct), len(tails) + len(heads)
 
 
 def _arcs_at(reader: SliceReader, rule: WalkRule, node: int) -> tuple[np.ndarray, ...]:
@@ -101,7 +113,11 @@ def _arcs_at(reader: SliceReader, rule: WalkRule, node: int) -> tuple[np.ndarray
 
 
 def _feeders_and_served(job: Job, node: int) -> tuple[np.ndarray, np.ndarray]:
-    """The other sources that reach the node, by their start; and the other targets that it does."""
+    """The other sources that reach the node, by their start; and the other targets that it reaches.
+
+    The corridor of walks from the node to itself has both: who is entered after it, and who leaves
+    for it.
+    """
     if not job.profile.can_relay[node]:
         return np.arange(0), np.arange(0)
     itself = Ends(job.problem.rule.nodes, np.array([node]), np.array([node]))
@@ -112,27 +128,28 @@ def _feeders_and_served(job: Job, node: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _compute(
-    job: Job, labels: Labels, arcs: int, sources: np.ndarray, targets: np.ndarray
-) -> tuple[Sums, Sums]:
-    """Each is empty if it has no node to sweep from."""
+    job: Job, breakdown: Breakdown, arcs: int, sources: np.ndarray, targets: np.ndarray
+) -> tuple[Sums, Sums, WalkLengths]:
+    """The sums from the sources, and those to the targets. Each is empty if it has no node."""
 
     def needs(model: Costs, width: int) -> Needs:
+        """Those of a removal, with four saved rows for each arc and two for each group."""
         removal = model.removal_needs(width, 1)
-        return removal._replace(task=removal.task + 8 * width * (4 * arcs + 2 * labels.groups))
+        return removal._replace(task=removal.task + 8 * width * (4 * arcs + 2 * breakdown.groups))
 
     def seconds(model: Costs, width: int, count: int = len(sources)) -> float:
         return 2 * model.removal_seconds(width, count, 1)
 
     layout, width = job.layouts.fastest(seconds, needs, most=_MOST_LANES)
     sweeps, model = job.layouts.sweeps(layout, needs(layout.costs, width)), layout.costs
-    size, wave = _SAMPLED_PER_TASK, _SAMPLED_WAVE
+    size, wave = _SAMPLED_PER_TASK, _SAMPLED_WAVE  # the nodes of a task; the tasks added at once
     if not job.problem.samples:
-        shards = shard_count(job, model, seconds(model, width), width, 32 * labels.groups)
+        shards = shard_count(job, model, seconds(model, width), width, 32 * breakdown.groups)
         size, wave = width * max(math.ceil(len(sources) / width / shards), 1), job.run.threads
     size = job.run.remember("ends_per_task", size)
-    shared = Task("labels", Labels, *labels, keep=True)
+    shared = Task("breakdown", Breakdown, *breakdown, keep=True)
 
-    def tasks(name: str, kernel: Callable[..., Sums], ends: np.ndarray) -> list[Task]:
+    def tasks(name: str, kernel: Callable[..., Sums], nodes: np.ndarray) -> list[Task]:
         return [
             sweeps.task(
                 job.name(name, batch),
@@ -140,15 +157,17 @@ def _compute(
                 seconds=seconds(model, width, len(batch)),
                 save=True,
             )
-            for batch in (ends[low : low + size] for low in range(0, len(ends), size))
+            for batch in (nodes[low : low + size] for low in range(0, len(nodes), size))
         ]
 
     both = tasks("explain_from", explain_from, sources), tasks("explain_to", explain_to, targets)
     every = [*both[0], *both[1]]
     method = "sample" if job.problem.samples else "sweep"
     work = Work(method, len(every), sum(task.seconds for task in every), sweeps)
-    sums = job.execute(work, lambda: [job.summed(some, add_sums, wave) for some in both if some])
-    return sums[0] if len(sources) else {}, sums[-1] if len(targets) else {}
+    sums, walks = execute(
+        job, work, lambda: [job.summed(each, add_sums, wave) for each in both if each]
+    )
+    return sums[0] if len(sources) else {}, sums[-1] if len(targets) else {}, walks
 
 
 def _estimates(
@@ -156,21 +175,21 @@ def _estimates(
 ) -> dict[str, Columns]:
     """``feeders`` and ``served`` have the group of each node that could be sampled.
 
-    The part by source comes from the sampled targets, scaled to the total of the other parts.
+    The loss by source comes from the sampled targets, scaled to the total of the other aspects.
     """
 
-    def estimate(
-        sums: np.ndarray, sampled: np.ndarray, others: np.ndarray, by_end: bool
-    ) -> Columns:
-        # A sampled node loses at most one pair for each node at the other end.
-        most = np.bincount(others, minlength=sums.shape[1]) if by_end else len(others)
-        return estimate_total(sums, min(samples, len(sampled)), len(sampled), most)._asdict()
+    def estimate(sums: np.ndarray, population: int, most: np.ndarray | int) -> Columns:
+        return estimate_total(sums, min(samples, population), population, most)._asdict()
 
+    # A sampled node loses at most one pair for each node at the other end; or by that end's group,
+    # one for each such node in the group.
+    groups = from_sources["target"].shape[1]
+    most_by_target, most_by_source = (np.bincount(g, minlength=groups) for g in (served, feeders))
     found = {
-        part: estimate(sums, feeders, served, by_end=part == "target")
-        for part, sums in from_sources.items()
+        aspect: estimate(sums, len(feeders), most_by_target if aspect == "target" else len(served))
+        for aspect, sums in from_sources.items()
     }
-    by_source = estimate(to_targets["source"], served, feeders, by_end=True)
+    by_source = estimate(to_targets["source"], len(served), most_by_source)
     if own_total := by_source["score"].sum():  # otherwise the sampled sources are all that we have
         scale = found["before"]["score"].sum() / own_total
         found["source"] = {name: scale * values for name, values in by_source.items()}

@@ -1,4 +1,4 @@
-"""Whether a job's sweeps hold the whole network or take it a partition at a time, and how large."""
+"""A job's *layout*: whether workers hold the whole network, or stream it in partitions."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -11,11 +11,11 @@ from distcent.runtime.run import Run
 from distcent.runtime.tasks import Task
 from distcent.solvers.betweenness import costs, profile
 from distcent.solvers.betweenness.costs import Costs, Needs
-from distcent.solvers.betweenness.profile import Profile, Span, edge_counts, parts
+from distcent.solvers.betweenness.profile import Profile, SliceRange, edge_counts, slice_ranges
 from distcent.solvers.betweenness.streamed_costs import StreamedCosts
 from distcent.solvers.betweenness.sweeping import (
     Factoring,
-    Sweeps,
+    SweepTasks,
     held_sweeps,
     ordered_sources,
     streamed_sweeps,
@@ -23,18 +23,18 @@ from distcent.solvers.betweenness.sweeping import (
 from distcent.solvers.betweenness.walk_length import survey_bytes
 from distcent.solvers.problem import Problem
 
-PARTS_PER_PARTITION = 4, 2, 1  # in order of preference
+PARTS_PER_PARTITION = 4, 2, 1  # the sizes of partition to try, in order of preference
 
 _ENOUGH_LANES = 32  # streaming is never worth it just to have more
 
 
 class Layout(NamedTuple):
     costs: Costs
-    spans: list[Span]  # of the partitions; none if every worker holds all the factors
+    ranges: list[SliceRange]  # of the partitions; none if every worker holds all the factors
 
     @property
     def is_held(self) -> bool:
-        return not self.spans
+        return not self.ranges
 
 
 @dataclass(eq=False)
@@ -45,12 +45,12 @@ class Layouts:
     run: Run
     profile: Profile
     held_costs: Costs
-    parts: list[Span]
-    factored: list[Task]  # the parts' factors, for the held layout
+    parts: list[SliceRange]
+    factored: list[Task]  # the factors of the parts, or of runs of them, for the held layout
     factoring: Factoring
     may_stream: bool
     memory: int  # of each worker
-    _streamed: dict[int, Layout] = field(default_factory=dict)
+    _streamed: dict[int, Layout] = field(default_factory=dict)  # those made so far, by their edges
 
     def with_memory(self, memory: int) -> "Layouts":
         return replace(self, memory=memory)
@@ -67,23 +67,25 @@ class Layouts:
     def streamed(self, edges: int) -> Layout:
         """With partitions of about this many edges."""
         if edges not in self._streamed:
-            spans = parts(self.problem, edges)
-            sizes = edge_counts(self.problem, spans)
+            ranges = slice_ranges(self.problem, edges)
+            sizes = edge_counts(self.problem, ranges)
             model = StreamedCosts.of(self.held_costs, self.problem, sizes)
-            self._streamed[edges] = Layout(model, spans)
+            self._streamed[edges] = Layout(model, ranges)
         return self._streamed[edges]
 
-    def candidates(self, held: bool = False) -> Iterator[Layout]:
-        """From the fewest partitions to the most; or with ``held``, only the first."""
+    def candidates(self, *, held: bool = False) -> Iterator[Layout]:
+        """From the held layout to that with most partitions; with ``held``, only the first."""
         yield self.held
-        for count in PARTS_PER_PARTITION if self.may_stream and not held else ():
-            if (edges := count * profile.EDGES_PER_PART) < self.problem.edges:
-                yield self.streamed(edges)
+        if self.may_stream and not held:
+            for count in PARTS_PER_PARTITION:
+                if (edges := count * profile.EDGES_PER_PART) < self.problem.edges:
+                    yield self.streamed(edges)
 
     def fits(self, layout: Layout, needs: Needs) -> bool:
         return self._least_memory(layout, needs) <= self.memory
 
     def _least_memory(self, layout: Layout, needs: Needs) -> int:
+        """For a worker. A streamed layout can keep what it derives on disk."""
         shared = layout.costs.shared_bytes + (needs.derived if layout.is_held else 0)
         return shared + self._with_preparations(layout, needs).task * self.run.threads_per_worker
 
@@ -93,14 +95,15 @@ class Layouts:
             surveying = survey_bytes(self.problem, layout.costs.partition_edges)
             return needs._replace(task=max(needs.task, surveying))
         # While the parts are joined, which is before any sweep, the factors are held twice.
-        joining = layout.costs.shared_bytes * (len(self.parts) > 1) // self.run.threads_per_worker
+        second_copy = layout.costs.shared_bytes if len(self.parts) > 1 else 0
+        joining = second_copy // self.run.threads_per_worker
         surveying = survey_bytes(self.problem, profile.EDGES_PER_PART)
         return needs._replace(task=max(needs.task, joining, surveying))
 
     def first_fitting(self, needs: Callable[[Costs], Needs], *, held: bool = False) -> Layout:
         """The one with the fewest partitions that fits; or else the smallest, to be refused."""
         tried = []
-        for layout in self.candidates(held):
+        for layout in self.candidates(held=held):
             tried.append(layout)
             if self.fits(layout, needs(layout.costs)):
                 return layout
@@ -114,33 +117,53 @@ class Layouts:
         most: int | None = None,
         held: bool = False,
     ) -> tuple[Layout, int]:
-        """A layout and a number of lanes, up to ``most``, from what some work takes with each."""
-        most = most or costs.WIDTHS[0]
-        width = self.held_costs.best_width(
-            partial(seconds, self.held_costs),
-            lambda width: self.fits(self.held, needs(self.held_costs, width)),
-            most,
-        )
-        fitting = [(self.held, width)] * self.fits(self.held, needs(self.held_costs, width))
-        if fitting and width >= min(_ENOUGH_LANES, most):
-            return fitting[0]
-        widths = [each for each in costs.WIDTHS if each <= min(_ENOUGH_LANES, most)]
-        for width in widths or costs.WIDTHS[-1:]:
-            layout = self.first_fitting(lambda model: needs(model, width), held=held)  # noqa: B023
-            if self.fits(layout, needs(layout.costs, width)):
-                fitting.append((layout, width))
-        narrowest = layout, width
-        return min(fitting, key=lambda way: seconds(way[0].costs, way[1]), default=narrowest)
+        """A layout and a number of lanes, up to ``most``, from what some work takes with each.
 
-    def sweeps(self, layout: Layout, needs: Needs, *, in_shards: bool = False) -> Sweeps:
-        """``in_shards`` if the tasks take shards of all the sources, and not a sample."""
+        The held layout wins if it has room for enough lanes. Otherwise each number of lanes gets
+        its first layout that fits, and the fastest wins. If none fits, the smallest is returned,
+        for the plan to refuse. With ``held``, nothing is streamed.
+        """
+        most = most or costs.WIDTHS[0]
+        enough, ways = min(_ENOUGH_LANES, most), []
+
+        def fits(layout: Layout, width: int) -> bool:
+            return self.fits(layout, needs(layout.costs, width))
+
+        def first_fitting(width: int) -> Layout:
+            return self.first_fitting(lambda model: needs(model, width), held=held)
+
+        width = self.held_costs.best_width(
+            partial(seconds, self.held_costs), partial(fits, self.held), most
+        )
+        if fits(self.held, width):
+            if width >= enough:
+                return self.held, width
+            ways.append((self.held, width))
+        widths = [each for each in costs.WIDTHS if each <= enough] or costs.WIDTHS[-1:]
+        tried = [(first_fitting(width), width) for width in widths]
+        ways += [way for way in tried if fits(*way)]
+        return min(ways, key=lambda way: seconds(way[0].costs, way[1]), default=tried[-1])
+
+    def sweeps(self, layout: Layout, needs: Needs, *, in_shards: bool = False) -> SweepTasks:
+        """What makes the tasks of some work in a layout.
+
+        Give ``in_shards`` if they take shards of all the sources, which must then be put in order.
+        """
         model, needs = layout.costs, self._with_preparations(layout, needs)
         if layout.is_held:
             return held_sweeps(self.run, self.factored, model.shared_bytes, needs)
-        sources, seconds = None, model.factoring_seconds
+        sources = None
         if in_shards:
-            stops = [stop for _, stop in layout.spans]
+            stops = [stop for _, stop in layout.ranges]
             first = np.searchsorted(stops, self.profile.first_out, side="right").astype(np.int32)
             sources = ordered_sources(self.problem, self.parts, self.factoring, first)
-        arguments = self.problem, self.run, layout.spans, self.factoring, model.shared_bytes
-        return replace(streamed_sweeps(*arguments, needs, sources), serial_seconds=seconds)
+        tasks = streamed_sweeps(
+            self.problem,
+            self.run,
+            layout.ranges,
+            self.factoring,
+            model.shared_bytes,
+            needs,
+            sources,
+        )
+        return replace(tasks, serial_seconds=model.factoring_seconds)

@@ -1,4 +1,7 @@
-"""A whole job of nodal betweenness inside one task, which plans for itself."""
+"""A whole job of nodal betweenness inside one task, which plans for itself.
+
+This serves where there are many small networks to score: periods, and shuffles.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -14,7 +17,7 @@ from distcent.runtime.graph import in_order
 from distcent.runtime.progress import DryRun, Forecast
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Plan, Task
-from distcent.solvers.betweenness.estimates import Estimate
+from distcent.solvers.betweenness.intervals import Estimate
 from distcent.solvers.betweenness.losses import node_losses
 from distcent.solvers.betweenness.profile import profile_nodes
 from distcent.solvers.betweenness.timed import compiling_bytes, in_states
@@ -47,8 +50,11 @@ class NestedJob(NamedTuple):
     def of(cls, problem: Problem, run: Run, wanted: np.ndarray) -> Self:
         network = problem.network
         options = {name: getattr(problem, name) for name in _OPTIONS}
-        # The costs take "auto" to mean that the walks are known to be short.
-        options["given_alpha"] = 0.0 if not problem.alpha else "auto" if problem.walks else None
+        # α is chosen already. From how it was given, the costs only learn whether walks are short.
+        if problem.alpha == 0:
+            options["given_alpha"] = 0.0
+        else:
+            options["given_alpha"] = "auto" if problem.walks else None
         memory = run.remember("task_memory", run.worker_memory // run.threads_per_worker)
         axis = network.axis if problem.has_clock else TimeAxis(network.n_slices)
         whole = cls(network.n_nodes, 0, axis, network.directed, options, wanted, memory)
@@ -60,9 +66,11 @@ class NestedJob(NamedTuple):
         return self._replace(first=first, axis=axis)
 
     def changed(self, **options: Any) -> Self:
+        """With other values for some fields of its `Problem`."""
         return self._replace(options=self.options | options)
 
     def solve(self, edges: AnySlices) -> Solved:
+        """If no walk joins the chosen ends, every loss is 0 and the method is blank."""
         problem = self._posed(edges)
         with _RunInTask(self.memory) as run:
             if not _has_walks(problem, run):
@@ -75,7 +83,8 @@ class NestedJob(NamedTuple):
         """That of one task, with all its memory and scratch counted as its own."""
         problem = self._posed(edges)
         with _RunInTask(self.memory, dry=True) as run:
-            if not _has_walks(problem, run):  # other edges may have some
+            # The edges of other tasks may have walks, so plan for any ends and no travel times.
+            if not _has_walks(problem, run):
                 return self.changed(chosen_ends=None).plan(departures(edges))
             try:
                 node_losses(problem, run, self.wanted)
@@ -91,9 +100,10 @@ class NestedJob(NamedTuple):
         )
 
     def _posed(self, edges: AnySlices) -> Problem:
-        from_zero = retimed(edges, lambda number: number - self.first)
-        parts = pd.RangeIndex(self.nodes), self.axis, MemorySlices(from_zero)
-        network = EvolvingNetwork(*parts, directed=self.directed, weighted=True)
+        """The problem on these edges, with their slices numbered from 0."""
+        slices = MemorySlices(retimed(edges, lambda number: number - self.first))
+        labels = pd.RangeIndex(self.nodes)
+        network = EvolvingNetwork(labels, self.axis, slices, directed=self.directed, weighted=True)
         return Problem(network, first=0, stop=self.axis.count, **self.options)
 
 
@@ -108,11 +118,12 @@ class _RunInTask(Run):
     workers = threads = threads_per_worker = 1
     worker_memory, dry_run = 0, False
 
-    def __init__(self, memory: int, dry: bool = False) -> None:
+    def __init__(self, memory: int, *, dry: bool = False) -> None:
         super().__init__()
         self.worker_memory, self.dry_run = memory, dry
 
     def __enter__(self) -> Self:
+        """Unlike other runs, it has no workers to start."""
         return self
 
     def forecast(self, plan: Plan) -> Forecast:
@@ -128,6 +139,7 @@ class _RunInTask(Run):
     def stream(
         self, tasks: Sequence[Task], *, ahead: int | None = None
     ) -> Iterator[tuple[int, Any]]:
+        """Compute them all, one after another in this thread, and give each with its position."""
         graph = {
             task.name: (task.call, *(used.name for used in task.inputs))
             for task in in_order(tasks, lambda _: False)

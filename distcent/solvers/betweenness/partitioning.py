@@ -23,6 +23,7 @@ from distcent.kernels.betweenness.stages import Stages, Staging, build_stages
 from distcent.network import SliceReader
 from distcent.runtime.cache import Cache, array_bytes
 
+# What has been derived from each held network in this process, for its tasks to share.
 _derived: WeakKeyDictionary[FactoredSlices, Cache] = WeakKeyDictionary()
 _lock = threading.Lock()
 
@@ -51,7 +52,10 @@ class HeldPartition(Partitions):
 def on_held(
     function: Callable[..., Any], parts: list[FactoredSlices], empty: Cache, *args: Any
 ) -> Any:
-    """Call ``function(partitions, *args)``. The cache lasts as long as the joined factors do."""
+    """Call ``function(partitions, *args)`` on the joined parts.
+
+    Their cache starts as a copy of ``empty``, and lasts as long as the joined factors do.
+    """
     factored = join_factored(parts)
     with _lock:
         cache = _derived.setdefault(factored, copy(empty))
@@ -69,9 +73,12 @@ class StreamedPartitions(Partitions):
     slices_before: np.ndarray
     cache: Cache
     ordered_sources: Sources | None = None  # only shards need them
-    keeps_factors: bool = True
+    keeps_factors: bool = (
+        True  # in the cache; if not, they are made each time that they are asked for
+    )
 
     def __sizeof__(self) -> int:
+        """For Dask. A reader of a network that is not in a store carries its edges with it."""
         carried = [vars(reader) for reader in self.readers]
         return array_bytes([self.ordered_sources, carried])
 
@@ -87,7 +94,7 @@ class StreamedPartitions(Partitions):
         return self._resolvents(k, self.stages)
 
     def factored(self, k: int) -> FactoredSlices:
-        stages = self.stages(k)
+        stages = self.stages(k)  # which may come from disk, and so is not fetched again below
         found = self._resolvents(k, lambda other: stages if other == k else self.stages(other))
         return FactoredSlices(self.rule, found.factors, found.cores, stages, self.workload)
 

@@ -15,16 +15,20 @@ from distcent.solvers.problem import Problem, WalkLengths
 
 
 def period_losses(problem: Problem, run: Run, firsts: np.ndarray, wanted: np.ndarray) -> Losses:
-    """The columns have a row for each period, and the walks are those of all together."""
+    """For periods that begin at the slices ``firsts``.
+
+    The columns have a row for each period, and the walks are the mean of the periods' totals.
+    """
     (number, offset), job = problem.index, NestedJob.of(problem, run, wanted)
     bounds = [*firsts.tolist(), problem.stop]
-    spans, edges = list(pairwise(bounds)), np.diff(offset[np.searchsorted(number, bounds)])
+    ranges, edges = list(pairwise(bounds)), np.diff(offset[np.searchsorted(number, bounds)])
 
     def inputs(period: int) -> tuple[NestedJob, SliceReader]:
-        first, stop = spans[period]
+        first, stop = ranges[period]
         return job.between(first, stop), problem.network.reader(first, stop)
 
-    # The busiest period stands for all.
+    # The busiest period is planned. The others' time is taken to fall a little faster than their
+    # edges.
     [plan] = run.compute([Task("plan-of-a-period", _plan, *inputs(int(edges.argmax())))])
     seconds = SECONDS_TO_PLAN + plan.seconds * (edges / edges.max()) ** 1.5
     busy, advice = np.flatnonzero(edges).tolist(), "Or use a shorter --every."
@@ -32,7 +36,7 @@ def period_losses(problem: Problem, run: Run, firsts: np.ndarray, wanted: np.nda
     results = run.compute(
         [
             Task(
-                "period-{}-{}".format(*spans[k]), _solve, *inputs(k), seconds=seconds[k], save=True
+                "period-{}-{}".format(*ranges[k]), _solve, *inputs(k), seconds=seconds[k], save=True
             )
             for k in busy
         ]
@@ -45,7 +49,7 @@ def period_losses(problem: Problem, run: Run, firsts: np.ndarray, wanted: np.nda
     if not pairs:
         ends = "two nodes" if problem.ends.is_everyone else "--from and --to"
         raise InputError(f"No walk joins {ends} within one period. Use a longer --every.")
-    methods = {part for _, method, _ in results if method for part in method.split("+")}
+    methods = {name for _, method, _ in results if method for name in method.split("+")}
     walks = WalkLengths(
         steps / len(edges), fewest / len(edges), pairs / len(edges), bool(estimated)
     )

@@ -13,7 +13,7 @@ from distcent.kernels.betweenness.stages import Staging
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Plan, Task
 from distcent.solvers.betweenness import costs
-from distcent.solvers.betweenness.profile import edge_counts, parts, profile_nodes
+from distcent.solvers.betweenness.profile import edge_counts, profile_nodes, slice_ranges
 from distcent.solvers.betweenness.sweeping import Factoring, streamed_sweeps
 from distcent.solvers.betweenness.timed import in_states
 from distcent.solvers.problem import Problem
@@ -32,28 +32,30 @@ class Reach(NamedTuple):
 
 
 def count_reach(problem: Problem, run: Run) -> Reach:
+    """Spread bits forwards from the sources and backwards from the targets. It needs no factors."""
     problem = in_states(problem, run)
     nodes, rows = problem.rule.nodes, problem.rule.rows
     ends, profile = problem.ends, profile_nodes(problem, run)
-    spans = parts(problem)
-    largest = int(edge_counts(problem, spans).max())
+    ranges = slice_ranges(problem)
+    largest = int(edge_counts(problem, ranges).max())
     needs = costs.Needs(
-        _NODE_BYTES * rows + costs.factoring_bytes(0, largest), costs.STAGED_EDGE * problem.edges
+        task=_NODE_BYTES * rows + costs.factoring_bytes(largest_slice=0, edges=largest),
+        derived=costs.STAGED_EDGE * problem.edges,
     )
-    nothing_to_factor = Factoring(problem.rule, Workload(0, 0), Staging())
-    sweeps = streamed_sweeps(problem, run, spans, nothing_to_factor, 0, needs)
-    arcs = problem.edges * (1 if problem.network.directed else 2)
-    each = arcs * _ARC_SECONDS + rows * _NODE_SECONDS
-    size = run.remember("nodes_per_task", reach.BLOCK * math.ceil(_TASK_SECONDS / each))
+    nothing_to_factor = Factoring(problem.rule, Workload(vectors=0, bytes_per_edge=0), Staging())
+    sweeps = streamed_sweeps(problem, run, ranges, nothing_to_factor, 0, needs)
+    arcs = problem.edges * problem.rule.arcs_per_edge
+    block_seconds = arcs * _ARC_SECONDS + rows * _NODE_SECONDS
+    size = run.remember("nodes_per_task", reach.BLOCK * math.ceil(_TASK_SECONDS / block_seconds))
 
-    def tasks(name: str, kernel: Callable[..., Any], starts: np.ndarray) -> list[Task]:
-        batches = {low: starts[low : low + size] for low in range(0, len(starts), size)}
+    def tasks(name: str, kernel: Callable[..., Any], origins: np.ndarray) -> list[Task]:
+        batches = {low: origins[low : low + size] for low in range(0, len(origins), size)}
         return [
             sweeps.task(
                 f"{name}-{low}",
                 kernel,
                 batch,
-                seconds=each * math.ceil(len(batch) / reach.BLOCK),
+                seconds=block_seconds * math.ceil(len(batch) / reach.BLOCK),
                 save=True,
             )
             for low, batch in batches.items()

@@ -12,8 +12,9 @@ from distcent.network import SliceReader
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Task
 from distcent.solvers.betweenness.costs import Costs, Needs
-from distcent.solvers.betweenness.job import Job, Work
-from distcent.solvers.betweenness.profile import parts
+from distcent.solvers.betweenness.execution import Work, execute
+from distcent.solvers.betweenness.preparation import prepare_job
+from distcent.solvers.betweenness.profile import slice_ranges
 from distcent.solvers.betweenness.timed import timing_of
 from distcent.solvers.problem import Problem, WalkLengths
 
@@ -29,7 +30,8 @@ class Routes(NamedTuple):
 
 
 def find_routes(problem: Problem, run: Run, through: int | None, top: int) -> Routes:
-    job = Job(problem, run, sweeps=3)
+    """The ``top`` heaviest; if a node is given, only those ``through`` it."""
+    job = prepare_job(problem, run, sweeps_per_source=3)
 
     def needs(model: Costs) -> Needs:
         sweeping = model.removal_needs(choices.WIDTH, 1)
@@ -37,6 +39,7 @@ def find_routes(problem: Problem, run: Run, through: int | None, top: int) -> Ro
 
     layout = job.layouts.first_fitting(needs)
     sweeps = job.layouts.sweeps(layout, needs(layout.costs))
+    # One sweep forwards, and backwards both with the node and without it.
     each = 3 * layout.costs.removal_seconds(choices.WIDTH, 1, 1)
     each += _ARC_SECONDS * job.costs.arcs + _SEARCH_SECONDS
     tasks = [
@@ -49,19 +52,19 @@ def find_routes(problem: Problem, run: Run, through: int | None, top: int) -> Ro
         for source in job.sources.tolist()
     ]
     work = Work("search", len(tasks), each * len(tasks), sweeps, can_sample=False)
-    by_source = [Found(*fields) for fields in job.execute(work, lambda: tasks)]
-    assert job.walks
-    found = _merged(by_source, top)
-    return Routes(found, _time_routes(problem, run, found.routes), job.walks)
+    results, walks = execute(job, work, lambda: tasks)
+    found = _merged([Found(*fields) for fields in results], top)
+    return Routes(found, _time_routes(problem, run, found.routes), walks)
 
 
 def _time_routes(problem: Problem, run: Run, found: list[Route]) -> list[np.ndarray]:
+    """Read only the edges among the routes' nodes, and find each one's heaviest walk here."""
     is_on_a_route = np.zeros(problem.network.n_nodes, bool)
     for route in found:
         is_on_a_route[route.nodes] = True
     tasks = [
-        Task(f"edges-of-routes-{span[0]}", _among, problem.network.reader(*span), is_on_a_route)
-        for span in parts(problem)
+        Task(f"edges-of-routes-{bounds[0]}", _among, problem.network.reader(*bounds), is_on_a_route)
+        for bounds in slice_ranges(problem)
     ]
     edges = arriving_before(join_slices(run.compute(tasks)), problem.stop)
     timing = timing_of(problem, edges)
@@ -74,7 +77,10 @@ def _among(reader: SliceReader, is_wanted: np.ndarray) -> AnySlices:
 
 
 def _merged(by_source: list[Found], top: int) -> Found:
-    """Only the routes that are sure to be the heaviest. Of equals, the shorter comes first."""
+    """The heaviest of all the sources' routes. Of equals, the shorter comes first.
+
+    If a search gave up, routes lighter than what it might still have found are left out.
+    """
     unseen = max(found.unseen for found in by_source)
     every = [Route(*route) for found in by_source for route in found.routes]
     sure = sorted(

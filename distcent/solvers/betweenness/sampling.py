@@ -18,7 +18,10 @@ class Sample(NamedTuple):
         return values @ self.weight
 
     def variance(self, values: np.ndarray) -> np.ndarray:
-        """Estimate that of `total`. A source that was certain to be taken adds none."""
+        """Estimate that of `total`, from the spread of the weighted terms.
+
+        Each counts by the chance that it was not taken, so one that was certain adds nothing.
+        """
         is_drawn = self.weight > 1
         weight = self.weight[is_drawn]
         if len(weight) < 2:
@@ -36,8 +39,8 @@ def equal_sample(sources: np.ndarray, population: int) -> Sample:
 def even_sample(candidates: np.ndarray, count: int) -> Sample:
     """Up to ``count`` of the candidates, spread evenly along their order."""
     count = min(count, len(candidates))
-    places = (2 * np.arange(count) + 1) * len(candidates) // (2 * count)
-    return equal_sample(candidates[places], len(candidates))
+    positions = (2 * np.arange(count) + 1) * len(candidates) // (2 * count)
+    return equal_sample(candidates[positions], len(candidates))
 
 
 def proportional_sample(

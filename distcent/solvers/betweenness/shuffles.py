@@ -18,7 +18,7 @@ from distcent.kernels.slices import (
 from distcent.kernels.spectral import RADIUS_ROUNDING, largest_radius
 from distcent.network import SliceReader
 from distcent.runtime.run import Run
-from distcent.runtime.tasks import Task
+from distcent.runtime.tasks import Plan, Task
 from distcent.solvers.betweenness.losses import Losses
 from distcent.solvers.betweenness.nested import NO_WALKS, SECONDS_TO_PLAN, NestedJob
 from distcent.solvers.problem import Problem, WalkLengths
@@ -69,12 +69,17 @@ def _read(reader: SliceReader, stop: int) -> AnySlices:
 def _shuffled(
     job: NestedJob, edges: AnySlices, shuffle: Shuffle, seed: int, draw: int
 ) -> tuple[NestedJob, AnySlices, float]:
-    """A draw depends only on the seed and on its number. Moved trips need an axis of their own."""
+    """The job and the edges of one draw, and the share of the edges that it changed.
+
+    A draw depends only on the seed and on its number. An edge with a travel time keeps that when it
+    is moved, so it may arrive at a time that the axis lacks, and such draws get an axis of their
+    own.
+    """
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[draw]))
     if not isinstance(edges, Trips):
         return job, *shuffled(edges, job.directed, shuffle, rng)
     edges, axis = retimed(edges, lambda number: number - job.first), job.axis
-    if axis.instants:
+    if axis.instants:  # each distinct time is a slice, so shuffle the times and list them anew
         ticks, tick = axis.in_ticks()
         edges, changed = shuffled(edges, job.directed, shuffle, rng, ticks)
         ticks = distinct(np.concatenate([edges.number, arrivals(edges)]))
@@ -87,6 +92,7 @@ def _shuffled(
 
 
 def _radius_past_limit(job: NestedJob, edges: AnySlices) -> float | None:
+    """The largest spectral radius of a slice, if the sums at the job's α would diverge with it."""
     alpha = job.options["alpha"]
     if not alpha or job.options["strict"]:
         return None
@@ -95,8 +101,11 @@ def _radius_past_limit(job: NestedJob, edges: AnySlices) -> float | None:
     return None if number < 0 else float(radius)
 
 
-def _plan(job: NestedJob, edges: AnySlices, shuffle: Shuffle, seed: int) -> Any:
-    """The first shuffle stands for all. It spreads the events, so it tends to cost more."""
+def _plan(job: NestedJob, edges: AnySlices, shuffle: Shuffle, seed: int) -> Plan:
+    """That of the first shuffle, which spreads the events and so tends to cost more.
+
+    If it is past α's limit, the network's own plan serves.
+    """
     own_job, first, _ = _shuffled(job, edges, shuffle, seed, 0)
     return job.plan(edges) if _radius_past_limit(job, first) else own_job.plan(first)
 
@@ -104,6 +113,7 @@ def _plan(job: NestedJob, edges: AnySlices, shuffle: Shuffle, seed: int) -> Any:
 def _draw(
     job: NestedJob, edges: AnySlices, shuffle: Shuffle, seed: int, draw: int
 ) -> dict[str, Any]:
+    """One shuffle's losses, or else the radius that rules it out; as a checkpoint can hold them."""
     job, edges, changed = _shuffled(job, edges, shuffle, seed, draw)
     if radius := _radius_past_limit(job, edges):
         return {"changed": changed, "radius": radius}

@@ -21,6 +21,8 @@ _EDGE_IN_MEMORY = 32  # bytes, with its share of the slices' numbers
 
 @dataclass(frozen=True)
 class StreamedCosts(Costs):
+    """Its methods mean what those of `Costs` do, and add the reading of partitions from a cache."""
+
     partitions: int
     partition_edges: int  # of the largest
     largest_slice: int
@@ -30,7 +32,8 @@ class StreamedCosts(Costs):
     def of(cls, held: Costs, problem: Problem, edges: np.ndarray) -> "StreamedCosts":
         """For partitions with these numbers of edges."""
         sizes = held.factors
-        if problem.given_alpha == "auto":  # short walks cannot weigh much, however many parts
+        # Growth was scaled up from one part. That overstates it for the short walks of auto.
+        if problem.given_alpha == "auto":
             sizes = sizes._replace(growth=0.0)
         return cls(
             **vars(replace(held, joins=False, factors=sizes)),
@@ -42,30 +45,32 @@ class StreamedCosts(Costs):
 
     @property
     def _share(self) -> float:
+        """Of the network, in its largest partition."""
         return self.partition_edges / self.edges
 
     @property
     def held_copies(self) -> int:
+        """A partition's share, and a quarter more in case; but no edge has more than two."""
         return min(2 * self.partition_edges, math.ceil(1.25 * self._share * self.copies))
 
     @property
     def shared_bytes(self) -> int:
         return 12 * self.nodes + (0 if self.is_stored else _EDGE_IN_MEMORY * self.edges)
 
-    def with_preparing(self, rows: int) -> int:
+    def with_preparing(self, row_bytes: int) -> int:
         """A task may have to make a partition, while it still has its rows and the one before."""
-        factors = 2 * self._share * self.factor_bytes * (1 + self.is_wide)
+        factors = 2 * self._share * self.factor_bytes * (2 if self.is_wide else 1)
         making = factoring_bytes(self.largest_slice, self.partition_edges)
-        return rows + int(factors) + STAGED_EDGE * self.partition_edges + making
+        return row_bytes + int(factors) + STAGED_EDGE * self.partition_edges + making
 
     @property
-    def step_bytes(self) -> int:
+    def copy_index_bytes(self) -> int:
         return 8 * self.held_copies
 
     def task_bytes(self, width: int, rows: float) -> int:
-        rows += self.nodes * (1 + self.strict)
+        rows += self.nodes * self.row_arrays
         own = int(8 * width * rows) + BYTES_PER_NODE * self.nodes
-        return self.with_preparing(own + self.step_bytes + self.core_bytes(width))
+        return self.with_preparing(own + self.copy_index_bytes + self.core_bytes(width))
 
     @property
     def _carried_rows(self) -> int:
@@ -73,18 +78,21 @@ class StreamedCosts(Costs):
         return min(self.present, self.held_copies)
 
     def _rewinding(self, width: int, needs: Needs) -> Needs:
-        """With the rows that `rewind` puts aside, and the stages and factors that it reads."""
+        """Add what `rewind` needs, to go through the partitions from the last to the first.
+
+        That is the rows which it puts aside for each, and the stages and factors that it reads.
+        """
         rows = (8 * width + 4) * self._carried_rows
         read = needs.derived + STAGED_EDGE * self.edges + self.factor_bytes
         return Needs(needs.task + 2 * rows, read, stacked=(self.partitions - 1) * rows)
 
     def _rewinding_seconds(self, width: int, sources: int, read_bytes: float) -> float:
-        """One more sweep, and the reading of the partitions."""
-        loading = (2 * self.factor_bytes + read_bytes) * _LOADED_BYTE * self.span
+        """One more sweep; and for each block, reading the factors twice and so many other bytes."""
+        loading = (2 * self.factor_bytes + read_bytes) * _LOADED_BYTE * self.swept_share
         return self.seconds(width, sources, 1) + self.blocks(width, sources) * loading
 
     def removal_seconds(self, width: int, sources: int, batch: int) -> float:
-        loading = (1 + 1 / batch) * self.factor_bytes * _LOADED_BYTE * self.span
+        loading = (1 + 1 / batch) * self.factor_bytes * _LOADED_BYTE * self.swept_share
         sweeping = super().removal_seconds(width, sources, batch)
         return sweeping + self.blocks(width, sources) * loading
 
@@ -101,7 +109,9 @@ class StreamedCosts(Costs):
         return self._rewinding(width, super().usage_needs(width, bins, bins_at_once))
 
     def tape_seconds(self, tape: TapeSize) -> float:
-        loading = self.blocks(tape.width, self.sources) * 12 * self.arcs * self.span * _LOADED_BYTE
+        loading = (
+            self.blocks(tape.width, self.sources) * 12 * self.arcs * self.swept_share * _LOADED_BYTE
+        )
         return super().tape_seconds(tape) + loading
 
     def tape_needs(self, bins: int, tape: TapeSize) -> Needs:
@@ -109,7 +119,7 @@ class StreamedCosts(Costs):
 
     def drawing_seconds(self, width: int, sources: int) -> float:
         rewinding = self._rewinding_seconds(width, sources, 2 * STAGED_EDGE * self.edges)
-        return super().drawing_seconds(width, sources) + rewinding / self.span
+        return super().drawing_seconds(width, sources) + rewinding / self.swept_share
 
     def drawing_needs(self, width: int, items: int) -> Needs:
         return self._rewinding(width, super().drawing_needs(width, items))

@@ -9,8 +9,9 @@ from distcent.kernels.betweenness import sums
 from distcent.kernels.betweenness.triangles import add_tables
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Plan
-from distcent.solvers.betweenness.job import Job, Work
+from distcent.solvers.betweenness.execution import Work, execute
 from distcent.solvers.betweenness.nested import NO_WALKS
+from distcent.solvers.betweenness.preparation import prepare_job
 from distcent.solvers.betweenness.timed import in_states
 from distcent.solvers.problem import Problem, Solution
 
@@ -22,18 +23,19 @@ def solve(problem: Problem, run: Run) -> Solution:
     else:
         run.begin(Plan(problem.method, tasks=0, seconds=0, task_memory=0))
         totals = numbers.zeros(nodes, numbers.WIDE)
-    # The walk of no steps counts, but not in a running measure.
+    # Each node's walk of no steps adds 1, except with a half-life or a decay.
     return Solution(totals if problem.running else add_tables(totals, np.ones(nodes)))
 
 
 def _sweep(problem: Problem, run: Run) -> np.ndarray:
-    job = Job(problem, run, sweeps=0)
+    """The weight of the walks from each node, or to each, as wide numbers."""
+    job = prepare_job(problem, run, sweeps_per_source=0)
+    # This needs what a direct removal would, with no item to remove.
     layout = job.layouts.first_fitting(lambda model: model.removal_needs(sums.WIDTH, 0))
     sweeps = job.layouts.sweeps(layout, layout.costs.removal_needs(sums.WIDTH, 0))
     seconds = layout.costs.seconds(sums.WIDTH, vectors=1, sweeps=1)
     kernel = sums.walks_to_each if problem.receive else sums.walks_from_each
     task = sweeps.task(job.name("sums"), kernel, seconds=seconds, save=True)
-    [words] = job.execute(
-        Work(problem.method, 1, seconds, sweeps, can_sample=False), lambda: [task]
-    )
-    return words.view(numbers.WIDE)
+    work = Work(problem.method, 1, seconds, sweeps, can_sample=False)
+    [as_integers], _ = execute(job, work, lambda: [task])
+    return as_integers.view(numbers.WIDE)

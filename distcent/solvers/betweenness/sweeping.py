@@ -10,13 +10,14 @@ from distcent.kernels.betweenness.core_costs import Workload
 from distcent.kernels.betweenness.rule import WalkRule
 from distcent.kernels.betweenness.sources import Sources, order_sources
 from distcent.kernels.betweenness.stages import Staging, build_stages
+from distcent.kernels.slices import Slices
 from distcent.network import SliceReader
 from distcent.runtime.cache import Cache
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Task
 from distcent.solvers.betweenness.costs import Needs
 from distcent.solvers.betweenness.partitioning import StreamedPartitions, on_held
-from distcent.solvers.betweenness.profile import Span
+from distcent.solvers.betweenness.profile import SliceRange
 from distcent.solvers.problem import Problem
 
 # The most of a worker's memory that goes to partitions between uses, and to its tasks' stacks.
@@ -34,10 +35,14 @@ class Factoring(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sweeps:
+class SweepTasks:
     """Makes the tasks that sweep in some layout, and says what they take of a worker."""
 
-    call: tuple[Any, ...]  # what comes before the kernel's own arguments
+    # A task calls ``opener(kernel, *opener_args, *args)``, which gets the partitions from its own
+    # arguments and calls the kernel.
+    opener: Callable[..., Any]
+    opener_args: tuple[Any, ...]
+    # Bytes that a worker's tasks share, and that each has to itself: in memory, and then on disk.
     shared_memory: int
     task_memory: int
     shared_scratch: int = 0
@@ -46,16 +51,16 @@ class Sweeps:
 
     @property
     def inputs(self) -> list[Task]:
-        return Task("", *self.call).inputs
+        """The tasks whose results every sweep needs."""
+        return Task("", self.opener, *self.opener_args).inputs
 
     def task(
         self, name: str, kernel: Callable[..., Any], *args: Any, seconds: float, **how: Any
     ) -> Task:
-        """A call of ``kernel(partitions, *args)``."""
-        function, *inputs = self.call
-        return Task(name, function, kernel, *inputs, *args, seconds=seconds, **how)
+        """A call of ``kernel(partitions, *args)``. ``how`` has any other options of a `Task`."""
+        return Task(name, self.opener, kernel, *self.opener_args, *args, seconds=seconds, **how)
 
-    def followed_by(self, later: "Sweeps") -> "Sweeps":
+    def followed_by(self, later: "SweepTasks") -> "SweepTasks":
         """For a plan in which these are released, and others then take their place."""
         return replace(
             self,
@@ -67,31 +72,43 @@ class Sweeps:
 
     def release(self, run: Run) -> None:
         """Free the memory of streamed partitions. Their scratch files stay until the run ends."""
-        for used in self.call:
+        for used in self.opener_args:
             if isinstance(used, Task):
                 run.release(used)
 
 
-def held_sweeps(run: Run, factored: list[Task], shared: int, needs: Needs) -> Sweeps:
-    """Only a stack can need scratch."""
+def held_sweeps(run: Run, factored: list[Task], shared: int, needs: Needs) -> SweepTasks:
+    """For workers that hold the ``factored`` parts, which take ``shared`` bytes.
+
+    All that is derived stays in memory, so only what a task puts aside can need scratch.
+    """
     spare = _spare_memory(run, shared + needs.derived, needs)
     stack = min(_stack_limit(run, spare), needs.stacked)
     is_spilled = needs.stacked > stack
     cache = Cache(run.scratch() if is_spilled else None, None, stack)
-    memory = shared + needs.derived, needs.task + stack
-    return Sweeps((on_held, factored, cache), *memory, 0, needs.stacked - stack)
+    return SweepTasks(
+        on_held,
+        (factored, cache),
+        shared_memory=shared + needs.derived,
+        task_memory=needs.task + stack,
+        task_scratch=needs.stacked - stack,
+    )
 
 
 def streamed_sweeps(
     problem: Problem,
     run: Run,
-    spans: list[Span],
+    ranges: list[SliceRange],
     factoring: Factoring,
     shared: int,
     needs: Needs,
     sources: Task | None = None,
-) -> Sweeps:
-    """``sources`` is needed for shards, and is from `ordered_sources`."""
+) -> SweepTasks:
+    """For partitions with these ranges of slices, on workers that also hold ``shared`` bytes.
+
+    Spare memory goes first to what tasks put aside, and then to caching partitions; the rest of
+    both goes to scratch. ``sources`` is needed for shards, and is from `ordered_sources`.
+    """
     spare = _spare_memory(run, shared, needs)
     stack = min(_stack_limit(run, spare), needs.stacked)
     spare -= stack * run.threads_per_worker
@@ -99,25 +116,41 @@ def streamed_sweeps(
     if cached < _LEAST_CACHED * needs.derived:
         cached = 0
     # Stages are the same at any α, so a job finds those that the search for α has left.
-    prefix = "-".join(map(str, [*spans[0], len(spans), *factoring.staging, ""]))
-    is_all_cached = len(spans) == 1 or (cached, stack) == (needs.derived, needs.stacked)
+    prefix = "-".join(map(str, [*ranges[0], len(ranges), *factoring.staging, ""]))
+    is_all_cached = len(ranges) == 1 or (cached, stack) == (needs.derived, needs.stacked)
     cache = Cache() if is_all_cached else Cache(run.scratch(), cached, stack, prefix)
-    readers = [problem.network.reader(*span) for span in spans]
-    before = np.searchsorted(problem.index[0], [0, *(stop for _, stop in spans)])
-    name = f"partitions-{prefix}{factoring.rule.alpha!r}-{sources is None}"
-    fields = *factoring, readers, before, cache, sources
-    partitions = Task(name, StreamedPartitions, *fields, keep=True)
+    readers = [problem.network.reader(*bounds) for bounds in ranges]
+    slices_before = np.searchsorted(problem.index[0], [0, *(stop for _, stop in ranges)])
+    partitions = Task(
+        f"partitions-{prefix}{factoring.rule.alpha!r}-{sources is None}",
+        StreamedPartitions,
+        *(*factoring, readers, slices_before, cache, sources),
+        keep=True,
+    )
     if is_all_cached:
-        return Sweeps((on_streamed, partitions), shared + needs.derived, needs.task + needs.stacked)
-    scratch = needs.derived + needs.built_from, needs.stacked - stack
-    return Sweeps((on_streamed, partitions), shared + cached, needs.task + stack, *scratch)
+        return SweepTasks(
+            on_streamed,
+            (partitions,),
+            shared_memory=shared + needs.derived,
+            task_memory=needs.task + needs.stacked,
+        )
+    return SweepTasks(
+        on_streamed,
+        (partitions,),
+        shared_memory=shared + cached,
+        task_memory=needs.task + stack,
+        shared_scratch=needs.derived + needs.built_from,
+        task_scratch=needs.stacked - stack,
+    )
 
 
 def _spare_memory(run: Run, shared: int, needs: Needs) -> int:
+    """What a worker has left, once all its threads have what their tasks must have."""
     return max(run.worker_memory - shared - needs.task * run.threads_per_worker, 0)
 
 
 def _stack_limit(run: Run, spare: int) -> int:
+    """The most bytes that one task may put aside in memory."""
     return int(min(_STACK_SHARE * run.worker_memory, spare / 2)) // run.threads_per_worker
 
 
@@ -126,10 +159,13 @@ def on_streamed(kernel: Callable[..., Any], partitions: StreamedPartitions, *arg
 
 
 def ordered_sources(
-    problem: Problem, parts: list[Span], factoring: Factoring, first_partition: np.ndarray
+    problem: Problem, parts: list[SliceRange], factoring: Factoring, first_partition: np.ndarray
 ) -> Task:
-    """In the order that they have when the job's ``parts`` are held, so that any layout resumes."""
-    readers = [problem.network.reader(*span) for span in parts]
+    """The sources in the order that they have when the job's ``parts`` are held.
+
+    A shard then has the same sources in any layout. ``first_partition`` is by node.
+    """
+    readers = [problem.network.reader(*bounds) for bounds in parts]
     name = f"sources-{first_partition.max()}"
     return Task(name, _order_sources, readers, factoring, first_partition, keep=True)
 
@@ -137,7 +173,7 @@ def ordered_sources(
 def _order_sources(
     readers: list[SliceReader], factoring: Factoring, first_partition: np.ndarray
 ) -> Sources:
-    def latest_first() -> Iterator[Any]:
+    def latest_first() -> Iterator[Slices]:
         for reader in reversed(readers):
             yield build_stages(reader.read(), factoring.staging, factoring.rule.states).edges
 

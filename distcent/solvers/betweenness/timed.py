@@ -26,29 +26,35 @@ _MOST_ARCS = 2**31 // 4  # each can bring three states, and these are counted in
 def in_states(problem: Problem, run: Run, *, for_sums: bool = False) -> Problem:
     """The problem that the kernels solve, which is the same one if it has no clock.
 
-    ``for_sums`` is as in `compile_states`.
+    Otherwise its nodes are states, each slice has become three phases, and its arcs hold all that
+    the clock and strictness ask for. A run makes that network only once. ``for_sums`` is for
+    broadcast and receive, as in `compile_states`.
     """
     if not problem.has_clock:
         return problem
     _check_decay(problem)
+    first, stop = len(PHASES) * problem.first, len(PHASES) * problem.stop
 
     def make() -> tuple[EvolvingNetwork, TimedStates]:
         _check_size(problem)
         run.announce("timing the walks")
-        edges = arriving_before(problem.network.reader(*span).read_with_arrivals(), problem.stop)
+        reader = problem.network.reader(problem.first, problem.stop)
+        edges = arriving_before(reader.read_with_arrivals(), problem.stop)
         timing = timing_of(problem, edges, for_sums=for_sums)
         arcs, states = compile_states(edges, problem.rule, timing, for_sums=for_sums)
-        parts = pd.RangeIndex(states.count), TimeAxis(stop), MemorySlices(arcs)
-        return EvolvingNetwork(*parts, directed=True, weighted=True), states
+        labels, axis, slices = pd.RangeIndex(states.count), TimeAxis(stop), MemorySlices(arcs)
+        return EvolvingNetwork(labels, axis, slices, directed=True, weighted=True), states
 
-    span = problem.first, problem.stop
-    first, stop = (len(PHASES) * end for end in span)
     network, states = run.once(f"states-{first}-{stop}-{problem.strict}-{for_sums}", make)
     unclocked = replace(problem, first=first, stop=stop, strict=False, decay=None, max_wait=None)
     return replace(unclocked, network=network, timed_states=states)
 
 
 def timing_of(problem: Problem, edges: AnySlices, *, for_sums: bool = False) -> Timing:
+    """For each slice in which an edge leaves or arrives: how long one may wait, and its discount.
+
+    With ``for_sums``, walks age until the end of the range, and otherwise only until they arrive.
+    """
     number = distinct(np.concatenate([edges.number, arrivals(edges)]))
     last_to_leave = np.full(len(number), len(number) - 1)
     if problem.max_wait is not None:
@@ -64,11 +70,12 @@ def timing_of(problem: Problem, edges: AnySlices, *, for_sums: bool = False) -> 
 
 
 def compiling_bytes(problem: Problem) -> int:
+    """The memory that `in_states` takes."""
     return _ARC_BYTES * _arcs(problem) if problem.has_clock else 0
 
 
 def _arcs(problem: Problem) -> int:
-    return problem.edges * (1 if problem.network.directed else 2)
+    return problem.edges * problem.rule.arcs_per_edge
 
 
 def _check_size(problem: Problem) -> None:
@@ -84,11 +91,11 @@ def _check_size(problem: Problem) -> None:
 
 
 def _check_decay(problem: Problem) -> None:
-    """At α = 0 an exponent counts steps, so the discounts must stay far smaller than a step."""
+    """At α = 0 a step is a huge change of exponent. All the discounts must add up to far less."""
     if problem.alpha != 0 or not problem.walk_decay:
         return
-    span = problem.network.axis.elapsed(problem.first, problem.stop - 1)
-    if problem.walk_decay * span / math.log(2) > -LIMIT_EXPONENT / 8:
+    elapsed = problem.network.axis.elapsed(problem.first, problem.stop - 1)
+    if problem.walk_decay * elapsed / math.log(2) > -LIMIT_EXPONENT / 8:
         raise InputError(
             "The events span too many half-lives for --alpha 0 to tell the shortest walks from "
             "the quickest. Give a longer --half-life, or a small --alpha above 0."

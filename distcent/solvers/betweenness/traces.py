@@ -1,112 +1,106 @@
-"""The loss from removing each of many nodes or pairs, all at once.
+"""The loss from removing each of many nodes or pairs, all at once: T, H and ``trace(T⁻¹ H)``.
 
-Equation (2.3) of Fenu and Higham sums ``(Q − Q̄)[i, j] / Q[i, j]`` over the pairs, where Q is (2.1)
-and Q̄ is Q after the removal. Q is a block of the inverse of ``I − B``, (3.1), and removing an
-item's steps from B is a change of low rank. With the blocks ``Q[k..l]`` of (2.5), and steps k ≤ l
-that leave from a and arrive at b::
+Equation (2.3) of Fenu and Higham sums ``(Q − Q′)[i, j] / Q[i, j]`` over the pairs, where Q is (2.1)
+and Q′ is Q after the removal. Q is a block of the inverse of ``I − B``, (3.1), and closing an
+item's gates changes B by a matrix of low rank. With the blocks ``Q[k..l]`` of (2.5)::
 
-    T[k, l] = Q[k..l][b, a]                    the walks from one step to another
-    H[l, k] = Σ_ij Q[1..k][i, a] · Q[l..M][b, j] / Q[i, j]
+    T[k, l] = Q[k..l][head of gate k, tail of gate l]
+    H[l, k] = Σ_ij Q[1..k][i, tail of gate k] · Q[l..M][head of gate l, j] / Q[i, j]
 
-    Σ_ij (Q − Q̄)[i, j] / Q[i, j] = trace(T⁻¹ H)
+    Σ_ij (Q − Q′)[i, j] / Q[i, j] = trace(T⁻¹ H)
 
-For a node, a = b, and each reachable pair that starts or ends there adds 1, which is taken off.
-For a pair, each step also adds one over its weight to T's diagonal. docs/betweenness.md has more.
+A node's gates are copies, whose tail and head are the node itself. A pair's are its arcs, each of
+which also adds one over its weight to T's diagonal. docs/betweenness.md derives this, and
+docs/design.md works an example.
+
+T and H are sums, which `trace_tasks.py` divides into shards.
 """
 
-from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from distcent.kernels.betweenness.factored import FactoredSlices
+from distcent.kernels.betweenness.packing import table_starts
+from distcent.kernels.betweenness.removals import Removal
 from distcent.kernels.betweenness.returns import shard_of_returns
 from distcent.kernels.betweenness.sources import Shard
-from distcent.kernels.betweenness.steps import Kind, removed_steps, triangle_starts
 from distcent.kernels.betweenness.triangles import add_tables, traces
 from distcent.kernels.betweenness.visits import shard_of_visits
-from distcent.runtime.tasks import Task
-from distcent.solvers.betweenness.job import Job
-from distcent.solvers.betweenness.schedule import Items
 
 _ROUNDING = 2.0**-46  # of a trace, relative to the pairs that are subtracted from it
 
-Visits = tuple[np.ndarray, np.ndarray]  # H, and each item's own pairs
+# H, and each item's own pairs: the reachable ones that start or end at it. It is a plain tuple
+# because a checkpoint must hold it.
+Visits = tuple[np.ndarray, np.ndarray]
 
 
-def trace_tasks(
-    job: Job, items: Items, width: int, cut: list[Any], gone: np.ndarray | None = None
-) -> list[Task]:
-    """The items' losses, in consecutive runs. ``cut`` is a pass of a `Schedule`.
+class Scored(NamedTuple):
+    """The items whose tables are made together, and lie end to end."""
 
-    With ``gone``, they are what more is lost once those nodes are, and count all pairs.
+    removal: Removal
+    ids: np.ndarray
+
+
+class Shape(NamedTuple):
+    """Of the packed tables."""
+
+    size: np.ndarray  # [item]: its gates
+    subdiagonals: int
+
+
+def returns(
+    whole: FactoredSlices,
+    remaining: FactoredSlices | None,
+    scored: Scored,
+    shard: Shard,
+    peeled_share: float,
+    is_on_a_walk: np.ndarray | None,
+) -> np.ndarray:
+    """A shard's share of T: the walks from each gate to each later one of the same item.
+
+    If some nodes are gone already, the walks are those of the ``remaining`` network. The last two
+    arguments only save work, and are as in `shard_of_returns`.
     """
-    kind, ids, size = items
-    _, t_shards, h_shards, runs = cut
-    after = [] if gone is None else [len(gone), gone]
-    rest = job.without(gone) if gone is not None and len(gone) else None
-
-    def summed(name: str, function: Any, add: Any, count: int, seconds: float, *more: Any) -> Task:
-        shards = [Shard(first, count, width) for first in range(count)]
-        tasks = [
-            job.task(
-                job.name(name, ids, s, *after),
-                function,
-                rest,
-                kind,
-                ids,
-                s,
-                *more,
-                seconds=seconds / count,
-            )
-            for s in shards
-        ]
-        return job.summed(tasks, add)
-
-    model = job.costs
-    t_seconds = model.returns_seconds(width, size)
-    how = job.peeled_share, job.is_on_a_walk
-    t = summed("share_of_returns", _t, add_tables, t_shards, t_seconds, *how)
-    h = summed("share_of_visits", _h, _add_visits, h_shards, model.visits_seconds(width, size))
-    shape = job.task(job.name("shape", ids), _shape, kind, ids, seconds=0.0, save=False)
-    return [
-        Task(
-            job.name("traces", ids[low:high], *after),
-            *(_losses, t, h, shape, low, high, gone is None),
-            seconds=model.trace_seconds(size[low:high]).sum(),
-            save=True,
-        )
-        for low, high in pairwise(runs)
-    ]
+    network = remaining or whole
+    gates = scored.removal.gates(network, scored.ids)
+    return shard_of_returns(network, gates, shard, peeled_share, is_on_a_walk)
 
 
-def _t(whole: FactoredSlices, rest: FactoredSlices | None, *which: Any) -> np.ndarray:
-    return shard_of_returns(rest or whole, *which)
+def visits(
+    whole: FactoredSlices, remaining: FactoredSlices | None, scored: Scored, shard: Shard
+) -> Visits:
+    """A shard's share of H: the walks to one gate and on from another, over their pair's Q.
+
+    The walks are those of the ``remaining`` network, if there is one, but Q is always the whole's.
+    """
+    network = remaining or whole
+    gates = scored.removal.gates(network, scored.ids)
+    h, own_pairs = shard_of_visits(network, gates, shard, whole if remaining else None)
+    return h, own_pairs[scored.ids] if scored.removal.has_own_pairs else np.zeros(len(scored.ids))
 
 
-def _h(whole: FactoredSlices, rest: FactoredSlices | None, *which: Any) -> Visits:
-    return shard_of_visits(rest or whole, *which, whole=rest and whole)  # type: ignore[misc]
-
-
-def _add_visits(first: Visits, second: Visits) -> Visits:
+def add_visits(first: Visits, second: Visits) -> Visits:
     return add_tables(first[0], second[0]), first[1] + second[1]
 
 
-def _shape(factored: FactoredSlices, kind: Kind, ids: np.ndarray) -> tuple[np.ndarray, int]:
-    steps, _ = removed_steps(factored, kind, ids)
-    return steps.size, steps.paired
+def shape_of(whole: FactoredSlices, scored: Scored) -> Shape:
+    gates = scored.removal.gates(whole, scored.ids)
+    return Shape(gates.size, gates.subdiagonals)
 
 
-def _losses(
-    t: np.ndarray,
-    visits: Visits,
-    shape: tuple[np.ndarray, int],
-    low: int,
-    high: int,
-    of_others: bool,
+def losses(
+    t: np.ndarray, h_and_own: Visits, shape: Shape, items: range, counts_own_pairs: bool
 ) -> np.ndarray:
-    (h, own_pairs), (size, paired) = visits, shape
-    entries = slice(*triangle_starts(size, paired)[[low, high]])
-    own_pairs = own_pairs[low:high] * of_others
-    losses = traces(t[entries], h[entries], size[low:high], paired) - own_pairs
-    return np.where(losses <= _ROUNDING * own_pairs, 0.0, losses)
+    """``trace(T⁻¹ H)`` for a range of the items, from the sums of all the shards.
+
+    Each of a node's own pairs loses all its walks, and so adds exactly 1 to the trace. Unless they
+    count, they are taken off, and a difference that is within its rounding becomes 0.
+    """
+    (h, own_pairs), some = h_and_own, slice(items.start, items.stop)
+    starts = table_starts(shape.size, shape.subdiagonals)
+    entries = slice(starts[items.start], starts[items.stop])
+    trace = traces(t[entries], h[entries], shape.size[some], shape.subdiagonals)
+    taken_off = np.zeros(len(items)) if counts_own_pairs else own_pairs[some]
+    loss = trace - taken_off
+    return np.where(loss <= _ROUNDING * taken_off, 0.0, loss)

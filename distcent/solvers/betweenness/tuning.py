@@ -1,37 +1,37 @@
-"""The constants that a checkpoint must record, because they decide what its pieces hold."""
+"""What a checkpoint must record of a job's first run, because it decides what the pieces hold."""
 
-from typing import TypeVar
+from dataclasses import dataclass
+from typing import Self, TypeVar
 
 from distcent.runtime.run import Run
+from distcent.solvers.betweenness.old_checkpoints import unrecorded
 
 Value = TypeVar("Value", int, float)
 
-# What the releases used that did not yet record these. Never change a value here.
-_BEFORE_RECORDS = {
-    "edges_per_part": 250_000,
-    "workers_per_host": 8,
-    "stage_copies": 32,
-    "peeled_share": 0.7,
-    "sources_per_task": 8,
-    "walks_per_source": 1024,
-    "groups_per_task": 4,
-    "first_candidates": 128,
-    "drawing_partition_edges": 0,  # the whole network
-}
+# Part of every saved task's name. Raise it when a shard comes to mean other sums, and keep the old
+# meaning for the checkpoints that have it. Scheme 1 is release 0.1's.
+SCHEME = 2
 
 
-def surveyed_before_records(edges: int) -> int:
-    """The size of the even sample from which those releases chose α."""
-    return 8 if edges > 1_000_000 else 32
-
-
+@dataclass(frozen=True)
 class Tuning:
-    """Gives a job the constants of its first run, so that the code's own are free to change."""
+    """Gives a job the settings of its first run, so that the code's own are free to change."""
 
-    def __init__(self, run: Run) -> None:
-        self._run = run
-        self.is_resumed = run.remembers("threads")  # every release has recorded this first
+    run: Run
+    is_resumed: bool
+    scheme: int
+    threads: int  # of all the first run's workers, which the work is divided for
+
+    @classmethod
+    def of(cls, run: Run) -> Self:
+        is_resumed = unrecorded.has_begun_a_job(run)
+        scheme = run.remember("scheme", unrecorded.SCHEME if is_resumed else SCHEME)
+        return cls(run, is_resumed, scheme, threads=run.remember("threads", run.threads))
+
+    @property
+    def is_scheme1(self) -> bool:
+        return self.scheme == 1
 
     def value(self, name: str, current: Value) -> Value:
-        earlier = _BEFORE_RECORDS[name]
-        return self._run.remember(name, earlier if self.is_resumed else current)
+        """A constant as the first run had it. A new job records and gets the ``current`` one."""
+        return self.run.remember(name, unrecorded.CONSTANTS[name] if self.is_resumed else current)

@@ -1,11 +1,11 @@
-"""The length of a typical walk and of a shortest one, from a few sources."""
+"""The *survey*: the length of a typical walk and of a shortest one, from a few sources."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from distcent.kernels.betweenness import distances
-from distcent.kernels.betweenness.lengths import mean_steps
+from distcent.kernels.betweenness.mean_steps import mean_steps
 from distcent.kernels.betweenness.partitions import Partitions
 from distcent.kernels.betweenness.sources import sample_blocks
 from distcent.runtime.tasks import Task
@@ -13,7 +13,7 @@ from distcent.solvers.betweenness import costs
 from distcent.solvers.betweenness.partitioning import StreamedPartitions
 from distcent.solvers.betweenness.profile import Profile
 from distcent.solvers.betweenness.sampling import Sample, even_sample, proportional_sample
-from distcent.solvers.betweenness.sweeping import Sweeps
+from distcent.solvers.betweenness.sweeping import SweepTasks
 from distcent.solvers.problem import Problem, WalkLengths
 
 SOURCES, FEWER_SOURCES = 32, 8
@@ -32,13 +32,14 @@ class Shortest(NamedTuple):
 
     sample: Sample
     steps: np.ndarray  # the fewest, summed over its reachable pairs
-    pairs: np.ndarray
+    pairs: np.ndarray  # how many those are
 
     def beside(self, typical_steps: np.ndarray) -> WalkLengths:
         """The totals over all sources, given each one's steps at some α."""
         totals = self.sample.total(np.array([typical_steps, self.steps, self.pairs]))
         steps, fewest_steps, pairs = totals.tolist()
-        return WalkLengths(steps, fewest_steps, pairs, bool(self.sample.weight.max() > 1))
+        is_estimate = bool(self.sample.weight.max() > 1)
+        return WalkLengths(steps, fewest_steps, pairs, is_estimate)
 
 
 def survey_width(problem: Problem) -> int:
@@ -47,14 +48,19 @@ def survey_width(problem: Problem) -> int:
 
 def survey_bytes(problem: Problem, factored_edges: int) -> int:
     """For one of its tasks, where the factors of this many edges are made at a time."""
-    rows = problem.network.n_nodes, survey_width(problem), problem.strict
-    return costs.survey_bytes(*rows, problem.largest_slice[1], min(factored_edges, problem.edges))
+    return costs.survey_bytes(
+        problem.network.n_nodes,
+        survey_width(problem),
+        problem.rule.row_arrays,
+        largest_slice=problem.largest_slice[1],
+        edges=min(factored_edges, problem.edges),
+    )
 
 
 class Survey:
     """Tasks that measure the walks of a sample. Any workers get the same sources."""
 
-    def __init__(self, problem: Problem, profile: Profile, sweeps: Sweeps) -> None:
+    def __init__(self, problem: Problem, profile: Profile, sweeps: SweepTasks) -> None:
         self._problem, self._profile, self._sweeps = problem, profile, sweeps
         self._everyone = everyone = profile.sources_by_start
         self._width = survey_width(problem)
@@ -79,16 +85,17 @@ class Survey:
         return Task("fair-sample", _fair_sample, even, everyone, *sizes, self._weighted_count)
 
     def shortest(self, sample: Sample | Task) -> Task:
+        """Its result is a `Shortest`."""
         seconds = self._distance_seconds
         return self._sweeps.task("distances", _find_shortest, sample, self._width, seconds=seconds)
 
     def steps(self, sample: Sample | Task) -> Task:
-        """With the factors that a job has anyway."""
+        """By source, the mean steps summed over its pairs, with the job's own factors."""
         seconds = costs.survey_seconds(self._problem.edges) / 2
         return self._sweeps.task("survey", _mean_steps, sample, self._width, seconds=seconds)
 
     def steps_at(self, alpha: float, sample: Sample) -> Task:
-        """With factors of its own. The survey's sweeps must be streamed ones."""
+        """The same at another α, with factors of its own. The layout must be a streamed one."""
         arguments, seconds = (alpha, sample, self._width), costs.survey_seconds(self._problem.edges)
         return self._sweeps.task(f"survey-{alpha!r}", _mean_steps_at, *arguments, seconds=seconds)
 
@@ -96,7 +103,11 @@ class Survey:
 def _fair_sample(
     even: Sample, everyone: np.ndarray, reach: np.ndarray, copies: np.ndarray, count: int
 ) -> Sample:
-    # A busy source's walks can be far longer than others', so it matters beyond its pairs.
+    """The even sample, if it estimates two known totals well; or else ``count`` weighted sources.
+
+    The totals are of reach, and of reach × copies. A busy source's walks can be far longer than
+    others', so it matters beyond its pairs.
+    """
     by_reach, by_busy_reach = (size / size[everyone].sum() for size in (reach, reach * copies))
 
     def is_fair(share: np.ndarray, factor: float) -> bool:

@@ -1,32 +1,42 @@
 """The time and memory of the two sweeps that give the usage of edges, with or without a tape."""
 
 from distcent.kernels.betweenness import shortest
-from distcent.kernels.betweenness.steps import Kind
+from distcent.kernels.betweenness.removals import Removal
 from distcent.kernels.betweenness.tape import TapeSize
 from distcent.solvers.betweenness import costs
 from distcent.solvers.betweenness.costs import Costs, Needs
 from distcent.solvers.betweenness.layouts import Layout, Layouts
 
 
-class Usage:
-    """For the exact losses of ``count`` items of a kind, or for a sample's."""
+class UsageCosts:
+    """For the exact losses of so many items, or for a sample's.
 
-    def __init__(self, layouts: Layouts, kind: Kind, count: int) -> None:
-        self._layouts, self._kind, problem = layouts, kind, layouts.problem
-        self._bins = problem.rule.nodes if kind == "node" else count
-        self._may_tape = problem.strict and not problem.alpha and not problem.samples
+    Exact shortest strict walks use a tape, which has its own widths. With any other number of lanes
+    they too take the two sweeps.
+    """
+
+    def __init__(self, layouts: Layouts, removal: Removal, items: int) -> None:
+        self._layouts, self._removal, problem = layouts, removal, layouts.problem
+        self._bins = removal.planned_bin_count(problem.rule, items)
+        self._may_tape = problem.rule.is_strict_shortest and not problem.samples
 
     def fastest(self) -> tuple[Layout, int]:
-        """A layout and a number of lanes, for all the sources."""
+        """A layout and a number of lanes, for all the sources.
+
+        If the narrowest tape is chosen over fewer lanes with none, the wider tapes are tried too.
+        """
         most = min(shortest.WIDTHS) if self._may_tape else None
         layout, width = self._layouts.fastest(self._seconds, self.needs, most=most)
         if not self._is_taped(width):
             return layout, width
         ways = [(self.layout(width), width) for width in sorted(shortest.WIDTHS)]
-        return min(ways, key=lambda way: (not self.fits(*way), self.seconds(*way)))
+        return min([way for way in ways if self.fits(*way)] or ways, key=lambda w: self.seconds(*w))
 
     def layout(self, width: int) -> Layout:
-        """Smaller partitions leave room for a longer tape, which may repay them."""
+        """The one with the fewest partitions that fits. With a tape, the fastest that fits.
+
+        Smaller partitions leave room for a longer tape, which may repay them.
+        """
         first = self._layouts.first_fitting(lambda model: self.needs(model, width))
         if not self._is_taped(width):
             return first
@@ -50,7 +60,9 @@ class Usage:
         return self._sweeping_needs(model, width)
 
     def _sweeping_needs(self, model: Costs, width: int) -> Needs:
-        at_once = min(self._bins, model.held_copies // 2) if self._kind == "slice" else self._bins
+        at_once = self._bins
+        if self._removal.has_bins_by_partition:  # a slice has at least two copies
+            at_once = min(at_once, model.held_copies // 2)
         return model.usage_needs(width, self._bins, at_once)
 
     def fits(self, layout: Layout, width: int, tape: TapeSize | None = None) -> bool:
@@ -66,7 +78,10 @@ class Usage:
         return TapeSize(width, length)
 
     def sweep_width(self, layout: Layout, width: int) -> int:
-        """The sweeps that take over from a tape save more rows, so fewer lanes may fit."""
+        """The lanes of the two sweeps, which take over from a tape if its counts leave float64.
+
+        They save more rows than a tape does, so fewer lanes may fit.
+        """
         if not self._is_taped(width):
             return width
         for fewer in costs.WIDTHS:
