@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -267,3 +268,45 @@ def test_rank_changes_follow_the_leaders_at_auto(network, ax):
     plot.rank_changes(result, top=3, ax=ax)
     np.testing.assert_array_equal([line.get_ydata() for line in ax.lines], ranks.loc[leaders])
     assert texts_of(ax.texts) == list(map(str, leaders))
+
+
+def test_a_score_is_labelled_as_a_mean_over_pairs(network):
+    nodes, slices, group = Figure().subplots(1, 3)
+    plot.ranking(distcent.nodal_betweenness(network), ax=nodes)
+    plot.timeline(distcent.temporal_betweenness(network), ax=slices)
+    plot.best_group(distcent.group_betweenness(network, best=1), network, ax=group)
+    assert nodes.get_xlabel().endswith("(mean share of a pair's walks lost)")
+    assert slices.get_ylabel().endswith("(mean share of a pair's walks lost, × n/(n − 2))")
+    assert "mean share of a reachable pair's walks" in group.get_ylabel()
+
+
+# What each kind of eye makes of linear RGB, after Machado, Oliveira and Fernandes (2009).
+VISION = {
+    "full": np.eye(3),
+    "protan": [[0.152, 1.053, -0.205], [0.115, 0.786, 0.099], [-0.004, -0.048, 1.052]],
+    "deutan": [[0.367, 0.861, -0.228], [0.280, 0.673, 0.047], [-0.012, 0.043, 0.969]],
+    "tritan": [[1.256, -0.077, -0.179], [-0.078, 0.931, 0.148], [0.005, 0.691, 0.304]],
+}
+
+
+def as_seen(color, vision):
+    """In CIELAB, where distance is how different two colours look."""
+    rgb = np.array(to_rgb(color))
+    linear = np.where(rgb > 0.04045, ((rgb + 0.055) / 1.055) ** 2.4, rgb / 12.92)
+    to_xyz = [[0.434, 0.376, 0.190], [0.213, 0.715, 0.072], [0.018, 0.109, 0.873]]
+    xyz = to_xyz @ (VISION[vision] @ linear).clip(0, 1)
+    x, y, z = np.where(xyz > 0.008856, np.cbrt(xyz), 7.787 * xyz + 16 / 116)
+    return np.array([116 * y - 16, 500 * (x - y), 200 * (y - z)])
+
+
+@pytest.mark.parametrize("vision", VISION)
+@pytest.mark.parametrize(
+    "picture, measure", [("trajectories", "trajectory"), ("rank_changes", "sensitivity")]
+)
+def test_lines_can_be_told_apart_by_the_colour_blind(ax, picture, measure, vision):
+    network = network_of(random_matrices(3, n=12, slices=3, density=0.2, weighted=True))
+    getattr(plot, picture)(getattr(distcent, measure)(network), top=12, ax=ax)
+    assert len(ax.lines) == 12
+    for one, other in itertools.combinations(ax.lines, 2):
+        apart = as_seen(one.get_color(), vision) - as_seen(other.get_color(), vision)
+        assert np.linalg.norm(apart) > 20 or one.get_linestyle() != other.get_linestyle()

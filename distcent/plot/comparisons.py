@@ -104,10 +104,11 @@ def best_group(
     ax: Axes | None = None,
     **where: Unpack[RunOptions],
 ) -> Axes:
-    """The walks lost as the greedy group grows, beside the leaders by betweenness and by degree.
+    """``lost`` as the greedy group grows, beside that of the leaders by betweenness and by degree.
 
-    Those two lines are computed here, with the result's own settings. That takes one nodal
-    betweenness, and one removal for each of their points.
+    ``lost`` is the share of a pair's walks that meet the group, averaged over the pairs that any
+    walk joins. The leaders' two lines are computed here, with the result's own settings. That takes
+    one nodal betweenness, and one removal for each of their points.
 
     Parameters
     ----------
@@ -137,7 +138,7 @@ def best_group(
 
     Examples
     --------
-    On the path a → b → c → d, five of the six pairs' walks meet b, and so do five meet c.
+    On the path a → b → c → d, six pairs are joined. Five lose their walk with b, and five with c.
 
     >>> import distcent
     >>> calls = pd.DataFrame({"source": [*"abc"], "target": [*"bcd"], "time": [0, 1, 2]})
@@ -170,7 +171,8 @@ def best_group(
     ax.legend(loc="lower right", frameon=False)
     ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     ax.margins(y=0.1)
-    ax.set(xlabel="nodes removed", ylabel="share of all walks lost", xlim=(0, None), ylim=(0, None))
+    ax.set(xlabel="nodes removed", xlim=(0, None), ylim=(0, None))
+    ax.set_ylabel("lost\n(mean share of a reachable pair's walks)")
     return ax
 
 
@@ -241,13 +243,13 @@ def rank_changes(
     lines = [
         ax.plot(
             ranks[node],
-            "o-",
-            markersize=3,
+            markersize=4,
             linewidth=1.3 + marked[node],
             alpha=0.35 if marked.any() and not marked[node] else 1,
             zorder=2 + marked[node],
+            **frame.line_style(place),
         )[0]
-        for node in leaders
+        for place, node in enumerate(leaders)
     ]
     ends = np.c_[np.full(len(leaders), x[-1]), ranks[leaders, -1]]
     colors = [line.get_color() for line in lines]

@@ -19,6 +19,11 @@ Highlight = Iterable[Hashable] | None
 FIGURE: dict[str, Any] = {"figsize": (8, 5), "layout": "constrained"}
 PLAIN, MARKED, MUTED = "#0072b2", "#d55e00", "#999999"  # apart also to the colour-blind
 
+# These stay apart in each kind of colour blindness, which Matplotlib's own cycle does not.
+_LINE_COLORS = (PLAIN, "#e69f00", "#000000", "#56b4e9", "#bb5566")
+_DASHES = ("-", "--", ":", "-.")
+_MARKERS = "os^Dv"
+
 _SCALES = {"l2": "scaled to unit 2-norm", "max": "share of the largest", "none": "weighted walks"}
 
 
@@ -111,8 +116,20 @@ def drawn_scores(result: pd.DataFrame) -> tuple[np.ndarray, str]:
         logs = result["log10_raw"].to_numpy()
         return np.where(np.isfinite(logs), logs, np.nan), f"log10 of {name}"
     if (measure := MEASURES.get(facts.get("measure", ""))) and measure.is_betweenness:
-        return scores, f"{name} (share of walks lost)"
+        # The paper divides a slice's sum over all pairs by (n - 1)(n - 2).
+        factor = ", × n/(n − 2)" * (measure.name == "temporal_betweenness")
+        return scores, f"{name}\n(mean share of a pair's walks lost{factor})"
     return scores, f"{name} ({_SCALES[facts['normalize']]})" if "normalize" in facts else name
+
+
+def line_style(place: int) -> dict[str, Any]:
+    """How to draw one of several lines. Where the colours come round again, the dashes change."""
+    turn, color = divmod(place, len(_LINE_COLORS))
+    return {
+        "color": _LINE_COLORS[color],
+        "linestyle": _DASHES[turn % len(_DASHES)],
+        "marker": _MARKERS[(color + turn) % len(_MARKERS)],
+    }
 
 
 def best_first(result: pd.DataFrame) -> pd.DataFrame:

@@ -151,7 +151,7 @@ def routes(
 
     See Also
     --------
-    explanation : All the walks through one node.
+    explanation : One node's score, in parts.
 
     Examples
     --------
@@ -185,7 +185,8 @@ def routes(
     embolden(ax.get_yticklabels(), in_order.isin(marked))
     ax.grid(axis="y", color="whitesmoke", linewidth=8)
     ax.set(ylabel="node", ylim=(len(names) - 0.4, -0.6), axisbelow=True)
-    ax.legend(title="route: share", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    title = "route: share of\nits pair's walks"
+    ax.legend(title=title, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return ax
 
 

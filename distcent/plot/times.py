@@ -39,7 +39,7 @@ def timeline(result: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 
     See Also
     --------
-    heat_map : Who carries the walks in each period.
+    heat_map : Who leads in each period.
 
     Examples
     --------
@@ -119,16 +119,19 @@ def trajectories(
     leaders, lines = frame.leading(np.argsort(-means, kind="stable"), top, marked), []
     ax = frame.titled_axes(ax, result)
     times = along_time(ax, result)
-    for node in leaders:
+    for place, node in enumerate(leaders):
         own = np.flatnonzero(nodes == node)
         rows = own[_telling_rows(scores[own])]
+        style = frame.line_style(place)
+        if len(rows) >= 30:
+            style["marker"] = None
         lines += ax.plot(
             times[rows],
             scores[rows],
             linewidth=_line_width(rows) * (1 + 0.6 * marked[node]),
-            marker="o" if len(rows) < 30 else None,
             alpha=0.35 if marked.any() and not marked[node] else 1,
             zorder=2 + marked[node],
+            **style,
         )
     # Lines cross and end together, so they get a legend. Its names go in afterwards: Matplotlib
     # would leave out one that starts with an underscore.
