@@ -1,4 +1,4 @@
-"""All-node betweenness on one core: against SciPy, and beyond float64's range."""
+"""All-node betweenness on one core: against SciPy, beside edges and groups, and beyond float64."""
 
 from collections.abc import Callable, Collection
 from functools import partial
@@ -20,7 +20,8 @@ ROWS = [*AGAINST_SCIPY, "hospital"]
 
 def against_scipy(
     name: str, build: Callable[[], distcent.EvolvingNetwork], count: int
-) -> list[str]:
+) -> tuple[float, list[str]]:
+    """The seconds that distcent took, and the table's row."""
     network = build()
     seconds, result = warm_time(partial(distcent.nodal_betweenness, network))
     checked = result.iloc[np.linspace(0, network.n_nodes // 2, count).astype(int)]
@@ -29,7 +30,25 @@ def against_scipy(
     sizes = [f"{network.n_nodes:,}", f"{network.n_slices:,}"]
     ratio = each * network.n_nodes / seconds
     times = [duration(seconds), duration(each * network.n_nodes)]
-    return [name, *sizes, *times, f"{ratio:,.0f} ×", difference(name, checked["score"], scores)]
+    largest = difference(name, checked["score"], scores)
+    return seconds, [name, *sizes, *times, f"{ratio:,.0f} ×", largest]
+
+
+def edges_and_groups(nodal: float) -> Table:
+    """``nodal`` is the seconds that every node of the same network took."""
+    network = networks.college()
+    edge, edges = warm_time(partial(distcent.edge_betweenness, network))
+    greedy, steps = warm_time(partial(distcent.group_betweenness, network, best=10))
+    removed = distcent.group_betweenness(network, nodes=steps["node"].tolist())
+    difference("The greedy group", steps["lost"].iloc[-1], removed["lost"])
+    times = {f"All {len(edges):,} edges": edge, "`--best 10`": greedy}
+    method = (
+        f"CollegeMsg by day at the default α, on one core; {WARM_TIMING}. The ratio is to its time "
+        "in the table above, from the same process. The greedy group's loss is checked by "
+        "removing it."
+    )
+    rows = [[name, duration(time), f"{time / nodal:.1f} ×"] for name, time in times.items()]
+    return Table("Edges and groups", method, ["Scores", "Time", "Against all nodes"], rows)
 
 
 def beyond_float64() -> Table:
@@ -63,6 +82,9 @@ def measure(quick: bool, rows: Collection[str] = ROWS) -> list[Table]:
     )
     columns = ["Network", "n", "M", "distcent", "SciPy", "Ratio", "Difference"]
     with one_core():
-        lines = [against_scipy(*AGAINST_SCIPY[name]) for name in names]
-        table = Table("Betweenness of every node", method, columns, lines)
-        return [table, beyond_float64()] if "hospital" in rows else [table]
+        runs = {name: against_scipy(*AGAINST_SCIPY[name]) for name in names}
+        lines = [line for _, line in runs.values()]
+        tables = [Table("Betweenness of every node", method, columns, lines)]
+        if "college" in runs:
+            tables.append(edges_and_groups(runs["college"][0]))
+        return [*tables, beyond_float64()] if "hospital" in rows else tables

@@ -1,4 +1,4 @@
-"""What edges and greedy groups cost beside nodes, and how good a sampled group is."""
+"""How good a sampled group is, and what one costs in a large network."""
 
 from collections.abc import Collection
 from functools import partial
@@ -7,40 +7,10 @@ import pandas as pd
 
 import distcent
 from benchmarks import networks
-from benchmarks.harness import (
-    WARM_TIMING,
-    Table,
-    best_time,
-    data_file,
-    difference,
-    duration,
-    one_core,
-    warm_time,
-)
+from benchmarks.harness import Table, best_time, data_file, duration
 from benchmarks.workers import largest_worker, warm_workers
 
 BEST, SOURCES = 20, 256
-
-
-def against_nodes(quick: bool) -> Table:
-    network = networks.college()
-    with one_core():
-        nodal, _ = warm_time(partial(distcent.nodal_betweenness, network))
-        edge, edges = warm_time(partial(distcent.edge_betweenness, network))
-        greedy, steps = warm_time(partial(distcent.group_betweenness, network, best=10))
-    removed = distcent.group_betweenness(network, nodes=steps["node"].tolist())
-    difference("The greedy group", steps["lost"].iloc[-1], removed["lost"])
-    times = {
-        f"All {network.n_nodes:,} nodes": nodal,
-        f"All {len(edges):,} edges": edge,
-        "`--best 10`": greedy,
-    }
-    method = (
-        f"CollegeMsg by day at the default α, on one core; {WARM_TIMING}. The greedy group's loss "
-        "is checked by removing it."
-    )
-    rows = [[name, duration(time), f"{time / nodal:.1f} ×"] for name, time in times.items()]
-    return Table("Edges and groups", method, ["Scores", "Time", "Against all nodes"], rows)
 
 
 def sampled_against_exact(quick: bool) -> Table:
@@ -86,7 +56,7 @@ def at_scale(quick: bool) -> Table:
     )
 
 
-ROWS = {"costs": against_nodes, "sampled": sampled_against_exact, "large": at_scale}
+ROWS = {"sampled": sampled_against_exact, "large": at_scale}
 
 
 def measure(quick: bool, rows: Collection[str] = ROWS) -> list[Table]:

@@ -50,12 +50,14 @@ def measure(quick: bool) -> list[Table]:
     shapes = dict.fromkeys(shape for curve in series.values() for shape in curve.values())
     built = {shape: networks.skewed(*shape[:2], events=shape[2]) for shape in shapes}
     with warm_workers(1, "4GB") as single, warm_workers(2, "4GB") as pair:
-        runs = {shape: timed(network, single) for shape, network in built.items()}
+        runs = {shape: timed(built[shape], single) for shape in built if shape != standard}
         # In turns, so that a slow spell of the machine does not fall on one side alone.
         turns = [timed(built[standard], client) for client in (single, pair) * 3]
+    runs[standard] = min(turns[0::2], key=itemgetter(0))
+    runs = {shape: runs[shape] for shape in built}
     for shape, (_, _, result) in runs.items():
         check_leader(built[shape], result)
-    one, one_peak, alone = min(turns[0::2], key=itemgetter(0))
+    one, _, alone = runs[standard]
     two, two_peak, shared = min(turns[1::2], key=itemgetter(0))
     difference("Two workers", shared["score"].sort_index(), alone["score"].sort_index(), 1e-12)
     if not quick:
@@ -64,7 +66,8 @@ def measure(quick: bool) -> list[Table]:
     growth = Table(
         "Growth",
         "Exact nodal betweenness of `skewed` on one warm worker process limited to 4 GB, timed "
-        "once. The best node's score is checked by direct removal.",
+        f"once, or at n = {standard[0]:,} the best of 3. The best node's score is checked by "
+        "direct removal.",
         ["n", "M", "Edges", "Time", f"Against n = {standard[0]:,}", "Worker's peak memory"],
         [
             [
@@ -79,8 +82,9 @@ def measure(quick: bool) -> list[Table]:
     )
     workers = Table(
         "One worker against two",
-        f"The same job at n = {standard[0]:,}, the best of 3 runs each, taken in turns.",
+        f"The job at n = {standard[0]:,} on two such workers: the best of 3 runs, taken in turns "
+        "with the one worker's runs in the table above.",
         ["Workers", "Time", "Speed-up", "Largest worker"],
-        [["1", duration(one), "", one_peak], ["2", duration(two), f"{one / two:.2f} ×", two_peak]],
+        [["2", duration(two), f"{one / two:.2f} ×", two_peak]],
     )
     return [growth, workers]

@@ -51,6 +51,10 @@ class Cell(NamedTuple):
     pace: float | None = None  # measured seconds for each forecast second; None if it did not run
 
 
+# For each network that has been timed: the table that shows it, and each method's cell.
+Timed = dict[tuple[object, ...], tuple[int, dict[str, Cell]]]
+
+
 class _TooSlowError(Exception):
     pass
 
@@ -91,6 +95,7 @@ class _Runner:
 
 def timing_tables(rows: str, limit: float) -> Iterator[Table]:
     """``rows`` is "all" of the paper's, their two "ends", or "quick" ones."""
+    timed: Timed = {}
     with closing(_Runner(limit)) as runner:
         for number, experiment in EXPERIMENTS.items():
             every = _SIZES[experiment.growing]
@@ -106,16 +111,29 @@ def timing_tables(rows: str, limit: float) -> Iterator[Table]:
                 f"Table {number}: {experiment.model}{density}, {held}",
                 "",
                 ["n" if experiment.growing == "nodes" else "M", *METHODS],
-                [*_rows(runner, experiment, sizes), *published],
+                [*_rows(runner, number, sizes, timed), *published],
             )
 
 
-def _rows(runner: _Runner, experiment: Experiment, sizes: Sequence[int]) -> Iterator[list[str]]:
+def _rows(runner: _Runner, number: int, sizes: Sequence[int], timed: Timed) -> Iterator[list[str]]:
+    """Two tables of one model begin with the same network, which only the first one times."""
+    experiment = EXPERIMENTS[number]
     latest = dict.fromkeys(METHODS, Cell("", 1e-9))  # the first size runs whatever its forecast
     for size in sizes:
+        network = experiment.model, experiment.density, *_shape(experiment, size).values()
+        if network in timed:
+            table, cells = timed[network]
+            latest = dict(cells)
+            yield [f"{size:,}", *[f"see Table {table}"] * len(METHODS)]
+            continue
         for method, (_, pace) in latest.items():
             latest[method] = runner.cell(experiment, size, method, pace) if pace else Cell("–")
+        timed[network] = number, dict(latest)
         yield [f"{size:,}", *(cell.text for cell in latest.values())]
+
+
+def _shape(experiment: Experiment, size: int) -> dict[str, int]:
+    return _FIXED | {experiment.growing: size}
 
 
 def _compile() -> None:
@@ -126,7 +144,7 @@ def _compile() -> None:
 
 @lru_cache(1)
 def _case(experiment: Experiment, size: int):
-    shape = _FIXED | {experiment.growing: size}
+    shape = _shape(experiment, size)
     network = distcent.generate(experiment.model, **shape, density=experiment.density)
     return network, distcent.broadcast(network, decay=DECAY, tol=1e-12)
 
