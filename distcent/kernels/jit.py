@@ -86,9 +86,28 @@ def _source_digest(path: Path) -> str:
     return hashlib.sha256("".join([text, *map(_source_digest, imported)]).encode()).hexdigest()
 
 
-@cache
-def _announce_compilation() -> None:
-    logging.getLogger(__name__).info("Compiling for this processor. Later runs reuse the result.")
+# What a user is told of a file or folder of kernels. The others serve every measure.
+_PURPOSES = {
+    "betweenness": "follows walks between pairs of nodes",
+    "centrality": "adds up walks",
+    "shuffling": "shuffles events",
+}
+_SHARED_PURPOSE = "handles events and slices"
+_MOST_NOTICES = 2
+_announced: list[str] = []  # numba's lock lets only one thread compile at a time
+
+
+def _announce_compilation(source: Path) -> None:
+    """Name the first two kinds of code that a process compiles. More would crowd out the result."""
+    purpose = _PURPOSES.get(source.parent.name) or _PURPOSES.get(source.stem, _SHARED_PURPOSE)
+    if purpose in _announced or len(_announced) == _MOST_NOTICES:
+        return
+    if _announced:
+        notice = "Also compiling code that %s, and whatever else this job needs."
+    else:
+        notice = "Compiling code that %s. It is kept, but other jobs can need more."
+    logging.getLogger(__name__).info(notice, purpose)
+    _announced.append(purpose)
 
 
 class _CacheFiles:
@@ -96,7 +115,7 @@ class _CacheFiles:
 
     def __init__(self, function: Callable[..., Any], folder: Path) -> None:
         source = Path(function.__code__.co_filename)
-        self._folder = folder
+        self._source, self._folder = source, folder
         self._name = f"{source.stem}.{function.__name__}"
         self._revision = _source_digest(source)[:16]
 
@@ -109,7 +128,7 @@ class _CacheFiles:
         try:
             content = self._path(key).read_bytes()
         except OSError:
-            _announce_compilation()
+            _announce_compilation(self._source)
             return None
         digest, payload = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
         return pickle.loads(payload) if hashlib.sha256(payload).digest() == digest else None

@@ -76,6 +76,35 @@ def test_each_signature_is_compiled_once_into_a_file_of_its_own(load, tmp_path):
     assert was_cached(second)
 
 
+@pytest.fixture
+def notices(monkeypatch, caplog):
+    monkeypatch.setattr(jit, "_announced", [])
+    caplog.set_level("INFO", "distcent")
+    return caplog
+
+
+def test_compiling_is_announced_once_and_reuse_is_not(load, notices):
+    load()(1)
+    assert notices.messages == [
+        "Compiling code that handles events and slices. It is kept, but other jobs can need more."
+    ]
+    jit._announced.clear()
+    load()(1)
+    assert len(notices.messages) == 1
+
+
+def test_a_run_names_at_most_two_kinds_of_code(notices):
+    for name in ("cells", "spectral", "betweenness/any_name", "betweenness/another", "shuffling"):
+        jit._announce_compilation(ROOT / "distcent" / "kernels" / f"{name}.py")
+    first, second = notices.messages
+    assert first.startswith("Compiling code that handles events and slices.")
+    assert second.startswith("Also compiling code that follows walks between pairs of nodes")
+
+
+def test_each_purpose_belongs_to_a_file_or_folder_of_kernels():
+    assert set(jit._PURPOSES) <= {path.stem for path in (ROOT / "distcent" / "kernels").iterdir()}
+
+
 def test_editing_a_callee_in_another_file_recompiles_the_caller(load, tmp_path):
     assert load()(1) == 4
     leaf = tmp_path / "leaf.py"
