@@ -16,11 +16,15 @@ import sys
 from pathlib import Path
 
 import matplotlib
+import numpy as np
 import pytest
 from matplotlib import pyplot
 
+import distcent
+from distcent.cluster.interrupts import STOP_SIGNALS
 from tests.commands import run
 from tests.paths import ROOT
+from tests.reference import communicability
 
 DEMO = ROOT / "docs" / "demo.py"
 BLOCK = re.compile(r'^```(\w*)(?: title="([^"]*)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
@@ -91,3 +95,30 @@ def test_the_reference_lists_every_option(command):
     flags = set(re.findall(r"--[a-z-]+[a-z]", run(command, "--help").out))
     assert f"distcent {command}" in reference
     assert flags <= set(re.findall(r"--[a-z-]+[a-z]", reference))
+
+
+def test_the_help_says_which_scores_are_means_over_pairs():
+    for command in ("nodal-betweenness", "group-betweenness", "explain"):
+        assert "for each pair of nodes, and then averaged" in run(command, "--help").out
+    assert "averaged" not in run("broadcast", "--help").out
+
+
+def test_the_reference_lists_the_status_of_every_stop_signal():
+    reference = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    for number in STOP_SIGNALS:
+        assert f"| {128 + number} |" in reference
+
+
+def test_the_readme_is_right_about_the_go_between(tmp_path):
+    runpy.run_path(str(DEMO))["write_call_log"](tmp_path / "calls.csv")
+    network = distcent.read_events(tmp_path / "calls.csv", window="1h")
+    alpha = distcent.nodal_betweenness(network, alpha="auto").attrs["alpha"]
+    matrices = [network.adjacency(k).toarray() for k in range(network.n_slices)]
+    others = np.outer(network.labels != "Quinn", network.labels != "Quinn")
+    pairs = others & ~np.eye(network.n_nodes, dtype=bool)
+    whole = communicability(matrices, alpha)[pairs]
+    lost = whole - communicability([each * others for each in matrices], alpha)[pairs]
+    mean = (lost[whole > 0] / whole[whole > 0]).sum() / pairs.sum()
+    readme = " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())
+    assert f"scores {mean:.0%}" in readme
+    assert f"only {lost.sum() / whole.sum():.0%} of" in readme

@@ -11,6 +11,10 @@ from distcent.options import reading, running, showing, storing
 from distcent.options.kinds import Options, flag
 
 _INPUT = "a store (folder or URL), or one or more event files; - is standard input"
+_MEAN_OVER_PAIRS = (
+    "\n\nThe share of walks lost is found for each pair of nodes, and then averaged."
+    "\nEvery pair counts alike, however many walks it has."
+)
 _READING = {
     "columns of an event file, by name or by position from 1 (default: detected)": reading.COLUMNS,
     "slicing of an event file": reading.SLICING,
@@ -118,6 +122,9 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
             "where to run": running.WHERE | running.DRY_RUN,
         }
         add(name, measure.summary, {"INPUT": _INPUT}, groups, *measure.examples)
+        if measure.title.endswith("betweenness"):
+            command = commands.choices[name]
+            command.description = f"{command.description}{_MEAN_OVER_PAIRS}"
     add(
         "info",
         "show size, time span, the limit on alpha, and rows dropped",

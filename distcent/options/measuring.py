@@ -37,7 +37,7 @@ ALPHA = _alpha("auto chooses it from the data")
 ALPHA_OR_ZERO = _alpha("auto chooses it from the data, and 0 counts only the shortest walks")
 STRICT: Options = {"strict": switch("at most one step a slice; alpha is then auto by default")}
 DECAY: Options = {
-    "decay": valued("B", "old walks fade by exp(-B) a window: the running measure", number),
+    "decay": valued("B", "a walk fades by exp(-B) for each window since it began", number),
     "half_life": valued("H", "the same, as the time in which they fade by half"),
 }
 WAIT: Options = {
@@ -49,7 +49,10 @@ HALF_LIFE: Options = {
 }
 NODES: Options = {"nodes": listed("A,B,C", "only these nodes")}
 ENDS = _ends("only the walks from these nodes", "only the walks to these nodes")
-REACHED = _ends("count only these in reached_by and earliest", "count only these in reaches")
+REACHED = _ends(
+    "only these count for the columns reached_by and earliest",
+    "only these count for the column reaches",
+)
 ROUTES = _ends("where the routes start", "where they end", required=True) | {
     "through": valued("R", "only the routes that pass through this node"),
     "top": valued("K", "how many routes to list (default 10)", whole),
@@ -63,21 +66,27 @@ SHUFFLES: Options = {
     "draws": valued("N", "how many shuffles (default 200)", whole),
 }
 SHUFFLED_SAMPLING: Options = {
-    "samples": valued("N", "estimate every score from N sources", whole),
+    "samples": valued("N", "estimate every score from N random start nodes", whole),
     "seed": valued("S", "seed of the shuffles, and of the estimate", whole),
 }
-EVERY: Options = {"every": valued("LENGTH", "score each period on its own, such as 1d or 1mo")}
+EVERY: Options = {
+    "every": valued("LENGTH", "score each period on its own: 1d, 1mo, or a number of windows")
+}
 GROUPS: Options = {
     "nodes": listed("A,B,C", "the group to remove; with --best, those to choose among"),
     "groups": valued("FILE", "several groups: a node and its group on each row", Path),
-    "best": valued("K", "choose K nodes, each the one that adds most to the walks lost", whole),
+    "best": valued("K", "choose K nodes, each the one that raises the column lost most", whole),
 }
 WINDOWS: Options = {
-    "windows": listed("A,B,C", "windows to compare, such as 20s,1h,1d; none is no window")
+    "windows": listed(
+        "A,B,C", "windows to compare, such as 20s,1h,1d; none gives a slice for each time"
+    )
 }
 REMOVAL: Options = {"method": choice("how to compute", "auto", "sweep", "direct")}
 SAMPLING: Options = {
-    "samples": valued("N", "estimate from N sources, with a 95%% interval (low, high)", whole),
+    "samples": valued(
+        "N", "estimate from N random start nodes, with a 95%% interval (low, high)", whole
+    ),
     "seed": valued("S", "seed of the estimate", whole),
 }
 INTERVAL: Options = {"slices": valued("I:J", "only slices I to J-1, counted from 0", interval)}

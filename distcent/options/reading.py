@@ -20,11 +20,11 @@ COLUMNS: Options = {
     "travel_time": valued("COLUMN", "how long it takes; the other way to give --arrival"),
     "negative": valued(
         "RULE",
-        "drop edges of negative weight, or take abs",
+        "for a negative weight: drop the row, or abs to ignore the sign",
         choices=("drop", "abs"),
         words=("drop", "abs"),
     ),
-    "split_targets": switch("a target cell lists several, parted by ; or , or |"),
+    "split_targets": switch("a cell may list several targets, separated by ; or , or |"),
     "bipartite": switch("sources and targets are different kinds of node, even with the same id"),
     "time_format": valued(
         "FORMAT",
@@ -56,5 +56,7 @@ SLICING: Options = {
     ),
     "origin": valued("DATE", "the date of time 0, so that relative times come out as dates"),
     "undirected": switch("an event joins both ways"),
-    "node_list": valued("FILE", "the nodes, one label a line, so that silent ones count", Path),
+    "node_list": valued(
+        "FILE", "the nodes, one label a line, so that those with no events count", Path
+    ),
 }
