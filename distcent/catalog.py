@@ -94,7 +94,7 @@ _ALL = (
     Measure(
         "nodal_betweenness",
         "nodal betweenness",
-        "rank nodes by the share of walks lost without them",
+        "rank nodes by the mean share of a pair's walks through them",
         _BETWEENNESS | measuring.NODES | measuring.EVERY,
         (
             "calls.csv --window 30min --undirected --alpha auto",
@@ -112,7 +112,7 @@ _ALL = (
     Measure(
         "temporal_betweenness",
         "temporal betweenness",
-        "score each slice by the share of walks lost without it",
+        "score each slice by the mean share of a pair's walks in it",
         _BETWEENNESS,
         ("calls.csv --window 1d --alpha auto --plot days.png",),
         showing.OUTPUT,
@@ -122,7 +122,7 @@ _ALL = (
     Measure(
         "edge_betweenness",
         "edge betweenness",
-        "rank pairs by the share of walks lost without their contacts",
+        "rank edges by the mean share of a pair's walks along them",
         _BETWEENNESS,
         ("contacts.csv --undirected --alpha auto --plot pairs.png",),
         shape=EDGES,

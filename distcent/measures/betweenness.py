@@ -44,7 +44,7 @@ def nodal_betweenness(
     seed: int | None = None,
     **where: Unpack[RunOptions],
 ) -> pd.DataFrame:
-    """Rank nodes by the share of the walks between other nodes that is lost without them.
+    """Rank nodes by the mean share of another pair's walks that is lost without them.
 
     With ``Q = (I − αA₁)⁻¹ ⋯ (I − αA_M)⁻¹``, where ``A[i, j]`` is the edge from i to j, and ``Q̄``
     the same without the edges of r, the score of r is the sum of ``(Q − Q̄)[i, j] / Q[i, j]`` over
@@ -194,7 +194,7 @@ def temporal_betweenness(
     seed: int | None = None,
     **where: Unpack[RunOptions],
 ) -> pd.DataFrame:
-    """Score each slice by the share of the walks between nodes that is lost without it.
+    """Score each slice by the mean share of a pair's walks that is lost without it.
 
     With ``Q̂`` the matrix ``Q`` without the edges of a slice, its score is the sum of
     ``(Q − Q̂)[i, j] / Q[i, j]`` over the reachable pairs, divided by ``(n − 1)(n − 2)``. There are
@@ -264,7 +264,7 @@ def edge_betweenness(
     seed: int | None = None,
     **where: Unpack[RunOptions],
 ) -> pd.DataFrame:
-    """Rank pairs by the share of all walks that is lost without every contact between the two.
+    """Rank edges by the mean share of a pair's walks that is lost without them, in any slice.
 
     With ``Q̄`` the matrix ``Q`` without a pair's edge in any slice, its score is the sum of
     ``(Q − Q̄)[i, j] / Q[i, j]`` over the reachable pairs, divided by ``n(n − 1)``. It lies between
