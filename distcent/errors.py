@@ -9,7 +9,7 @@ import warnings
 from pathlib import Path
 from types import FrameType
 
-from distcent.io.paths import without_credentials
+from distcent.credentials import without_credentials
 from distcent.options.spelling import spelled
 
 _PACKAGE = str(Path(__file__).parent / "_")[:-1]

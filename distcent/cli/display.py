@@ -9,8 +9,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from distcent.credentials import without_credentials
 from distcent.errors import DistcentWarning, ResourceError
-from distcent.io.paths import without_credentials
 from distcent.text import printable
 
 

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from distcent.credentials import without_credentials
 from distcent.errors import InputError, ResourceError
-from distcent.io.paths import local_path, without_credentials
+from distcent.io.paths import local_path
 from distcent.io.scratch import owned_folder, remove_abandoned
 
 _SCRATCH_PREFIX = ".distcent-partial-"

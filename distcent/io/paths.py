@@ -1,4 +1,4 @@
-"""The files that a user's name for them stands for, and how an address may be shown."""
+"""The files that a user's name for them stands for."""
 
 import glob
 import os
@@ -9,12 +9,6 @@ NOT_DATA = re.compile(
     r"(?i)[._].*|readme.*|licen[cs]es?([^a-z].*)?|meta\..*|.*\.(html?|md|pdf|bib)"
 )
 _OUR_FOLDERS = {"zarr.json", "distcent-checkpoint.json"}  # the files that mark them
-# One slash after the scheme will do, as `Path` drops the second.
-_URL = re.compile(
-    r"(?P<scheme>\b[a-z][a-z0-9+.-]+://?)(?P<user>[^/\s]*@|[^/\s:]*:(?!\d+/)[^\s?]*@)?"
-    r"(?P<place>[^\s?]*)(?P<query>\?\S*?(?=[.,:;)'\"]*(?:\s|$)))?",
-    re.IGNORECASE,
-)
 
 
 def with_home(path: str | os.PathLike[str]) -> Path:
@@ -25,28 +19,6 @@ def with_home(path: str | os.PathLike[str]) -> Path:
 def local_path(path: str | os.PathLike[str]) -> Path:
     """The absolute path, with no links, that a name or a ``file://`` URL stands for."""
     return Path(os.path.realpath(with_home(os.fspath(path).removeprefix("file://"))))
-
-
-def without_credentials(text: str) -> str:
-    """Hide the user, password and query of any URL in a text.
-
-    >>> without_credentials("Cannot read https://me:pass@example.org/a.zarr?token=abc. Sorry.")
-    'Cannot read https://***@example.org/a.zarr?***. Sorry.'
-    """
-
-    def shown(url: re.Match[str]) -> str:
-        return (
-            url["scheme"] + "***@" * bool(url["user"]) + url["place"] + "?***" * bool(url["query"])
-        )
-
-    return "::".join(_URL.sub(shown, link) for link in re.split(r"::(?=\w\w+:/)", text))
-
-
-def credentials_in(url: str) -> list[str]:
-    """The pieces of a URL that `without_credentials` hides."""
-    found = (match for link in url.split("::") for match in _URL.finditer(link))
-    hidden = "&".join(f"{match['user'] or ''}&{match['query'] or ''}" for match in found)
-    return re.findall(r"[^?&=:@]+(?![^?&:@]*=[^=&])", hidden)
 
 
 def expand(name: str) -> list[str]:

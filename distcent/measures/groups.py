@@ -14,6 +14,7 @@ from distcent.kernels.betweenness.ends import mean_loss
 from distcent.measures.evidence import described, reported, settle_betweenness
 from distcent.measures.labelling import digest, node_positions
 from distcent.measures.membership import Groups, group_members
+from distcent.measures.several import one_or_several
 from distcent.measures.validation import (
     Alpha,
     Duration,
@@ -23,7 +24,6 @@ from distcent.measures.validation import (
     problem_options,
 )
 from distcent.network import EvolvingNetwork
-from distcent.options.several import one_or_several
 from distcent.options.spelling import spelled
 from distcent.runtime.run import Run, RunOptions
 from distcent.solvers.betweenness.groups import greedy_group, group_losses, growing

@@ -9,8 +9,8 @@ import pandas as pd
 
 from distcent._version import __version__
 from distcent.errors import InputError
+from distcent.measures.several import one_or_several
 from distcent.network import EvolvingNetwork
-from distcent.options.several import one_or_several
 from distcent.solvers.problem import Problem
 
 BYTES_PER_ROW = 64  # of a table by slice and node, while it is built

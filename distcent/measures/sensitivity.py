@@ -20,6 +20,7 @@ from distcent.measures.alpha import choose_alpha, largest_auto_alpha
 from distcent.measures.betweenness import nodal_scores
 from distcent.measures.degree import aggregate_degrees
 from distcent.measures.series import job_series
+from distcent.measures.several import one_or_several
 from distcent.measures.unreached import check_some_walk
 from distcent.measures.validation import (
     Duration,
@@ -31,7 +32,6 @@ from distcent.measures.validation import (
 )
 from distcent.network import EvolvingNetwork
 from distcent.options.kinds import flag
-from distcent.options.several import one_or_several
 from distcent.runtime.progress import DryRun
 from distcent.runtime.run import Run, RunOptions
 from distcent.solvers.problem import Problem

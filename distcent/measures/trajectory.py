@@ -31,9 +31,9 @@ from distcent.measures.scaling import (
     square_root,
     warn_of_overflow,
 )
+from distcent.measures.several import one_or_several
 from distcent.measures.validation import Alpha, Duration, Interval, build_problem, check_result_fits
 from distcent.network import EvolvingNetwork
-from distcent.options.several import one_or_several
 from distcent.runtime.run import Run, RunOptions
 from distcent.solvers.partitioned.columns import solve_columns
 from distcent.solvers.partitioned.history import Observations, solve_history

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from distcent.catalog import MEASURES, Shape
 from distcent.errors import InputError
 from distcent.lengths import DECIMAL
-from distcent.options.several import one_or_several
+from distcent.measures.several import one_or_several
 from distcent.plot.labels import AS_TYPED, short_names
 
 Highlight = Iterable[Hashable] | None
