@@ -15,7 +15,7 @@ _EXPORTS = {
     "from_dataframe": "io.events",
     "from_matrices": "io.snapshots",
     "from_networkx": "io.snapshots",
-    "open_zarr": "io.store.opening",
+    "open_zarr": "io.stored",
     "generate": "models",
     "nodal_betweenness": "measures.betweenness",
     "temporal_betweenness": "measures.betweenness",

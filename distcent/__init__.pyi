@@ -12,7 +12,7 @@ from distcent.io.events import read_events as read_events
 from distcent.io.ingest import ingest as ingest
 from distcent.io.snapshots import from_matrices as from_matrices
 from distcent.io.snapshots import from_networkx as from_networkx
-from distcent.io.store.opening import open_zarr as open_zarr
+from distcent.io.stored import open_zarr as open_zarr
 from distcent.measures.betweenness import edge_betweenness as edge_betweenness
 from distcent.measures.betweenness import nodal_betweenness as nodal_betweenness
 from distcent.measures.betweenness import temporal_betweenness as temporal_betweenness

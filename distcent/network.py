@@ -321,7 +321,7 @@ class EvolvingNetwork:
         ...     distcent.open_zarr(folder).n_edges
         2
         """
-        from distcent.io.store import writing  # its codecs are slow to import
+        from distcent.store import writing  # its codecs are slow to import
 
         cuts = partition(self, writing.EDGES_PER_RUN)
         writing.write_store(

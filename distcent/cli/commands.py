@@ -18,12 +18,12 @@ from distcent.cli.display import show_facts, standard_output
 from distcent.cli.outputs import check_outputs, deliver, draw, writes_store
 from distcent.errors import InputError
 from distcent.io.results import iso_times, to_json
-from distcent.io.store import is_store
-from distcent.io.store.opening import open_zarr
+from distcent.io.stored import open_zarr
 from distcent.network import EvolvingNetwork
 from distcent.options import reading, running, storing
 from distcent.options.kinds import FLAGS, flag, given
 from distcent.runtime.progress import DryRun, Reporter
+from distcent.store import is_store
 
 log = logging.getLogger(__name__)
 

@@ -11,9 +11,9 @@ import pandas as pd
 
 from distcent.catalog import NODES, PARTS, STEPS, Shape
 from distcent.cli.display import standard_output
+from distcent.disk.atomic import real_path, whole_file
+from distcent.disk.paths import expand
 from distcent.errors import InputError
-from distcent.io.atomic import real_path, whole_file
-from distcent.io.paths import expand
 from distcent.io.results import FORMATS, GRAPH_FORMATS, check_destination, write_csv, write_result
 from distcent.options import showing
 from distcent.options.kinds import FLAGS, given

@@ -11,8 +11,8 @@ from typing import Any
 import yaml
 
 from distcent.cluster.capacity import Capacity, local_cores, local_memory, parse_memory
+from distcent.disk.paths import with_home
 from distcent.errors import InputError
-from distcent.io.paths import with_home
 
 
 @dataclass(frozen=True)

@@ -22,8 +22,8 @@ import psutil
 from distcent.cluster import serve
 from distcent.cluster.clusterfile import LocalSetup
 from distcent.cluster.settings import LOOPBACK, WORKER_ENVIRONMENT, cluster_config
+from distcent.disk.scratch import RUN_PREFIX, owned_folder, remove_abandoned
 from distcent.errors import ClusterError, ResourceError
-from distcent.io.scratch import RUN_PREFIX, owned_folder, remove_abandoned
 
 if TYPE_CHECKING:
     from distcent.cluster.connection import Connection

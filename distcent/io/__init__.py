@@ -1,1 +1,1 @@
-"""Event files, in-memory inputs, the zarr store and result files."""
+"""Event files, in-memory inputs, opening and growing stores, and result files."""

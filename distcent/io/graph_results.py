@@ -8,7 +8,7 @@ from xml.sax.saxutils import escape, quoteattr
 
 import pandas as pd
 
-from distcent.io.atomic import whole_file
+from distcent.disk.atomic import whole_file
 from distcent.io.results import with_iso_times
 from distcent.network import EvolvingNetwork, summed_edges
 from distcent.text import printable

@@ -4,11 +4,11 @@ import os
 import re
 from contextlib import ExitStack
 
+from distcent.disk.paths import expand
 from distcent.errors import InputError
 from distcent.io.events.formats.files import find_files
 from distcent.io.events.formats.opening import open_table
 from distcent.io.events.table import trimmed
-from distcent.io.paths import expand
 
 _FIX = "Give a node and its group on each row, and nothing else."
 

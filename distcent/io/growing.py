@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from distcent.disk.atomic import scratch_beside, writable_path
 from distcent.errors import InputError, StoreError, warn
-from distcent.io.atomic import scratch_beside, writable_path
 from distcent.io.events import slice_files
 from distcent.io.events.formats.files import File, Paths, find_files
 from distcent.io.events.options import FileOptions
@@ -18,13 +18,13 @@ from distcent.io.events.parsing.numbers import EXACT
 from distcent.io.events.slicing.pipeline import SlicedEvents
 from distcent.io.newcomers import joined_labels, node_order_of
 from distcent.io.provenance import Provenance, file_signature, file_signatures
-from distcent.io.store.appending import append_slices, prepare_append, renumbered
-from distcent.io.store.layout import StorePath, is_store
-from distcent.io.store.opening import stored_network
-from distcent.io.store.reading import open_arrays
-from distcent.io.store.writing import Description
+from distcent.io.stored import stored_network
 from distcent.kernels.slices import distinct, retimed
 from distcent.network import EvolvingNetwork
+from distcent.store.appending import append_slices, prepare_append, renumbered
+from distcent.store.layout import StorePath, is_store
+from distcent.store.reading import open_arrays
+from distcent.store.writing import Description
 from distcent.timeaxis import TimeAxis
 
 _RECENT_FILES = 16  # so many are compared with the beginning of a new one

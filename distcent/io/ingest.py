@@ -8,18 +8,18 @@ from typing import Any, Literal, cast
 
 import numpy as np
 
+from distcent.disk.atomic import scratch_beside
 from distcent.errors import InputError
-from distcent.io.atomic import scratch_beside
 from distcent.io.events import slice_files
 from distcent.io.events.formats.files import Paths, find_files
 from distcent.io.events.options import FileOptions, Moment, Report
 from distcent.io.growing import append_events
 from distcent.io.provenance import Provenance, file_signatures, given_options, recorded
-from distcent.io.store import check_writable, write_store
-from distcent.io.store.layout import StorePath
-from distcent.io.store.opening import open_zarr
+from distcent.io.stored import open_zarr
 from distcent.lengths import Span
 from distcent.network import EvolvingNetwork
+from distcent.store import check_writable, write_store
+from distcent.store.layout import StorePath
 
 
 def ingest(

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from distcent.errors import InputError
-from distcent.io.labels import label_index, natural_key
+from distcent.labels import label_index, natural_key
 
 NodeOrder = Literal["natural", "listed", "arrival"]
 

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from distcent.catalog import KEY_COLUMNS, LABEL_COLUMNS
+from distcent.disk.atomic import real_path, scratch_beside, whole_file, writable_path
 from distcent.errors import InputError
-from distcent.io.atomic import real_path, scratch_beside, whole_file, writable_path
 
 log = logging.getLogger(__name__)
 

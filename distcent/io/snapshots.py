@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import sparse
 
 from distcent.errors import InputError
-from distcent.io.labels import fixed_nodes, label_index, natural_key
 from distcent.io.matrices import matrix_entries, upper_half
 from distcent.kernels.slices import slices_from_edges
+from distcent.labels import fixed_nodes, label_index, natural_key
 from distcent.network import EvolvingNetwork, MemorySlices
 from distcent.timeaxis import TimeAxis
 

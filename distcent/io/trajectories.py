@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 import zarr
 
+from distcent.disk.atomic import replace_folder, scratch_beside, sync
 from distcent.errors import StoreError
-from distcent.io.atomic import replace_folder, scratch_beside, sync
-from distcent.io.store import layout
-from distcent.io.store.destination import FolderKind
+from distcent.store import layout
+from distcent.store.destination import FolderKind
 
 COLUMNS = ("score", "log10_raw")
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from distcent.errors import InputError, warn
-from distcent.io.labels import label_index
 from distcent.kernels.betweenness.ends import mean_loss
+from distcent.labels import label_index
 from distcent.measures.evidence import described, reported, settle_betweenness
 from distcent.measures.labelling import digest, node_position
 from distcent.measures.membership import Groups, group_members

@@ -96,8 +96,8 @@ def generate(
         source = MemorySlices(join_slices(list(runs)))
         return EvolvingNetwork(labels, axis, source, directed=family.directed, weighted=False)
 
-    from distcent.io.store import write_store  # its codecs are slow to import
-    from distcent.io.store.opening import open_zarr
+    from distcent.io.stored import open_zarr
+    from distcent.store import write_store  # its codecs are slow to import
 
     write_store(
         store,

@@ -13,8 +13,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from distcent.disk.atomic import scratch_beside, sync, writable_path
 from distcent.errors import InputError, ResourceError
-from distcent.io.atomic import scratch_beside, sync, writable_path
 from distcent.runtime.pieces import decode, encode, is_intact
 
 logger = logging.getLogger(__name__)

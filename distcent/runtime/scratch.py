@@ -22,8 +22,8 @@ from typing import TYPE_CHECKING, Any
 import dask
 import numpy as np
 
+from distcent.disk.scratch import RUN_PREFIX, owned_folder, remove_abandoned
 from distcent.errors import ResourceError
-from distcent.io.scratch import RUN_PREFIX, owned_folder, remove_abandoned
 from distcent.kernels import numbers
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ import zarr
 import distcent
 from distcent import DistcentWarning, InputError, StoreError, ingest, open_zarr, read_events
 from distcent.io.events.slicing import spool
-from distcent.io.store import appending, layout, writing
+from distcent.store import appending, layout, writing
 from tests.paths import FROZEN_DATA
 from tests.stores import contents, files_of
 

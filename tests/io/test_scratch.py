@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from distcent.io.atomic import scratch_beside
+from distcent.disk.atomic import scratch_beside
 from tests.paths import ROOT
 
 fcntl = pytest.importorskip("fcntl")
@@ -23,7 +23,7 @@ NEW_PID_NAMESPACE = ["unshare", "--user", "--map-root-user", "--pid", "--fork", 
 # It writes in a scratch folder, and dies with no tidying when its input is closed.
 WRITER = """
 import errno, fcntl, os, pathlib, sys
-from distcent.io.atomic import scratch_beside
+from distcent.disk.atomic import scratch_beside
 
 def refuse(*_):
     raise OSError(errno.ENOSYS, "Function not implemented")

@@ -12,7 +12,7 @@ import pytest
 import distcent
 from distcent import DistcentWarning, InputError, StoreError, ingest, open_zarr, read_events
 from distcent.io.events.slicing import spool
-from distcent.io.store import layout, writing
+from distcent.store import layout, writing
 from tests.commands import run
 from tests.events import read
 from tests.paths import FROZEN_DATA

@@ -18,7 +18,7 @@ from distcent.io.events.formats.opening import FileTables
 from distcent.io.events.options import EventOptions, FileOptions, Moment, Report
 from distcent.io.events.progress import reporter
 from distcent.io.events.slicing.pipeline import SlicedEvents
-from distcent.io.labels import fixed_nodes
+from distcent.labels import fixed_nodes
 from distcent.lengths import Span
 from distcent.network import EvolvingNetwork
 from distcent.timeaxis import TimeAxis

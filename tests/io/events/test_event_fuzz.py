@@ -18,7 +18,7 @@ from scipy.io import savemat
 
 from distcent import DistcentError
 from distcent.io.events.formats import text
-from distcent.io.store.layout import edge_fault, index_fault
+from distcent.store.layout import edge_fault, index_fault
 from tests.events import CASES, calls, read
 from tests.paths import ROOT
 from tests.resaved import CLEAN, HEADER, RELAID, RESAVED, written, zipped

@@ -17,8 +17,8 @@ from distcent.io.events.formats.files import File
 from distcent.io.events.formats.matlab import read_variables
 from distcent.io.events.options import FileOptions
 from distcent.io.events.table import MemoryTable, shown
-from distcent.io.labels import natural_key
 from distcent.io.matrices import matrix_entries, upper_half
+from distcent.labels import natural_key
 
 log = logging.getLogger(__name__)
 

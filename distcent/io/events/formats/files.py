@@ -20,8 +20,8 @@ from pathlib import Path, PurePath, PurePosixPath
 from typing import IO, Any, NamedTuple
 from urllib.parse import unquote
 
+from distcent.disk.paths import NOT_DATA, expand, folder_contents, is_folder, with_home
 from distcent.errors import InputError, ResourceError
-from distcent.io.paths import NOT_DATA, expand, folder_contents, is_folder, with_home
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 

@@ -28,7 +28,7 @@ from distcent.io.events.formats.text import TextTable, open_text
 from distcent.io.events.formats.workbooks import sheet_as_text
 from distcent.io.events.options import FileOptions
 from distcent.io.events.table import MemoryTable, Table, WithConstants
-from distcent.io.labels import natural_key
+from distcent.labels import natural_key
 
 
 class FileTables:

@@ -24,7 +24,7 @@ from distcent.io.events.table import (
     to_numpy,
     trimmed,
 )
-from distcent.io.labels import label_index, natural_key
+from distcent.labels import label_index, natural_key
 
 MISSING = -1
 _PADDED = r"[0-9]+\.[0-9]*[1-9]0+"

@@ -21,7 +21,6 @@ from distcent.io.events.slicing import spool
 from distcent.io.events.slicing.spool import Arrays, Buckets, KeyedEdges, Spool, concatenate
 from distcent.io.events.slicing.timeline import Timeline
 from distcent.io.events.slicing.windows import EqualWindows, Windows
-from distcent.io.labels import fixed_nodes
 from distcent.kernels.slices import (
     AnySlices,
     Trips,
@@ -31,6 +30,7 @@ from distcent.kernels.slices import (
     sorted_edges,
     whole_slices,
 )
+from distcent.labels import fixed_nodes
 from distcent.network import EvolvingNetwork, MemorySlices
 from distcent.timeaxis import TimeAxis
 

@@ -68,7 +68,7 @@ def open_on_s3(server, monkeypatch):
     monkeypatch.setenv("AWS_CONFIG_FILE", os.devnull)
     monkeypatch.setenv("AWS_SHARED_CREDENTIALS_FILE", os.devnull)
     monkeypatch.setattr(s3fs.S3FileSystem, "retries", 1)
-    monkeypatch.setattr("distcent.io.store.remote.PAUSES", (0, 0))
+    monkeypatch.setattr("distcent.store.remote.PAUSES", (0, 0))
     options = {
         "endpoint_url": f"http://127.0.0.1:{server.server_port}",
         "key": "dummy-key",
@@ -114,7 +114,7 @@ def test_a_passing_fault_is_tried_again(server, fault):
 
 @pytest.mark.parametrize(("status", "tries"), [(503, 3), (403, 1)])
 def test_a_lasting_fault_is_named(server, monkeypatch, status, tries):
-    monkeypatch.setattr("distcent.io.store.remote.PAUSES", (0, 0))
+    monkeypatch.setattr("distcent.store.remote.PAUSES", (0, 0))
     server.fault = lambda *_: status
     with pytest.raises(StoreError, match=f"zarr.json of the store .*HTTP {status}"):
         distcent.open_zarr(server.url)
@@ -172,7 +172,7 @@ def test_a_missing_chunk_on_s3_is_called_missing(server, open_on_s3):
 def test_a_fault_behind_an_archive_is_not_taken_for_a_missing_store(
     server, monkeypatch, status, advice
 ):
-    monkeypatch.setattr("distcent.io.store.remote.PAUSES", (0, 0))
+    monkeypatch.setattr("distcent.store.remote.PAUSES", (0, 0))
     server.fault = lambda *_: status
     with pytest.raises(StoreError, match=f"HTTP {status} .*{advice}"):
         distcent.open_zarr(f"zip://::{server.url}.zip")
@@ -201,7 +201,7 @@ def test_other_back_ends_tell_passing_faults_from_refusals(monkeypatch, error, a
     def fail(*_):
         raise error
 
-    monkeypatch.setattr("distcent.io.store.remote.PAUSES", (0, 0))
+    monkeypatch.setattr("distcent.store.remote.PAUSES", (0, 0))
     monkeypatch.setattr(fsspec.get_filesystem_class("memory"), "cat_file", fail)
     with pytest.raises(StoreError, match=advice):
         distcent.open_zarr("memory://net.zarr")

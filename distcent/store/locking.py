@@ -11,9 +11,9 @@ from pathlib import Path
 
 import locket
 
+from distcent.disk.scratch import owned_folder, remove_abandoned
 from distcent.errors import StoreError
-from distcent.io.scratch import owned_folder, remove_abandoned
-from distcent.io.store.layout import LOCK, digest
+from distcent.store.layout import LOCK, digest
 
 # A claim is held only while files are renamed, which takes far less than this.
 CLAIM_SECONDS = 600

@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 from distcent.errors import StoreError
-from distcent.io.store.layout import METADATA, StorePath, locate
-from distcent.io.store.reading import StoredArrays, StoredSlices, open_arrays
 from distcent.network import EvolvingNetwork
+from distcent.store.layout import METADATA, StorePath, locate
+from distcent.store.reading import StoredArrays, StoredSlices, open_arrays
 
 
 def open_zarr(

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from distcent.disk.paths import local_path
 from distcent.errors import StoreError
-from distcent.io.paths import local_path
-from distcent.io.store.remote import RemoteFolder
 from distcent.kernels.slices import AnySlices, Trips
+from distcent.store.remote import RemoteFolder
 
 VERSION = 3
 METADATA = "zarr.json"

@@ -9,9 +9,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from distcent.credentials import without_credentials
+from distcent.disk.paths import local_path
+from distcent.disk.scratch import owned_folder, remove_abandoned
 from distcent.errors import InputError, ResourceError
-from distcent.io.paths import local_path
-from distcent.io.scratch import owned_folder, remove_abandoned
 
 _SCRATCH_PREFIX = ".distcent-partial-"
 _NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}

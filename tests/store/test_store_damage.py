@@ -14,7 +14,7 @@ import pytest
 
 import distcent
 from distcent import InputError, StoreError
-from distcent.io.store import writing
+from distcent.store import writing
 from tests.paths import ROOT
 from tests.stores import contents, files_of, sample_network
 

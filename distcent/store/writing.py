@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from numcodecs import Blosc
 
+from distcent.disk.atomic import replace_folder, scratch_beside, sync
 from distcent.errors import StoreError
-from distcent.io.atomic import replace_folder, scratch_beside, sync
-from distcent.io.store import layout
-from distcent.io.store.destination import FolderKind
-from distcent.io.store.labels import encode_labels
-from distcent.io.store.layout import ARRAYS, ATTRIBUTE, LOCK, METADATA, STAGED, Manifest, StorePath
-from distcent.io.store.reading import StoredArrays
 from distcent.kernels.slices import AnySlices, Slices, Trips
+from distcent.store import layout
+from distcent.store.destination import FolderKind
+from distcent.store.labels import encode_labels
+from distcent.store.layout import ARRAYS, ATTRIBUTE, LOCK, METADATA, STAGED, Manifest, StorePath
+from distcent.store.reading import StoredArrays
 from distcent.timeaxis import TimeAxis
 
 CHUNK = 2**17  # values: few files for a billion edges, yet a fraction of a millisecond to read

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from distcent.errors import InputError
-from distcent.io.labels import label_index
+from distcent.labels import label_index
 
 
 def encode_labels(labels: pd.Index) -> bytes:

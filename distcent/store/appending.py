@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from distcent.disk.atomic import scratch_beside
 from distcent.errors import StoreError
-from distcent.io.atomic import scratch_beside
-from distcent.io.store import writing
-from distcent.io.store.layout import METADATA, STAGED
-from distcent.io.store.locking import contended, locked
-from distcent.io.store.reading import StoredArrays, open_arrays
-from distcent.io.store.writing import Continued, Description, write_files
 from distcent.kernels.slices import AnySlices, retimed, sorted_edges
+from distcent.store import writing
+from distcent.store.layout import METADATA, STAGED
+from distcent.store.locking import contended, locked
+from distcent.store.reading import StoredArrays, open_arrays
+from distcent.store.writing import Continued, Description, write_files
 
 
 def append_slices(

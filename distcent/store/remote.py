@@ -10,7 +10,7 @@ from urllib.parse import unquote
 
 from distcent.credentials import credentials_in, without_credentials
 from distcent.errors import StoreError
-from distcent.io.store.faults import TRANSIENT_STATUSES, http_status, is_missing_file, is_transient
+from distcent.store.faults import TRANSIENT_STATUSES, http_status, is_missing_file, is_transient
 
 PAUSES = (0.1, 0.3, 1.0, 2.0, 5.0)  # seconds before each further try
 

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+from distcent.disk.atomic import refuse_url, scratch_beside, writable_path
+from distcent.disk.paths import local_path
 from distcent.errors import StoreError
-from distcent.io.atomic import refuse_url, scratch_beside, writable_path
-from distcent.io.paths import local_path
-from distcent.io.store.layout import StorePath
+from distcent.store.layout import StorePath
 
 # What file managers leave in the folders that they show.
 _LITTER = re.compile(

@@ -18,8 +18,8 @@ import zarr
 
 import distcent
 from distcent import InputError, ResourceError, StoreError
-from distcent.io.store import layout, write_store, writing
 from distcent.kernels.slices import Slices
+from distcent.store import layout, write_store, writing
 from distcent.timeaxis import TimeAxis
 from tests.networks import network_of, random_matrices
 from tests.paths import FROZEN_DATA

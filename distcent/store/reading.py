@@ -13,10 +13,10 @@ import pandas as pd
 from numcodecs import Blosc
 
 from distcent.errors import StoreError
-from distcent.io.store import layout
-from distcent.io.store.labels import decode_labels
-from distcent.io.store.layout import METADATA, STAGED, Location, Manifest
 from distcent.kernels.slices import AnySlices, Slices, Trips, departures
+from distcent.store import layout
+from distcent.store.labels import decode_labels
+from distcent.store.layout import METADATA, STAGED, Location, Manifest
 from distcent.timeaxis import TimeAxis
 
 
