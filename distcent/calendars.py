@@ -6,8 +6,8 @@ period's start: if the clocks skip it, that period begins late, and the others d
 
 import numpy as np
 
+from distcent.durations import DAY, LARGEST, Period
 from distcent.errors import InputError
-from distcent.lengths import DAY, LARGEST, Period
 from distcent.zones import from_wall_clock, wall_clock
 
 

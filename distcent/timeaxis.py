@@ -11,19 +11,19 @@ import numpy as np
 import pandas as pd
 
 from distcent.calendars import calendar_starts, find_anchor
-from distcent.errors import InputError
-from distcent.lengths import (
+from distcent.durations import (
     DAY,
     MONTH,
     NANOSECONDS,
     TICKS_PER_SECOND,
+    DurationLike,
     Period,
-    Span,
     calendar_period,
     exact,
     parse_window,
     unix_unit,
 )
+from distcent.errors import InputError
 from distcent.options.spelling import spelled
 from distcent.zones import from_wall_clock, wall_clock
 
@@ -109,7 +109,7 @@ class TimeAxis:
         """The unit of `elapsed`, in the unit of the times."""
         return self.window if not self.instants else NANOSECONDS if self.dated else 1
 
-    def steps(self, length: Span, option: str) -> float:
+    def steps(self, length: DurationLike, option: str) -> float:
         """A length in the unit of `elapsed`, which a bare number is in already.
 
         >>> TimeAxis(9, window=1800, window_text="30min").steps("3h", "--half-life")
@@ -117,7 +117,7 @@ class TimeAxis:
         """
         return float(self.exact_steps(length, option))
 
-    def exact_steps(self, length: Span, option: str) -> Fraction:
+    def exact_steps(self, length: DurationLike, option: str) -> Fraction:
         size, has_unit = parse_window(length, option)
         return size / self._tick(length, option) / exact(self._step) if has_unit else size
 
@@ -163,7 +163,7 @@ class TimeAxis:
             return replace(self, count=stop - first, origin=self.origin + first * self.window)
         return replace(self, count=stop - first, times=self.times[first:stop])
 
-    def _tick(self, length: Span, option: str) -> Fraction:
+    def _tick(self, length: DurationLike, option: str) -> Fraction:
         """Nanoseconds in the unit of the times."""
         if self.dated:
             return Fraction(1)
@@ -186,7 +186,7 @@ class TimeAxis:
         return unix_unit(*self._values(np.array([0, self.count - 1])).tolist())
 
     def periods(
-        self, first: int, stop: int, length: Span, option: str = "--every"
+        self, first: int, stop: int, length: DurationLike, option: str = "--every"
     ) -> tuple[np.ndarray, pd.Index]:
         """Part the slices ``first:stop`` into periods: the first slice and the start of each.
 
@@ -225,7 +225,7 @@ class TimeAxis:
     def _period_starts(
         self,
         values: np.ndarray,
-        length: Span,
+        length: DurationLike,
         size: Fraction,
         tick: Fraction,
         anchored: bool,

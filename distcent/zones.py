@@ -12,8 +12,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from distcent.durations import DAY, NANOSECONDS
 from distcent.errors import InputError
-from distcent.lengths import DAY, NANOSECONDS
 
 # In seconds. It is longer than any offset, and no zone has kept an offset for so short a time.
 _STRIDE = 3 * DAY // NANOSECONDS

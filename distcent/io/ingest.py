@@ -9,6 +9,7 @@ from typing import Any, Literal, cast
 import numpy as np
 
 from distcent.disk.atomic import scratch_beside
+from distcent.durations import DurationLike
 from distcent.errors import InputError
 from distcent.io.events import slice_files
 from distcent.io.events.formats.files import Paths, find_files
@@ -16,7 +17,6 @@ from distcent.io.events.options import FileOptions, Moment, Report
 from distcent.io.growing import append_events
 from distcent.io.provenance import Provenance, file_signatures, given_options, recorded
 from distcent.io.stored import open_zarr
-from distcent.lengths import Span
 from distcent.network import EvolvingNetwork
 from distcent.store import check_writable, write_store
 from distcent.store.layout import StorePath
@@ -43,7 +43,7 @@ def ingest(
     time_format: str | None = None,
     timezone: str | None = None,
     origin: str | date | np.datetime64 | None = None,
-    window: Span | None = None,
+    window: DurationLike | None = None,
     start: Moment | None = None,
     end: Moment | None = None,
     directed: bool | None = None,

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from distcent.durations import DAY, parse_window
 from distcent.errors import InputError
 from distcent.io.events.formats.files import File
 from distcent.io.newcomers import NodeOrder
-from distcent.lengths import DAY, parse_window
 from distcent.network import EvolvingNetwork
 from distcent.options.kinds import flag
 from distcent.timeaxis import TimeAxis

@@ -10,12 +10,12 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from distcent.durations import DurationLike, parse_window
 from distcent.errors import InputError
 from distcent.io.events import from_dataframe, slice_files
 from distcent.io.events.formats.files import Paths, find_files
 from distcent.io.events.formats.frames import held_in_arrow
 from distcent.io.events.options import FileOptions
-from distcent.lengths import Span, parse_window
 from distcent.measures.alpha import choose_alpha, largest_auto_alpha
 from distcent.measures.betweenness import nodal_scores
 from distcent.measures.degree import aggregate_degrees
@@ -53,7 +53,7 @@ class SensitivityOptions(FileOptions, RunOptions, total=False):  # type: ignore[
 def sensitivity(
     data: EvolvingNetwork | Paths | pd.DataFrame,
     *,
-    windows: Iterable[Span | None] | None = None,
+    windows: Iterable[DurationLike | None] | None = None,
     strict: bool = False,
     decay: float | None = None,
     half_life: Duration | None = None,
@@ -140,8 +140,11 @@ def sensitivity(
 
 
 def _lengths(
-    data: object, windows: Iterable[Span | None] | None, reading: dict[str, Any], slices: Interval
-) -> list[Span | None]:
+    data: object,
+    windows: Iterable[DurationLike | None] | None,
+    reading: dict[str, Any],
+    slices: Interval,
+) -> list[DurationLike | None]:
     if isinstance(data, EvolvingNetwork):
         if windows is not None:
             raise InputError(
@@ -180,7 +183,7 @@ def _check_units(walks: dict[str, Any]) -> None:
 
 
 def _networks(
-    data: Any, lengths: list[Span | None], reading: dict[str, Any], *, advise_window: bool
+    data: Any, lengths: list[DurationLike | None], reading: dict[str, Any], *, advise_window: bool
 ) -> Iterator[EvolvingNetwork]:
     """One at a time, from files that are found once: a pipe cannot be read twice."""
     if isinstance(data, EvolvingNetwork):

@@ -13,10 +13,10 @@ import pandas as pd
 from dask.utils import format_bytes
 
 from distcent.catalog import MEASURES, Measure
+from distcent.durations import DECIMAL, NANOSECONDS, parse_window
 from distcent.errors import InputError, ResourceError
 from distcent.kernels.betweenness.ends import Ends
 from distcent.kernels.spectral import RADIUS_ROUNDING
-from distcent.lengths import DECIMAL, NANOSECONDS, parse_window
 from distcent.measures.labelling import node_positions
 from distcent.network import EvolvingNetwork
 from distcent.runtime.resources import local_memory

@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from distcent.catalog import MEASURES, Shape
+from distcent.durations import DECIMAL
 from distcent.errors import InputError
-from distcent.lengths import DECIMAL
 from distcent.measures.several import one_or_several
 from distcent.plot.labels import AS_TYPED, short_names
 

@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
+from distcent.durations import NANOSECONDS, parse_window, unix_unit
 from distcent.errors import InputError
-from distcent.lengths import NANOSECONDS, parse_window, unix_unit
 
 _UNITS = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
 

@@ -12,6 +12,7 @@ from typing import Any, Literal, cast
 
 import numpy as np
 
+from distcent.durations import DurationLike
 from distcent.io.events.formats.files import File, Paths, find_files
 from distcent.io.events.formats.frames import FrameTable
 from distcent.io.events.formats.opening import FileTables
@@ -19,7 +20,6 @@ from distcent.io.events.options import EventOptions, FileOptions, Moment, Report
 from distcent.io.events.progress import reporter
 from distcent.io.events.slicing.pipeline import SlicedEvents
 from distcent.labels import fixed_nodes
-from distcent.lengths import Span
 from distcent.network import EvolvingNetwork
 from distcent.timeaxis import TimeAxis
 
@@ -44,7 +44,7 @@ def read_events(
     time_format: str | None = None,
     timezone: str | None = None,
     origin: str | date | np.datetime64 | None = None,
-    window: Span | None = None,
+    window: DurationLike | None = None,
     start: Moment | None = None,
     end: Moment | None = None,
     directed: bool = True,
@@ -171,7 +171,7 @@ def from_dataframe(
     time_format: str | None = None,
     timezone: str | None = None,
     origin: str | date | np.datetime64 | None = None,
-    window: Span | None = None,
+    window: DurationLike | None = None,
     start: Moment | None = None,
     end: Moment | None = None,
     directed: bool = True,

@@ -6,7 +6,7 @@ from typing import Literal, TypedDict
 
 import numpy as np
 
-from distcent.lengths import Span
+from distcent.durations import DurationLike
 
 Moment = str | float | date | np.datetime64
 Report = Callable[[str, float], None]  # what is being done, and the share of it that is done
@@ -30,7 +30,7 @@ class EventOptions(TypedDict, total=False):
     timezone: str | None
     origin: str | date | np.datetime64 | None
     decimal: str | None
-    window: Span | None
+    window: DurationLike | None
     start: Moment | None
     end: Moment | None
     directed: bool

@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 import pyarrow as pa
 
+from distcent.durations import LARGEST
 from distcent.errors import InputError, warn
 from distcent.io.events import checks
 from distcent.io.events.checks.evidence import Guess, Outcome, TimesSeen
@@ -43,7 +44,6 @@ from distcent.io.events.table import (
     to_numpy,
     trimmed,
 )
-from distcent.lengths import LARGEST
 from distcent.options.kinds import flag
 
 log = logging.getLogger(__name__)

@@ -6,12 +6,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from distcent.durations import NANOSECONDS, TICKS_PER_SECOND, unix_unit
 from distcent.io.events.checks.evidence import Guess, Outcome
 from distcent.io.events.detecting import names
 from distcent.io.events.parsing.events import Events
 from distcent.io.events.parsing.numbers import plain_integers
 from distcent.io.events.table import matches, shown
-from distcent.lengths import NANOSECONDS, TICKS_PER_SECOND, unix_unit
 
 _TELLING_PAIRS = 100  # so many with no reply among them are no accident
 _ORDERED_PAIRS = 10  # and nor are so many in order, which chance gives once in 1,024 files

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from distcent.durations import TICKS_PER_SECOND, UNIX_SECONDS
 from distcent.io.events.detecting.columns import ColumnRoles
 from distcent.io.events.options import EventOptions
 from distcent.io.events.parsing.events import Events
 from distcent.io.events.parsing.times import TimeReader
 from distcent.io.events.table import Table, matches, shown
-from distcent.lengths import TICKS_PER_SECOND, UNIX_SECONDS
 
 SECONDS_A_DAY = 86_400
 

@@ -3,12 +3,12 @@
 import pandas as pd
 import pyarrow.compute as pc
 
+from distcent.durations import calendar_period
 from distcent.io.events.checks.evidence import Guess, Outcome
 from distcent.io.events.detecting.dialect import MATRIX_MARKET
 from distcent.io.events.detecting.values import UNIX
 from distcent.io.events.parsing.times import kind_of
 from distcent.io.events.table import matches, shown
-from distcent.lengths import calendar_period
 
 _DAY, _MONTH, _YEAR = r"(?:0?[1-9]|[12]\d|3[01])", r"(?:0[1-9]|1[0-2])", r"(?:1[89]|20)\d\d"
 # A spreadsheet drops a leading zero.

@@ -6,13 +6,13 @@ from itertools import pairwise
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from distcent.durations import UNIX_SECONDS
 from distcent.errors import warn
 from distcent.io.events.detecting import names
 from distcent.io.events.detecting.columns import ColumnRoles
 from distcent.io.events.options import EventOptions
 from distcent.io.events.parsing.events import Events
 from distcent.io.events.table import Table, shown
-from distcent.lengths import UNIX_SECONDS
 
 
 class AcrossFiles:

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from distcent.durations import NANOSECONDS
 from distcent.errors import warn
 from distcent.io.events.detecting import names
 from distcent.io.events.detecting.columns import ColumnRoles
 from distcent.io.events.detecting.values import UNIX
 from distcent.io.events.table import Column, Table, matches, shown, trimmed
-from distcent.lengths import NANOSECONDS
 
 _MOST_VALUES = 100_000  # of a partner that are remembered
 

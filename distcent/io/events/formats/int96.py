@@ -14,8 +14,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from distcent.durations import DAY, NANOSECONDS
 from distcent.io.events.table import to_numpy
-from distcent.lengths import DAY, NANOSECONDS
 
 _LAYOUT = np.dtype([("nanoseconds", "<i8"), ("julian_day", "<i4")])
 _JULIAN_1970 = 2_440_588

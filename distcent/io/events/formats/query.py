@@ -17,6 +17,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from distcent.durations import DAY
 from distcent.errors import InputError, ResourceError
 from distcent.io.events.formats.frames import as_pandas
 from distcent.io.events.options import EventOptions, Report
@@ -31,7 +32,6 @@ from distcent.io.events.table import (
     shown,
     trimmed,
 )
-from distcent.lengths import DAY
 from distcent.options.spelling import spelled
 
 _INPUT = "events"

@@ -10,10 +10,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from distcent.durations import NANOSECONDS
 from distcent.errors import InputError
 from distcent.io.events.parsing.numbers import on_24_hours
 from distcent.io.events.table import Parsed, matches, shown, to_numpy
-from distcent.lengths import NANOSECONDS
 from distcent.zones import from_wall_clock
 
 FIRST_YEAR, LAST_YEAR = 1678, 2261  # what int64 nanoseconds can hold

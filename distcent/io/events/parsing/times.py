@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from distcent.durations import LARGEST, NANOSECONDS, TICKS_PER_SECOND, UNIX_SECONDS, unix_unit
 from distcent.errors import InputError, warn
 from distcent.io.events.options import EventOptions
 from distcent.io.events.parsing import dates
 from distcent.io.events.parsing.numbers import CLOCK, NUMBER, NumberReader, parse_clocks
 from distcent.io.events.parsing.readings import Readings, Scan, Undecided
 from distcent.io.events.table import Column, Parsed, as_arrow, matches, shown, trimmed
-from distcent.lengths import LARGEST, NANOSECONDS, TICKS_PER_SECOND, UNIX_SECONDS, unix_unit
 from distcent.zones import from_wall_clock
 
 OPEN_END = int(LARGEST)  # later than any time, for an event that lasts through the last slice

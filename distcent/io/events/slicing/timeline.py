@@ -9,13 +9,7 @@ import numpy as np
 import pandas as pd
 
 from distcent.calendars import calendar_starts, find_anchor
-from distcent.errors import InputError, warn
-from distcent.io.events.detecting.names import other_unit
-from distcent.io.events.options import EventOptions, Moment
-from distcent.io.events.parsing.times import TimeReader
-from distcent.io.events.slicing.windows import CalendarWindows, Epoch, EqualWindows, Windows
-from distcent.io.events.table import shown
-from distcent.lengths import (
+from distcent.durations import (
     DAY,
     DECIMAL,
     LARGEST,
@@ -28,6 +22,12 @@ from distcent.lengths import (
     parse_window,
     unix_unit,
 )
+from distcent.errors import InputError, warn
+from distcent.io.events.detecting.names import other_unit
+from distcent.io.events.options import EventOptions, Moment
+from distcent.io.events.parsing.times import TimeReader
+from distcent.io.events.slicing.windows import CalendarWindows, Epoch, EqualWindows, Windows
+from distcent.io.events.table import shown
 from distcent.timeaxis import TimeAxis
 from distcent.zones import wall_clock
 

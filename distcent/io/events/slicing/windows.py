@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distcent.durations import LARGEST, exact
 from distcent.errors import InputError
 from distcent.io.events.parsing.numbers import EXACT
-from distcent.lengths import LARGEST, exact
 from distcent.timeaxis import TimeAxis
 
 

@@ -1,4 +1,4 @@
-"""Lengths of time as people write them."""
+"""Durations as people write them."""
 
 import re
 from contextlib import suppress
@@ -19,7 +19,7 @@ LARGEST = 9.2e18  # of a time's size, so that it fits in int64
 UNIX_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
 DECIMAL = r"[+-]?(?:[0-9]{1,20}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:[eE][+-]?[0-9]{1,2})?"
 
-Span = str | float | timedelta | np.timedelta64
+DurationLike = str | float | timedelta | np.timedelta64
 
 _UNITS = {
     "ns": 1,
@@ -58,13 +58,13 @@ def exact(value: float) -> Fraction:
     return Fraction(str(value))
 
 
-def parse_window(window: Span, option: str = "--window") -> tuple[Fraction, bool]:
+def parse_window(window: DurationLike, option: str = "--window") -> tuple[Fraction, bool]:
     """Its size, and whether that is in nanoseconds or else bare. A month has its mean length."""
     size, unit = _measured(window, option)
     return size, unit is not None
 
 
-def calendar_period(window: Span, zone: str | None) -> Period | None:
+def calendar_period(window: DurationLike, zone: str | None) -> Period | None:
     """The months, or a zone's days, that a window stands for. None if its length is fixed."""
     size, unit = _measured(window, "--window")
     if unit and unit >= MONTH:
@@ -72,7 +72,7 @@ def calendar_period(window: Span, zone: str | None) -> Period | None:
     return Period(0, size // DAY) if zone and unit and unit >= DAY and not size % DAY else None
 
 
-def _measured(window: Span, option: str) -> tuple[Fraction, int | None]:
+def _measured(window: DurationLike, option: str) -> tuple[Fraction, int | None]:
     """The size, and the nanoseconds in its unit."""
     size, unit, text = Fraction(0), None, str(window).strip()
     if isinstance(window, timedelta | np.timedelta64):
