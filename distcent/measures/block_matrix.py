@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from distcent.errors import ResourceError
 from distcent.measures.alpha import choose_alpha
-from distcent.measures.validation import Alpha, Duration, Interval, build_problem
+from distcent.measures.validation import Alpha, Duration, Interval, build_problem, problem_options
 from distcent.network import EvolvingNetwork
 from distcent.runtime.resources import Resources, local_memory, parse_memory
 from distcent.runtime.run import Run, RunOptions
@@ -72,15 +72,7 @@ def block_matrix(
            [0. , 0. , 0. , 0. ],
            [0. , 0. , 0.5, 0. ]])
     """
-    problem = build_problem(
-        network,
-        "block_matrix",
-        alpha=alpha,
-        alpha_factor=alpha_factor,
-        decay=decay,
-        half_life=half_life,
-        slices=slices,
-    )
+    problem = build_problem(network, "block_matrix", **problem_options(locals()))
     first, stop, rate = problem.first, problem.stop, problem.decay or 0.0
     nodes, count = network.n_nodes, stop - first
     entries = problem.edges * (2 - network.directed) + count * (1 if operator else nodes)

@@ -13,7 +13,14 @@ from distcent.kernels.numbers import LEAST_EXPONENT, to_floats, to_log10
 from distcent.measures.alpha import settle
 from distcent.measures.half_life import as_given
 from distcent.measures.labelling import describe, digest, node_positions, problem_attrs
-from distcent.measures.validation import Alpha, Duration, Interval, build_problem, check_result_fits
+from distcent.measures.validation import (
+    Alpha,
+    Duration,
+    Interval,
+    build_problem,
+    check_result_fits,
+    problem_options,
+)
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
 from distcent.solvers.partitioned.columns import solve_columns
@@ -82,18 +89,7 @@ def communicability(
     >>> distcent.communicability(relay, rows=["a"], alpha=0.5).loc["a"].to_dict()
     {'a': 1.0, 'b': 0.5, 'c': 0.25}
     """
-    problem = build_problem(
-        network,
-        "communicability",
-        alpha=alpha,
-        alpha_factor=alpha_factor,
-        strict=strict,
-        decay=decay,
-        half_life=half_life,
-        slices=slices,
-        tol=tol,
-        slices_per_partition=slices_per_partition,
-    )
+    problem = build_problem(network, "communicability", **problem_options(locals()))
     starts, ends = (
         np.arange(network.n_nodes) if labels is None else node_positions(network, labels)
         for labels in (rows, columns)

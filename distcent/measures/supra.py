@@ -24,6 +24,7 @@ from distcent.measures.validation import (
     build_problem,
     check_numbers,
     check_result_fits,
+    problem_options,
 )
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
@@ -105,16 +106,7 @@ def supra(
     >>> supra(star)["rank"].to_dict()
     {0: 1, 1: 2, 2: 3}
     """
-    problem = build_problem(
-        network,
-        "supra",
-        alpha=alpha,
-        alpha_factor=alpha_factor,
-        decay=decay,
-        half_life=half_life,
-        slices=slices,
-        tol=tol,
-    )
+    problem = build_problem(network, "supra", **problem_options(locals()))
     check_numbers(epsilon=epsilon, supra_factor=supra_factor)
     _check_choice("blocks", blocks, "katz", "adjacency")
     _check_choice("scores", scores, "marginal", "joint", "conditional")

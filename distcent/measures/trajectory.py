@@ -32,7 +32,14 @@ from distcent.measures.scaling import (
     warn_of_overflow,
 )
 from distcent.measures.several import one_or_several
-from distcent.measures.validation import Alpha, Duration, Interval, build_problem, check_result_fits
+from distcent.measures.validation import (
+    Alpha,
+    Duration,
+    Interval,
+    build_problem,
+    check_result_fits,
+    problem_options,
+)
 from distcent.network import EvolvingNetwork
 from distcent.runtime.run import Run, RunOptions
 from distcent.solvers.partitioned.columns import solve_columns
@@ -131,17 +138,7 @@ def trajectory(
         raise InputError(f"There is no trajectory of {measure!r}. Choose broadcast or receive.")
     check_normalize(normalize)
     problem = build_problem(
-        network,
-        "trajectory",
-        alpha=alpha,
-        alpha_factor=alpha_factor,
-        strict=strict,
-        decay=decay,
-        half_life=half_life,
-        slices=slices,
-        tol=tol,
-        slices_per_partition=slices_per_partition,
-        receive=measure == "receive",
+        network, "trajectory", receive=measure == "receive", **problem_options(locals())
     )
     interval = problem.first, problem.stop
     times = np.arange(*interval) if at is None else _slice_numbers(network.axis, at, interval)
