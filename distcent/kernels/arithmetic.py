@@ -60,8 +60,8 @@ def _writer(array: Any, *position: Any, value: Any) -> Any:
     return (types.none(array, *position, _operand(value)), generate) if is_usable else None
 
 
-def _operand(kind: Any) -> Any:
-    return kind if isinstance(kind, NumberType) else types.float64
+def _operand(numba_type: Any) -> Any:
+    return numba_type if isinstance(numba_type, NumberType) else types.float64
 
 
 def _operation(
@@ -77,7 +77,7 @@ def _operation(
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         emit = Emitter(builder)
-        values = (emit.unpack(kind, arg) for kind, arg in zip(operands, args, strict=True))
+        values = map(emit.unpack, operands, args)
         return emit.pack(work(emit, *(emit.converted(value, *common) for value in values)))
 
     result = number_type(width or common[0], common[1] if wide is None else wide)
@@ -165,7 +165,7 @@ def any_above(_: Any, left: Any, right: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         emit = Emitter(builder)
-        values = (emit.unpack(kind, arg) for kind, arg in zip((left, right), args, strict=True))
+        values = map(emit.unpack, (left, right), args)
         return emit.any_above(*(emit.converted(value, *common) for value in values))
 
     return types.boolean(_operand(left), _operand(right)), generate
@@ -209,8 +209,12 @@ def _define(operators: list[Any], work: Callable[..., Value]) -> None:
 
     for symbol in operators:
         type_callable(symbol)(lambda _: typer)
-        for kinds in ((NumberType,) * 2, (NumberType, types.Float), (types.Float, NumberType)):
-            lower_builtin(symbol, *kinds)(generate)
+        for operand_types in (
+            (NumberType,) * 2,
+            (NumberType, types.Float),
+            (types.Float, NumberType),
+        ):
+            lower_builtin(symbol, *operand_types)(generate)
 
 
 _define([operator.add, operator.iadd], Emitter.add)

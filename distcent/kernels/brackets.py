@@ -1,4 +1,4 @@
-"""Bounds on the spectral radius of a non-negative matrix on which power steps are slow.
+"""Bounds on the spectral radius of a non-negative matrix on which power iteration is slow.
 
 For x ≥ 0, the radius is at least the least (Ax)ᵢ/xᵢ with xᵢ > 0, and for x > 0 it is at most the
 greatest (Collatz and Wielandt). Far from a normal matrix ARPACK's eigenvalue can be anything, so it
@@ -20,11 +20,11 @@ Product = Callable[[np.ndarray], np.ndarray]
 
 KRYLOV_VECTORS = 30
 
-_POWER_STEPS = 60, 120, 240, 500, 500, 500, 1000, 1000  # after each of ARPACK's proposals
+_POWER_ITERATIONS = 60, 120, 240, 500, 500, 500, 1000, 1000  # after each of ARPACK's proposals
 _NOISE = 1e-15  # in an entry of a Ritz vector whose largest is 1
 _LEAST_ENTRY = 1e-35  # so far below the noise that holding entries up to it disturbs no others
 _LEAST_SCALE = 1e-250
-_POLICY_STEPS = 50
+_POLICY_ITERATIONS = 50
 _DISCOUNT = 1 - 2.0**-24
 
 
@@ -72,7 +72,7 @@ def krylov_bracket(
 
     low, estimate, high = 0.0, 0.0, math.inf
     width, stalls = math.inf, 0
-    for steps in _POWER_STEPS:
+    for iterations in _POWER_ITERATIONS:
         high = min(high, scaled(scale).max() if symmetric else _equilibrate(scaled, scale))
         pair = 0 < high < math.inf and _ritz_pair(scaled, len(scale), high, restarts, symmetric)
         if not pair:
@@ -83,12 +83,12 @@ def krylov_bracket(
         estimate = min(max(estimate, low), high)
         allowed, symmetric = estimate * tolerance(estimate), False
 
-        for x, ratios in islice(_power_steps(scaled, vector + _NOISE, estimate), steps):  # noqa: B007
+        for x, ratios in islice(_power_iterates(scaled, vector + _NOISE, estimate), iterations):  # noqa: B007
             low, high = max(low, ratios.min()), min(high, ratios.max())
             if high <= estimate + allowed:
                 break
         if low < estimate - allowed and high < estimate + 1000 * allowed:
-            low = max(low, _lower_bound(scaled, vector, estimate, estimate - allowed, steps))
+            low = max(low, _lower_bound(scaled, vector, estimate, estimate - allowed, iterations))
         if high - low <= 2 * allowed:
             break
         width, earlier = np.log(high / low), width
@@ -105,7 +105,7 @@ def _rescale(scale: np.ndarray, factors: np.ndarray) -> None:
 
 
 def _equilibrate(scaled: Product, scale: np.ndarray) -> float:
-    """Damped power steps on the scale, while they lower the greatest row sum fast. Returns that."""
+    """The greatest row sum, after damped power iterations on the scale while they lower it fast."""
     ones, greatest = np.ones(len(scale)), [math.inf] * 4
     while True:
         sums = scaled(ones)
@@ -136,7 +136,7 @@ def _ritz_pair(
     return (values[0].real * bound, vector / vector.max()) if vector.max() > 0 else None
 
 
-def _power_steps(
+def _power_iterates(
     product: Product, x: np.ndarray, radius: float
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Each x and its ratios. Entries that start at zero stay there, with an infinite ratio."""
@@ -152,12 +152,12 @@ def _power_steps(
 
 
 def _lower_bound(
-    product: Product, vector: np.ndarray, radius: float, goal: float, steps: int
+    product: Product, vector: np.ndarray, radius: float, goal: float, iterations: int
 ) -> float:
     """Entries too small to be known spoil the least ratio, so drop those that will not settle."""
     low, kept = 0.0, vector * (vector > 10 * _NOISE)
     for _ in range(3):
-        for x, ratios in islice(_power_steps(product, kept, radius), steps):
+        for x, ratios in islice(_power_iterates(product, kept, radius), iterations):
             low, kept = max(low, ratios.min()), x
             if low >= goal:
                 return low
@@ -177,10 +177,10 @@ def balanced(matrix: sparse.csr_array) -> tuple[sparse.csr_array, int]:
     tail = np.repeat(np.arange(len(first)), np.diff(matrix.indptr))
     offers = logs = np.log2(matrix.data)
     policy = first.copy()
-    for step in range(_POLICY_STEPS):
+    for iteration in range(_POLICY_ITERATIONS):
         best = np.maximum.reduceat(offers, first)
         better = np.flatnonzero((offers == best[tail]) & (best > offers[policy] + 0.01)[tail])
-        if step and not len(better):
+        if iteration and not len(better):
             break
         policy[tail[better]] = better
         value, ahead, discount = logs[policy], head[policy], _DISCOUNT

@@ -1,4 +1,4 @@
-"""Let a kernel hand a large step to NumPy, and so to BLAS, and then go on."""
+"""Let a kernel hand a large operation to NumPy, and so to BLAS, and then go on."""
 
 import ctypes
 from collections.abc import Callable

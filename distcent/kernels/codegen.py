@@ -27,22 +27,23 @@ class NumberType(types.Type):
 
 @register_model(NumberType)
 class _NumberModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: NumberType) -> None:
-        parts = [ir.VectorType(part, kind.width) for part in (_DOUBLE, _INT64)[: 1 + kind.wide]]
-        super().__init__(manager, kind, ir.LiteralStructType(parts))
+    def __init__(self, manager: Any, numba_type: NumberType) -> None:
+        scalars = (_DOUBLE, _INT64)[: 1 + numba_type.wide]
+        parts = [ir.VectorType(scalar, numba_type.width) for scalar in scalars]
+        super().__init__(manager, numba_type, ir.LiteralStructType(parts))
 
 
 def number_type(width: int, wide: bool) -> Any:
     return NumberType(width, wide) if wide or width > 1 else types.float64
 
 
-def shape_of(kind: Any) -> tuple[int, bool]:
+def shape_of(numba_type: Any) -> tuple[int, bool]:
     """Lane count and wideness of a number type, or of an array's elements."""
-    if isinstance(kind, NumberType):
-        return kind.width, kind.wide
-    if isinstance(kind, types.Array) and isinstance(kind.dtype, types.Record):
-        parts = len(kind.dtype.fields)
-        return kind.dtype.size // (8 * parts), parts == 2
+    if isinstance(numba_type, NumberType):
+        return numba_type.width, numba_type.wide
+    if isinstance(numba_type, types.Array) and isinstance(numba_type.dtype, types.Record):
+        parts = len(numba_type.dtype.fields)
+        return numba_type.dtype.size // (8 * parts), parts == 2
     return 1, False
 
 
@@ -65,9 +66,10 @@ class Emitter:
     def __init__(self, builder: Any) -> None:
         self.ir = builder
 
-    def unpack(self, kind: Any, packed: Any) -> Value:
-        if isinstance(kind, NumberType):
-            return Value(*(self.ir.extract_value(packed, part) for part in range(1 + kind.wide)))
+    def unpack(self, numba_type: Any, packed: Any) -> Value:
+        if isinstance(numba_type, NumberType):
+            parts = range(1 + numba_type.wide)
+            return Value(*(self.ir.extract_value(packed, part) for part in parts))
         return Value(self.ir.bitcast(packed, ir.VectorType(_DOUBLE, 1)))
 
     def pack(self, value: Value) -> Any:

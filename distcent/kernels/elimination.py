@@ -137,9 +137,9 @@ def _add_walks(graph: Workspace, arcs: int, buckets: int, tail: int, head: int, 
 
 
 @helper
-def _emit(factors: ResolventFactors, step: int, target: int, source: int, weight: Any) -> None:
-    factors.target[step], factors.source[step] = target, source
-    store(factors.weight, step, weight)
+def _emit(factors: ResolventFactors, operation: int, target: int, source: int, weight: Any) -> None:
+    factors.target[operation], factors.source[operation] = target, source
+    store(factors.weight, operation, weight)
 
 
 @helper
@@ -273,9 +273,9 @@ def eliminate_slices(
             )
             if outcome != DONE:
                 return k, outcome, ahead, behind, arcs
-            for step in range(behind, room):
-                onward = load(factors.weight, step)
-                _emit(factors, ahead, factors.target[step], factors.source[step], onward)
+            for operation in range(behind, room):
+                onward = load(factors.weight, operation)
+                _emit(factors, ahead, factors.target[operation], factors.source[operation], onward)
                 ahead += 1
             used = ahead
         factors.offset[k + 1] = used

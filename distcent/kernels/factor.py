@@ -133,7 +133,7 @@ def _eliminate(
     first, outcome, graph, buffer = 0, -1, None, None
     while outcome != elimination.DONE:
         graph = graph or elimination.allocate_workspace(nodes, arcs)
-        buffer = buffer or Operations._make(np.empty(room, kind) for kind in ("i4", "i4", WIDE))
+        buffer = buffer or Operations._make(np.empty(room, dtype) for dtype in ("i4", "i4", WIDE))
         k, outcome, ahead, behind, arc_count = elimination.eliminate_slices(
             first, edge_offset, activity, weight, directed, limits, graph,
             ResolventFactors(offset, *buffer),

@@ -12,16 +12,16 @@ _LINE = 64
 _BYTE, _INT32 = ir.IntType(8), ir.IntType(32)
 
 
-def _bytes(context: Any, builder: Any, kind: Any, array: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
+def _bytes(context: Any, builder: Any, array_type: Any, array: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
     return builder.bitcast(data, _BYTE.as_pointer())
 
 
-def _lines(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> list[Any]:
+def _lines(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> list[Any]:
     """The address of each cache line of an element; or of the element, if it is smaller."""
-    size = context.get_abi_sizeof(context.get_data_type(kind.dtype))
+    size = context.get_abi_sizeof(context.get_data_type(array_type.dtype))
     first = builder.gep(
-        _bytes(context, builder, kind, array), [builder.mul(index, index.type(size))]
+        _bytes(context, builder, array_type, array), [builder.mul(index, index.type(size))]
     )
     line = ir.VectorType(_INT32, min(size, _LINE) // 4).as_pointer()
     return [

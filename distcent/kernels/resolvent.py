@@ -84,28 +84,28 @@ def _splice(
     for k in range(len(is_new)):
         part = new if is_new[k] else old
         shift = part.offset[k] - both.offset[k]
-        for step in range(both.offset[k], both.offset[k + 1]):
-            both.target[step], both.source[step] = (
-                part.target[step + shift],
-                part.source[step + shift],
+        for operation in range(both.offset[k], both.offset[k + 1]):
+            both.target[operation], both.source[operation] = (
+                part.target[operation + shift],
+                part.source[operation + shift],
             )
-            store(both.weight, step, load(part.weight, step + shift))
+            store(both.weight, operation, load(part.weight, operation + shift))
 
 
 @inline
 def apply_resolvent(factors: ResolventFactors, k: int, x: np.ndarray) -> None:
-    """``x ← R_k x``: one step of a sweep backwards in time."""
+    """``x ← R_k x``: one slice of a sweep backwards in time."""
     target, source, weight = factors.target, factors.source, factors.weight
-    for step in range(np.uint64(factors.offset[k]), np.uint64(factors.offset[k + 1])):
-        row = target[step]
-        store(x, row, load(x, row) + load(weight, step) * load(x, source[step]))
+    for operation in range(np.uint64(factors.offset[k]), np.uint64(factors.offset[k + 1])):
+        row = target[operation]
+        store(x, row, load(x, row) + load(weight, operation) * load(x, source[operation]))
 
 
 @inline
 def apply_transposed(factors: ResolventFactors, k: int, x: np.ndarray) -> None:
-    """``x ← R_kᵀ x``: one step of a sweep forwards in time."""
+    """``x ← R_kᵀ x``: one slice of a sweep forwards in time."""
     target, source, weight = factors.target, factors.source, factors.weight
     for signed in range(factors.offset[k + 1] - 1, factors.offset[k] - 1, -1):
-        step = np.uint64(signed)
-        row = source[step]
-        store(x, row, load(x, row) + load(weight, step) * load(x, target[step]))
+        operation = np.uint64(signed)
+        row = source[operation]
+        store(x, row, load(x, row) + load(weight, operation) * load(x, target[operation]))

@@ -20,9 +20,9 @@ from distcent.kernels.slices import Slices
 RADIUS_ROUNDING = 1e-12  # a radius is not known more closely than this
 
 _TOLERANCE = 1e-13
-_POWER_STEPS = 200, 2000  # the fewest and the most, whatever the number of arcs
+_POWER_ITERATIONS = 200, 2000  # the fewest and the most, whatever the number of arcs
 _POWER_WORK = 30_000_000
-_BOUND_STEPS = 12
+_BOUND_ITERATIONS = 12
 _DENSE_WORK = 2e6  # rows cubed, of a millisecond or two
 _LEAST_ENTRY = 1e-150
 _BISECTION_UPDATES_PER_EDGE = 4, 1000  # before Krylov iteration is tried, and after
@@ -71,14 +71,14 @@ def _tighten_bounds(
     x: np.ndarray,
     y: np.ndarray,
 ) -> None:
-    """Bound each chosen slice by a few power steps, stopping once it cannot beat ``best``.
+    """Bound each chosen slice by a few power iterations, stopping once it cannot beat ``best``.
 
     Between slices, ``x`` is ones and ``y`` is zeros.
     """
     for k in chosen:
         size = np.uint64(copy_offset[k + 1] - copy_offset[k])
-        steps = _BOUND_STEPS if best > 0 else 2
-        while steps and bound[k] > best:
+        iterations = _BOUND_ITERATIONS if best > 0 else 2
+        while iterations and bound[k] > best:
             for edge in range(np.uint64(edge_offset[k]), np.uint64(edge_offset[k + 1])):
                 tail, head = np.uint32(source[edge]), np.uint32(target[edge])
                 y[tail] += weight[edge] * x[head]
@@ -90,10 +90,10 @@ def _tighten_bounds(
             is_sound = 1e-100 < ratio < 1e100  # or products may have left float64's range
             if is_sound and ratio < bound[k]:
                 bound[k] = ratio
-            steps = steps - 1 if is_sound and bound[k] > best else 0
+            iterations = iterations - 1 if is_sound and bound[k] > best else 0
             for node in range(size):
                 # The geometric mean damps the swing of a bipartite slice, and is exact for a star.
-                x[node] = max(math.sqrt(x[node] * y[node] / ratio), 1e-30) if steps else 1.0
+                x[node] = max(math.sqrt(x[node] * y[node] / ratio), 1e-30) if iterations else 1.0
                 y[node] = 0.0
 
 
@@ -192,8 +192,9 @@ def _bracket_components(
         low, high = lightest, heaviest * (len(rows) - 1)  # it has a cycle, and at most every arc
         arcs = indptr[rows.stop] - indptr[rows.start]
         # On a large symmetric component, Lanczos is several times quicker.
-        steps = min(max(_POWER_WORK // arcs, 2 if symmetric else _POWER_STEPS[0]), _POWER_STEPS[1])
-        for _ in range(steps if lightest / heaviest > _LEAST_ENTRY else 0):
+        fewest = 2 if symmetric else _POWER_ITERATIONS[0]
+        iterations = min(max(_POWER_WORK // arcs, fewest), _POWER_ITERATIONS[1])
+        for _ in range(iterations if lightest / heaviest > _LEAST_ENTRY else 0):
             least, greatest, along, length = math.inf, 0.0, 0.0, 0.0
             for row in rows:
                 image = 0.0
@@ -218,7 +219,7 @@ def _bracket_components(
 
 
 def _slow_radius(block: sparse.csr_array, symmetric: bool, low: float, high: float) -> float:
-    """For a component on which power steps are slow: long and thin ones are cheap to bisect."""
+    """For a component on which power iteration is slow: long and thin ones are cheap to bisect."""
     thin, thick = _BISECTION_UPDATES_PER_EDGE
     few, many = _RESTARTS
     if block.nnz < _SMALL_COMPONENT and not symmetric and _is_spread(block):

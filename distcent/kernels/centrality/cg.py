@@ -26,7 +26,7 @@ _LEAST_SHARE = 1e-100  # of the sum, for an entry of b: squares of residuals mus
 _ROUNDING = 2.0**-50  # a residual this small beside x is what elimination would leave too
 _RUNS = 8
 _ATTEMPTS = 4
-_STEPS = 500
+_MOST_ITERATIONS = 500
 
 EdgeList = tuple[np.ndarray, np.ndarray, np.ndarray]  # tails, heads and weights
 
@@ -109,9 +109,9 @@ def _multiply(edges: EdgeList, x: np.ndarray, y: np.ndarray) -> None:
         y[row] = 0.0
     # A hub's edges are adjacent, and each sum would wait for the last: take several runs in turn.
     length = len(edges[0]) // _RUNS
-    for step in range(length):
+    for place in range(length):
         for run in range(_RUNS):
-            _add_edge(edges, np.uint64(step + run * length), x, y)
+            _add_edge(edges, np.uint64(place + run * length), x, y)
     for edge in range(_RUNS * length, len(edges[0])):
         _add_edge(edges, np.uint64(edge), x, y)
 
@@ -136,17 +136,17 @@ def _descend(
     for block in range(len(residual)):
         sums += load(residual, block) * load(residual, block)
     length = total(sums)
-    for _ in range(_STEPS):
+    for _ in range(_MOST_ITERATIONS):
         _multiply(edges, work[3], work[4])
         sums = load(residual, 0) * 0.0
         for block in range(len(image)):
             store(image, block, load(direction, block) - alpha * load(image, block))
             sums += load(direction, block) * load(image, block)
-        step = length / total(sums)
+        stride = length / total(sums)
         sums = load(residual, 0) * 0.0
         for block in range(len(image)):
-            store(solution, block, load(solution, block) + step * load(direction, block))
-            store(residual, block, load(residual, block) - step * load(image, block))
+            store(solution, block, load(solution, block) + stride * load(direction, block))
+            store(residual, block, load(residual, block) - stride * load(image, block))
             sums += load(residual, block) * load(residual, block)
         if _is_small(work[2], work[0], work[1], tol):
             return

@@ -13,12 +13,12 @@ def cumulated_halvings(halvings: np.ndarray) -> np.ndarray:
     The sums are exact, in 64.64 fixed point. In float64 their rounding would grow with the whole
     span, and spoil the ratio of two discounts that are close to each other but far from the end.
     """
-    steps = halvings[::-1]
-    whole = steps.astype(np.int64)
-    fraction = np.cumsum(((steps - whole) * 2.0**64).astype(np.uint64))
+    backwards = halvings[::-1]
+    whole = backwards.astype(np.int64)
+    fraction = np.cumsum(((backwards - whole) * 2.0**64).astype(np.uint64))
     whole[1:] += fraction[1:] < fraction[:-1]  # the carries
     mantissa, exponent = np.frexp(np.exp2(fraction * -(2.0**-64)))
-    discount = np.empty(len(steps), WIDE)
+    discount = np.empty(len(backwards), WIDE)
     discount["mantissa"][::-1] = 2 * mantissa
     discount["exponent"][::-1] = exponent - 1 - np.cumsum(whole)
     return discount

@@ -1,7 +1,7 @@
 """The iteration ``x ← Wx + v`` with a bound on every entry's relative error.
 
-Let ``W`` and ``v`` be non-negative, and let x come from m steps that began at zero. Then
-``x ≤ Σ_{l<m} Wˡv``, so ``(I − W)⁻¹x ≤ m·x*``. If the next step raises no entry by more than a
+Let ``W`` and ``v`` be non-negative, and let x come from m iterations that began at zero. Then
+``x ≤ Σ_{l<m} Wˡv``, so ``(I − W)⁻¹x ≤ m·x*``. If the next iteration raises no entry by more than a
 share ε, the error ``(I − W)⁻¹(Wx + v − x)`` is at most ``ε·m·x*``, entry by entry. An entry that is
 still zero and about to be reached fails that test, however far down a path it lies.
 """
@@ -73,10 +73,10 @@ def relax(links: Links, v: np.ndarray, x: np.ndarray, y: np.ndarray) -> None:
 
 @inner
 def relax_until_settled(links: Links, v: np.ndarray, x: np.ndarray, tol: float, most: int) -> bool:
-    """Gauss–Seidel from ``x = v``, for at most ``most`` steps, with the test of `has_settled`."""
+    """Gauss–Seidel from ``x = v``, for up to ``most`` iterations, with `has_settled`'s test."""
     last = np.uint64(len(links.column) - 1)
-    for steps in range(2, most):
-        is_settled, allowed = True, 1 + tol / steps
+    for iterations in range(2, most):
+        is_settled, allowed = True, 1 + tol / iterations
         for row in range(len(x)):
             value = load(v, row)
             for arc in range(np.uint64(links.offset[row]), np.uint64(links.offset[row + 1])):
@@ -91,9 +91,9 @@ def relax_until_settled(links: Links, v: np.ndarray, x: np.ndarray, tol: float, 
 
 
 @inner
-def has_settled(before: np.ndarray, after: np.ndarray, steps: int, tol: float) -> bool:
-    """Whether ``after``, the result of step ``steps``, is within ``tol`` of the limit."""
-    allowed = 1 + tol / steps
+def has_settled(before: np.ndarray, after: np.ndarray, iterations: int, tol: float) -> bool:
+    """Whether ``after``, the result of that many ``iterations``, is within ``tol`` of the limit."""
+    allowed = 1 + tol / iterations
     for row in range(len(after)):
         if any_above(load(after, row), load(before, row) * allowed):
             return False
