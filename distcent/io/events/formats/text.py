@@ -99,7 +99,11 @@ class TextTable(Table):
         return Batch(cells, range(block.line, block.line + block.n_lines), block.done)
 
     def _integers(self, block: TextBlock, columns: Sequence[int]) -> list[pa.Array] | None:
-        """Most large files are nothing but whole numbers, which need not become text first."""
+        """Most large files are nothing but whole numbers, which need not become text first.
+
+        Once numba is loaded, a whole read of 4 million rows takes 1.6 times as long with Arrow's
+        parser of integers.
+        """
         width = self._dialect.width
         if len(block.content) < max(COMPILED_BLOCK, 2 * width * block.n_lines):
             return None
