@@ -128,7 +128,7 @@ def _group_of_each_node(
     """The groups' names, and each node's place among them."""
     if groups is None:
         return network.labels, np.arange(network.n_nodes)
-    members = group_members(network, groups)
+    members = group_members(network, groups, if_blank=f"count under {NO_GROUP!r}")
     names = list(dict.fromkeys([*members, NO_GROUP]))
     group_of = np.full(network.n_nodes, names.index(NO_GROUP))
     is_placed = np.zeros(network.n_nodes, bool)

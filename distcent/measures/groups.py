@@ -173,7 +173,7 @@ def _scores(problem: Problem, losses: Losses, groups: list[np.ndarray]) -> dict[
 
 def _named_groups(network: EvolvingNetwork, nodes: Any, groups: Any) -> dict[Any, np.ndarray]:
     if groups is not None:
-        named = group_members(network, groups)
+        named = group_members(network, groups, if_blank="are left out of all")
     else:
         with one_or_several(nodes) as labels:
             if not labels:

@@ -14,9 +14,14 @@ from distcent.network import EvolvingNetwork
 Groups: TypeAlias = str | os.PathLike[str] | Mapping[Any, Any] | pd.Series
 
 
-def group_members(network: EvolvingNetwork, groups: Groups) -> dict[Any, np.ndarray]:
-    """The distinct positions of each group's nodes, in order, by the group's name."""
-    listed = _labels_by_group(network, groups)
+def group_members(
+    network: EvolvingNetwork, groups: Groups, *, if_blank: str
+) -> dict[Any, np.ndarray]:
+    """The distinct positions of each group's nodes, in order, by the group's name.
+
+    ``if_blank`` ends the warning about nodes whose group is blank: it says what becomes of them.
+    """
+    listed = _labels_by_group(network, groups, if_blank)
     if not listed:
         raise InputError("There are no groups. Give each node with its group, one a row.")
     everyone = [label for labels in listed.values() for label in labels]
@@ -31,7 +36,9 @@ def group_members(network: EvolvingNetwork, groups: Groups) -> dict[Any, np.ndar
     return named
 
 
-def _labels_by_group(network: EvolvingNetwork, groups: Groups) -> dict[Any, list[Any]]:
+def _labels_by_group(
+    network: EvolvingNetwork, groups: Groups, if_blank: str
+) -> dict[Any, list[Any]]:
     rows: list[tuple[Any, Any]]
     if isinstance(groups, str | os.PathLike):
         from distcent.io.groups import read_groups  # slow to import
@@ -63,7 +70,7 @@ def _labels_by_group(network: EvolvingNetwork, groups: Groups) -> dict[Any, list
         else:
             listed.setdefault(group, []).append(node)
     if ungrouped:
-        warn(f"{ungrouped:,} of the nodes in --groups have no group, and are left out of all.")
+        warn(f"{ungrouped:,} of the nodes in --groups have no group, and {if_blank}.")
     return listed
 
 

@@ -95,6 +95,17 @@ def test_groups_add_their_nodes_up():
         distcent.explain(network, node=3, groups={"a": [0, 1], "b": [1, 2]})
 
 
+def test_the_warning_about_blank_groups_says_what_becomes_of_their_nodes():
+    network = distcent.from_dataframe(events("ab1", "bc2", "cd3"))
+    groups = {"a": "", "b": "middle", "c": "middle", "d": None}
+    with pytest.warns(distcent.DistcentWarning, match=r"2 of .* count under '\(no group\)'\.$"):
+        result = distcent.explain(network, node="b", alpha=0.5, groups=groups)
+    assert result["score"]["source", "(no group)"] == pytest.approx(result.attrs["score"])
+    with pytest.warns(distcent.DistcentWarning, match=r"2 of .* are left out of all\.$"):
+        result = distcent.group_betweenness(network, alpha=0.5, groups=groups)
+    assert result.index.tolist() == ["middle"]
+
+
 @every_kind
 def test_a_sample_of_everyone_is_exact(kind):
     network = network_of(random_matrices(2))
