@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from distcent.errors import InputError, warn
-from distcent.io.labels import label_index
 from distcent.kernels.betweenness.ends import mean_loss
+from distcent.labels import label_index
 from distcent.measures.evidence import described, reported, settle_betweenness
 from distcent.measures.labelling import digest, node_position
 from distcent.measures.membership import Groups, group_members
@@ -128,7 +128,7 @@ def _group_of_each_node(
     """The groups' names, and each node's place among them."""
     if groups is None:
         return network.labels, np.arange(network.n_nodes)
-    members = group_members(network, groups)
+    members = group_members(network, groups, if_blank=f"count under {NO_GROUP!r}")
     names = list(dict.fromkeys([*members, NO_GROUP]))
     group_of = np.full(network.n_nodes, names.index(NO_GROUP))
     is_placed = np.zeros(network.n_nodes, bool)

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from distcent.errors import InputError
-from distcent.io.labels import label_index
 from distcent.kernels.betweenness.ends import mean_loss
+from distcent.labels import label_index
 from distcent.measures.evidence import described, reported, settle_betweenness
 from distcent.measures.labelling import digest, node_positions
 from distcent.measures.membership import Groups, group_members
+from distcent.measures.several import one_or_several
 from distcent.measures.validation import (
     Alpha,
     Duration,
@@ -23,7 +24,6 @@ from distcent.measures.validation import (
     problem_options,
 )
 from distcent.network import EvolvingNetwork
-from distcent.options.several import one_or_several
 from distcent.options.spelling import spelled
 from distcent.runtime.run import Run, RunOptions
 from distcent.solvers.betweenness.groups import greedy_group, group_losses
@@ -174,7 +174,7 @@ def _scores(problem: Problem, losses: Losses, groups: list[np.ndarray]) -> dict[
 
 def _named_groups(network: EvolvingNetwork, nodes: Any, groups: Any) -> dict[Any, np.ndarray]:
     if groups is not None:
-        named = group_members(network, groups)
+        named = group_members(network, groups, if_blank="are left out of all")
     else:
         with one_or_several(nodes) as labels:
             if not labels:
