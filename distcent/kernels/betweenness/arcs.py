@@ -20,7 +20,7 @@ class Arcs(NamedTuple):
     offset: np.ndarray  # stage k owns the arcs offset[k]:offset[k + 1]
     tail: np.ndarray
     head: np.ndarray
-    weight: np.ndarray
+    weight: np.ndarray  # without α
     time: np.ndarray  # the number of its slice
 
     def where(self, is_kept: np.ndarray) -> "Arcs":
@@ -31,7 +31,7 @@ class Arcs(NamedTuple):
 def list_arcs(stages: Stages, rule: WalkRule) -> Arcs:
     edges, every_edge = stages.edges, np.arange(len(stages.edges.source))
     tail, head, edge = both_ways(edges.source, edges.target, every_edge, rule.directed)
-    offset = edges.offset * rule.arcs_per_edge
+    offset = edges.offset * rule.arcs_per_edge  # an edge's two arcs are side by side
     return Arcs(offset, tail, head, edges.weight[edge], stages.numbers[stages.slice[edge]])
 
 
@@ -40,7 +40,7 @@ def sweep_to_tails(
 ) -> list[np.ndarray]:
     """Sweep the rows forwards, and return U at the tail of each arc, by partition.
 
-    That is the weight of the walks which are ready to take the arc.
+    The rows must hold the sources. U is the weight of the walks that are ready to take the arc.
     """
     saved = []
     for k, some in enumerate(arcs):
@@ -53,7 +53,7 @@ def sweep_to_tails(
 def sweep_to_heads(sweeper: Sweeper, network: Sweepable, arcs: Sequence[Arcs]) -> list[np.ndarray]:
     """Sweep the live rows backwards, and return Z at the head of each arc, by partition.
 
-    That is the weight of the ways to go on after the arc.
+    The rows must hold W. Z is the weight of the ways to go on after the arc.
     """
     saved = []
     for k in reversed(range(len(arcs))):

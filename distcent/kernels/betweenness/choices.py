@@ -19,7 +19,7 @@ from distcent.kernels.betweenness.sources import Block
 from distcent.kernels.betweenness.sweeper import Sweeper
 from distcent.kernels.jit import inner
 
-WIDTH = 2  # a `Sweeper` halves this for wide numbers, which leaves one lane
+WIDTH = 2  # a `Sweeper` is given its plain lanes. In wide numbers it has half: the one that we need
 
 _ROUNDING = 1e-12  # of a chance that is found as a difference
 
@@ -31,10 +31,13 @@ class Choices(NamedTuple):
     first: np.ndarray  # [node]: its first arc; then the total. The other arrays are by arc
     head: np.ndarray  # a node
     is_free: np.ndarray
-    onward: np.ndarray  # the first arc out of its head that a walk can take next; or past the last
+    # The first arc that a walk can take next, out of the state that this one leads to. Only a state
+    # where walks end can have none, and that is its node's last, so this is then past the node's
+    # arcs.
+    onward: np.ndarray
     takes: np.ndarray  # the chance that a walk which has waited for this arc takes it
     stays: np.ndarray  # the chance that it does not
-    will_pass: np.ndarray  # the chance that a walk which takes it goes on through the given node
+    will_pass: np.ndarray  # the chance that a walk which takes it is at the given node later on
 
 
 def find_choices(partitions: Partitions, source: int, through: int | None) -> Choices:
@@ -55,7 +58,10 @@ def find_choices(partitions: Partitions, source: int, through: int | None) -> Ch
         _find_shares_lost(z, z_without, will_pass)
         will_pass[will_pass < _ROUNDING] = 0.0
 
-    tail, head, weight, time = (np.concatenate(c) for c in zip(*(a[1:] for a in arcs), strict=True))
+    tail, head, weight, time = (
+        np.concatenate([getattr(some, name) for some in arcs])
+        for name in ("tail", "head", "weight", "time")
+    )
     # The states are put in order of their nodes, and the arcs that lead to a target in order of
     # their tails. The sort is stable, so each state's arcs stay in time order.
     states, useful = rule.states, np.flatnonzero(numbers.is_positive(z))
@@ -101,7 +107,8 @@ def _find_onward(
 ) -> None:
     """For each arc, bisect those out of its head for the first that is late enough to follow it.
 
-    State s owns the arcs ``first_arc[s]:first_arc[s + 1]``, which are in order of ``time``.
+    State s owns the arcs ``first_arc[s]:first_arc[s + 1]``, which are in order of ``time``, the
+    number of their slice. ``least_wait`` is 1 for strict walks, and otherwise 0.
     """
     for arc in range(len(head)):
         low, high = first_arc[head[arc]], first_arc[head[arc] + 1]

@@ -1,6 +1,6 @@
 """The cheapest way through a large slice: eliminate, invert or iterate.
 
-The constants are seconds on one core, from the benchmark `shapes`.
+Times are seconds on one core, from the benchmark `shapes`.
 """
 
 import math
@@ -22,16 +22,16 @@ MATRIX_READ = 6e-10  # an entry of an inverse, whatever the lanes
 WIDE_SLOWDOWN = 4.0
 
 _UPDATE, _DENSE_UPDATE = 8e-8, 2e-10  # of one entry, in sparse and in dense elimination
-_THINNED_ARC = 2e-7  # *thinning* eliminates just the nodes that cause no fill
+_THINNED_ARC = 2e-7  # for each arc, to *thin* a core: to eliminate just the nodes that add no arcs
 _LEAST_INVERTED = 192  # nodes; for fewer, the call to BLAS costs more than it saves
 _FEWEST_ITERATIONS = 3
-_DENSE_SHARE = 1 / 16  # a core is dense if every node has arcs to more than this share of it
-# Eliminating one more node pays while it needs fewer operations than the core's size over this,
-# which is about how many entries of an inverse cost as much as one operation.
-_ENTRIES_PER_OPERATION, _WIDE_ENTRIES_PER_OPERATION = 16.0, 6.0
+_DENSE_SHARE = 1 / 16  # a core is dense if every node has arcs to over this share of it
+# Shrinking a core stops once each node meets one in this many others. It goes on for longer if the
+# core will have wide numbers, and so no help from BLAS.
+_SPARSITY, _WIDE_SPARSITY = 16.0, 6.0
 _FILLING_SHARE = 0.05  # of what a core costs as it is, that may be spent on shrinking it
 _BYTES_PER_UPDATE, _BYTES_PER_OPERATION = 400, 64
-_POWER_ITERATIONS, _POWER_WORK = (6, 20), 2e7  # the fewest and the most; and arcs × iterations
+_POWER_ITERATIONS, _POWER_WORK = (6, 20), 2e7  # bounds on their limit; and arcs × iterations
 
 
 class Workload(NamedTuple):
@@ -78,14 +78,15 @@ def plan_core(rest: Remainder, edges: int, workload: Workload) -> CorePlan:
     iterating = _iterating(rest, workload)
     if not _is_dense(rest):
         as_it_is = min(iterating.seconds, _solving(rest, workload, math.inf).seconds)
-        sparsity = _WIDE_ENTRIES_PER_OPERATION if _needs_wide(rest) else _ENTRIES_PER_OPERATION
+        sparsity = _WIDE_SPARSITY if _needs_wide(rest) else _SPARSITY
         updates = min(_FILLING_SHARE * as_it_is / _UPDATE, memory / _BYTES_PER_UPDATE)
-        rest = eliminate_further(rest, Limits(updates / len(rest.core.tail), sparsity=sparsity))
+        limits = Limits(updates_per_edge=updates / len(rest.core.tail), sparsity=sparsity)
+        rest = eliminate_further(rest, limits)
     return min(iterating, _solving(rest, workload, memory), key=lambda plan: plan.seconds)
 
 
 def _is_dense(rest: Remainder) -> bool:
-    if rest.has_filled_in:
+    if rest.has_filled_in:  # elimination stopped because the core had become dense
         return True
     size = len(rest.core.node)
     return bool(np.bincount(rest.core.tail, minlength=size).min() > _DENSE_SHARE * size)
@@ -112,7 +113,7 @@ def _solving(rest: Remainder, workload: Workload, memory: float) -> CorePlan:
         plan = CorePlan("eliminate", rest, seconds * (WIDE_SLOWDOWN if needs_wide else 1))
         needed = _BYTES_PER_OPERATION * size**2 if size >= _LEAST_INVERTED else 0
     else:
-        # Such jobs sweep 128 lanes at a time, so four blocks of 32 share each reading of an entry.
+        # Jobs with inverses sweep 128 lanes, so four blocks of 32 share each reading of an entry.
         each_entry = 2 * 32 * FLOP + MATRIX_READ / 4
         seconds = inverting_seconds(size) + blocks * size**2 * each_entry
         plan, needed = CorePlan("invert", rest, seconds), 8 * size**2
@@ -126,7 +127,7 @@ def _iterating(rest: Remainder, workload: Workload) -> CorePlan:
 
 
 def _iterating_seconds(core: Digraph, workload: Workload, iterations: float) -> float:
-    # One weight is enough to tell, as all are wide at α = 0.
+    # This looks only for α = 0, where every weight is wide. Other wide cores are rare.
     slowdown = WIDE_SLOWDOWN if is_wide(narrowed(core.weight[:1])) else 1.0
     return workload.vectors / 32 * iterations * len(core.tail) * ITERATED_ARC * slowdown
 
@@ -139,10 +140,11 @@ def _iterations_needed(core: Digraph, tol: float) -> float:
     """
     from scipy.sparse.csgraph import breadth_first_order  # slow to import
 
-    weight = to_floats(core.weight).clip(1e-30, 1e30)
+    weight = to_floats(core.weight).clip(1e-30, 1e30)  # enough for an estimate, and cannot overflow
     matrix = sparse.csr_array((weight, (core.tail, core.head)), shape=(len(core.node),) * 2)
     x, ratios = np.ones(len(core.node)), [1.0]
     most = np.clip(_POWER_WORK / len(weight), *_POWER_ITERATIONS)
+    # If walks fade below `tol` within these iterations, there is no need to know ρ any better.
     while len(ratios) <= most and math.prod(ratios) > tol:
         x = matrix @ x
         ratios.append(float(x.max()))

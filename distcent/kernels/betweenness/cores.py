@@ -37,11 +37,11 @@ class IteratedCore:
 
     @classmethod
     def of(cls, core: Digraph, directed: bool, tol: float) -> "IteratedCore":
-        # SciPy cannot hold wide numbers, so it sorts the arcs' positions instead.
+        # SciPy cannot hold wide numbers, so it sorts the positions of the arcs, which are distinct.
         arcs = sparse.csr_array(
             (np.arange(len(core.tail)), (core.tail, core.head)), shape=(len(core.node),) * 2
         )
-        weight = narrowed(core.weight)
+        weight = narrowed(core.weight)  # plain if they fit, and otherwise still wide
         links = [
             Links(m.indptr.astype(np.int64), m.indices.astype(np.uint32), weight.take(m.data))
             for m in ((arcs, arcs.T.tocsr()) if directed else (arcs,))
@@ -58,7 +58,7 @@ class IteratedCore:
 
     @property
     def least(self) -> float:
-        """The least weight; or zero, if plain numbers will not do."""
+        """The least weight, for the guard against underflow; or zero, if the weights are wide."""
         weight = self.links[0].weight
         return 0.0 if is_wide(weight) else float(weight.min())
 
@@ -69,6 +69,7 @@ class IteratedCore:
     def solve(self, x: np.ndarray, live: np.ndarray, *, forward: bool) -> np.ndarray:
         """The core's new rows, by Gauss–Seidel. ``live`` is not needed here."""
         right, links = x.take(self.node), self.links[1 if forward else 0]
+        # It can take an iteration for each node just to cross the core.
         solution, most = numbers.copied(right), len(right) + MOST_STEPS
         if not relax_until_settled(links, right, solution, self.tol, most):
             raise ConvergenceError(
@@ -82,7 +83,7 @@ class IteratedCore:
 class InvertedCore:
     node: np.ndarray  # the core's rows in a sweep
     inverse: np.ndarray
-    least: float  # of its positive entries
+    least: float  # of its positive entries, for the guard against underflow
     # Whether all its entries are positive and near enough in size that, in a product with a wide
     # vector, whatever is below the vector's top band is negligible.
     top_band_is_enough: bool
@@ -100,8 +101,8 @@ class InvertedCore:
         least = smallest or float(matrix.min(where=matrix > 0, initial=1.0))
         if not 2.0**-INVERSE_EXPONENT <= least <= greatest <= 2.0**INVERSE_EXPONENT:
             return None
-        is_even = smallest > greatest * 2.0 ** (_NEGLIGIBLE - _BAND)
-        return cls(core.node, matrix, least, top_band_is_enough=is_even)
+        are_alike = smallest > greatest * 2.0 ** (_NEGLIGIBLE - _BAND)
+        return cls(core.node, matrix, least, top_band_is_enough=are_alike)
 
     @property
     def nbytes(self) -> int:
@@ -111,7 +112,10 @@ class InvertedCore:
         return self  # `_in_bands` lets the plain inverse serve wide rows
 
     def solve(self, x: np.ndarray, live: np.ndarray, *, forward: bool) -> np.ndarray:
-        """The core's new rows. If under half of the old are ``live``, only those are multiplied."""
+        """The core's new rows.
+
+        At least one of the old must be ``live``. If under half are, only those are multiplied.
+        """
         node, matrix = self.node, self.inverse
         if len(reached := np.flatnonzero(live[node])) < len(node) / 2:
             node, matrix = node[reached], matrix.take(reached, axis=0 if forward else 1)
@@ -147,7 +151,7 @@ class InvertedCore:
 
 
 def _invert(matrix: np.ndarray) -> None:
-    """``N ← (I − N)⁻¹`` in place, from sums of products that never cancel, as LAPACK's would.
+    """``N ← (I − N)⁻¹`` in place. LAPACK's pivoting would cancel; here only ``1 − N[k, k]`` does.
 
     The first half is inverted, then its Schur complement, and the four blocks follow from those.
     """

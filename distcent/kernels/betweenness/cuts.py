@@ -63,7 +63,7 @@ class Workspace(NamedTuple):
     is_done: np.ndarray  # [stage]: it has been peeled, or is empty. Only set if `may_peel`
     notes: np.ndarray  # [item]
     items: np.ndarray  # those that have entries at this cut
-    # Their rectangles, column by column and end to end, so that products are added in order.
+    # Their rectangles, column by column and end to end, so that a tile reads memory in order.
     rectangles: np.ndarray
 
 
@@ -74,12 +74,13 @@ def allocate_cut(
     peeled_share: float,
     is_on_a_walk: np.ndarray | None,
 ) -> Workspace:
-    """A node that is on no walk between the chosen ends gets no role, and so is never a via."""
+    """A node that is on no walk between the chosen ends gets no role, to spare sweeps from it."""
     roles, stages, states = factored.roles, factored.stages, factored.rule.states
     if is_on_a_walk is not None:
         roles = np.where(is_on_a_walk[states.owner_of(stages.activity.node)], roles, np.uint8(0))
     # A strict gate is not inside its stage, so the saved rows are not its entries. Under a clock, a
-    # pair can have more gates in one stage than its table has subdiagonals for.
+    # pair can have more gates in one stage than its table has subdiagonals for. Unpacked stages are
+    # for old checkpoints, whose pieces were not peeled.
     may_peel = stages.is_packed and not factored.rule.strict and not states.is_timed
     is_empty = np.diff(stages.activity.offset) == 0
     largest_rectangles = gates.size**2 // 4  # with half of the gates on either side
@@ -193,8 +194,9 @@ def assign_slots(
 def _slot(note: Any, rank: Any) -> int:
     """An item's run has its gates after the cut, and then those before it, each in time order.
 
-    A sweep from the cut saves only the gates from the first that it reaches: the latest after the
-    cut, and the earliest before it. This order puts those side by side.
+    A sweep from the cut passes over the gates near it until it reaches one, and saves all the rest.
+    So it saves a suffix of those after the cut, or a prefix of those before it. This order puts the
+    two side by side, where the products can prefetch them as one range.
     """
     if rank >= note.middle:
         return note.slot + (rank - note.middle)
@@ -203,16 +205,16 @@ def _slot(note: Any, rank: Any) -> int:
 
 @helper
 def read_peeled(
-    gates: Gates, stage: int, sweep: Sweep, work: Workspace, tile: Any, table: np.ndarray
+    gates: Gates, stage: int, sweep: Sweep, work: Workspace, lanes: Any, table: np.ndarray
 ) -> None:
     """Copy into T the entries between a peeled stage's gates and those of its own half.
 
-    The sweep was from the vias ``tile[0]:tile[1]``, one in each lane. A forward one saved, in the
+    The sweep was from the vias ``lanes[0]:lanes[1]``, one in each lane. A forward one saved, in the
     lane of a gate's head, that gate's row of T. A backward one saved a column, in that of its tail.
     """
     for gate in range(gates.offset[stage], gates.offset[stage + 1]):
         via = work.via_position[gates.head[gate] if sweep.forward else gates.tail[gate]]
-        if not tile[0] <= via < tile[1]:
+        if not lanes[0] <= via < lanes[1]:
             continue
         item, rank = np.int64(gates.item[gate]), np.int64(gates.rank[gate])
         note, saved_count = work.notes[item], sweep.saved_count[item]
@@ -220,7 +222,7 @@ def read_peeled(
         for other in range(first_saved, first_saved + saved_count):
             row, column = (rank, other) if sweep.forward else (other, rank)
             entry = gates.table_start[item] + packed_position(row, column, gates.subdiagonals)
-            store(table, entry, load_lane(sweep.saved, _slot(note, other), via - tile[0]))
+            store(table, entry, load_lane(sweep.saved, _slot(note, other), via - lanes[0]))
 
 
 @helper
@@ -238,6 +240,7 @@ def list_patches(
         before.saved_count[item] = after.saved_count[item] = 0
         if rows and columns:
             patch = patches[count]
+            # See `products.PATCH`: a rectangle's columns are all as tall, and equally far apart.
             patch.top = rectangle_start + (all_columns - columns) * all_rows
             patch.stride, patch.stride_gain = all_rows, 0
             patch.first_height, patch.height, patch.columns = rows, rows, columns

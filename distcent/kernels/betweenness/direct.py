@@ -50,7 +50,7 @@ class Remains:
 def shard_of_losses(
     partitions: Partitions, removal: Removal, items: np.ndarray, shard: Shard
 ) -> np.ndarray:
-    """By item: the totals of `sample_losses` over a shard of the sources; or only the first."""
+    """By item: the totals of `sample_losses` over a shard; those that the removal saves."""
     blocks = partial(shard_blocks, partitions.sources, shard)
     totals = _by_source(partitions, removal, items, shard.width, blocks).sum(axis=2)
     return totals[:, removal.saved_totals]
@@ -80,7 +80,7 @@ def _by_source(
     The items share each block's one sweep of the whole network.
     """
 
-    def work(reduced: list[Remains], sweeper: Sweeper) -> np.ndarray:
+    def work(by_item: list[Remains], sweeper: Sweeper) -> np.ndarray:
         by_lane, results = sweeper.zero_sums(2), [np.empty((len(items), 3, 0))]
         q, w = sweeper.empty_rows(len(sweeper.x)), sweeper.empty_rows(len(sweeper.x))
         for block in blocks(sweeper.width):
@@ -89,7 +89,7 @@ def _by_source(
             reach, is_reached = sweeper.invert(block), sweeper.live.copy()
             numbers.copy_into(w, sweeper.x)
             results.append(np.empty((len(items), 3, len(reach))))
-            for totals, remains in zip(results[-1], reduced, strict=True):
+            for totals, remains in zip(results[-1], by_item, strict=True):
                 # Q did not underflow, so whatever does so in Q′ is under a rounding error of Q.
                 sweep_forward(sweeper, remains, block, guarded=False)
                 _compare(q, w, sweeper.x, is_reached, remains.is_member, by_lane)
@@ -101,11 +101,11 @@ def _by_source(
         return np.concatenate(results, axis=2)
 
     with partitions.cache.temporary() as cache:
-        reduced = [
+        by_item = [
             Remains(partitions, removal, item, cache, f"without-{position}")
             for position, item in enumerate(items)
         ]
-        return in_range(partitions.resolvents(0), width, partial(work, reduced))
+        return in_range(partitions.resolvents(0), width, partial(work, by_item))
 
 
 @inner

@@ -6,10 +6,10 @@ import numpy as np
 
 from distcent.kernels import numbers
 from distcent.kernels.betweenness.rule import WalkRule
-from distcent.kernels.betweenness.spreading import TimedEdges, spread, turned_round
+from distcent.kernels.betweenness.spreading import DatedEdges, spread, turned_round
 from distcent.kernels.slices import Slices
 
-# A distance is stored one too high, because a tag of zero would be taken for no offer at all.
+# A distance is stored one too high, because `spread` needs its numbers to be above zero.
 _AT_SOURCE, _UNREACHED = 1.0, 2.0**60
 _SEED = 0
 
@@ -24,7 +24,7 @@ def fewest_steps(
     distance = numbers.to_floats(tags)  # a view, [state, lane]
     distance.fill(_UNREACHED)
     distance[sources, np.arange(len(sources))] = _AT_SOURCE
-    spread(map(TimedEdges, runs), rule, tags, step_length=1.0)
+    spread(map(DatedEdges, runs), rule, tags, step_length=1.0)
     distance = distance[rule.states.first_finish :]
     is_reached = distance < _UNREACHED
     is_reached[sources, np.arange(len(sources))] = False
@@ -45,8 +45,8 @@ def estimate_reach(latest_first: Iterable[Slices], rule: WalkRule, width: int) -
     is_target = rule.ends.is_target
     np.random.default_rng(_SEED).standard_exponential(out=numbers.to_floats(drawn))
     numbers.to_floats(drawn)[~is_target] = _UNREACHED
-    tags = rule.states.by_state(drawn)
-    spread((TimedEdges(turned_round(slices)) for slices in latest_first), rule, tags)
+    tags = rule.states.by_state(drawn)  # in all of a node's states, its start among them
+    spread((DatedEdges(turned_round(slices)) for slices in latest_first), rule, tags)
     reach = (width - 1) / numbers.to_floats(tags[: rule.nodes]).sum(axis=1)
     reach[is_target] -= 1  # a target has counted itself
     return reach.clip(1, rule.ends.most_pairs_each)

@@ -20,7 +20,7 @@ class Ends:
 
     @classmethod
     def of(cls, nodes: int, sources: np.ndarray | None, targets: np.ndarray | None) -> Self:
-        """From distinct nodes in any order. Naming them all is the same as naming none."""
+        """From distinct nodes in any order. A list of them all becomes None."""
         lists = (
             None if each is None or len(each) == nodes else np.sort(each)
             for each in (sources, targets)
@@ -46,7 +46,7 @@ class Ends:
 
     @property
     def most_pairs_each(self) -> int:
-        """The most chosen pairs that one source can be in."""
+        """A bound on the chosen pairs that start at one source, and so on what it can lose."""
         return self.nodes - 1 if self.targets is None else len(self.targets)
 
     @property
@@ -55,7 +55,7 @@ class Ends:
         return self.pairs_outside(np.arange(0))
 
     def pairs_outside(self, group: np.ndarray) -> int:
-        """The chosen pairs with neither end in a group: the divisor of its loss."""
+        """The chosen pairs with neither end in a group: the divisor of its ``score``."""
         is_source, is_target = self.is_source, self.is_target
         is_source[group] = is_target[group] = False
         with_itself = np.count_nonzero(is_source & is_target)
@@ -72,10 +72,13 @@ class Ends:
 
     @property
     def slice_divisor(self) -> float:
-        """That of a slice's loss. For every pair it is (n − 1)(n − 2), as in Fenu and Higham."""
+        """That of a slice's loss. With all pairs chosen it is Fenu and Higham's (n − 1)(n − 2)."""
         return self.pairs * (self.nodes - 2) / self.nodes
 
 
 def mean_loss(loss: np.ndarray, pairs: np.ndarray | float) -> np.ndarray:
-    """A loss over its divisor, or 0 where there is no pair. Only rounding could leave 0 to 1."""
+    """A loss over its divisor, or 0 where there is no pair; clipped to [0, 1] against rounding.
+
+    This is not for slices, whose scores can pass 1.
+    """
     return np.divide(loss, pairs, out=np.zeros(loss.shape), where=np.greater(pairs, 0)).clip(0, 1)

@@ -9,7 +9,9 @@ whole network's W. For an arc of weight w, and summed over the sources i::
     U′[i, u] · αw · Z[r, i]     is lost with the walks that first reach r by the arc u → r
     U[i, r] · αw · Z′[v, i]     is lost with those that last leave it by the arc r → v
 
-The losses by source and by target are the row and column sums of ``(Q − Q′) / Q``.
+The losses by source and by target are the row and column sums of ``(Q − Q′) / Q``. A source's also
+equals its total over the arcs into r. The node r must not be among the sources or targets swept
+from.
 """
 
 from collections.abc import Callable
@@ -28,7 +30,7 @@ from distcent.kernels.betweenness.sources import Block, sample_blocks
 from distcent.kernels.betweenness.sweeper import Sweeper, finite, in_range
 from distcent.kernels.jit import inner
 
-_ROUNDING = 2.0**-46  # of a pair's loss, when that is found as a difference
+_ROUNDING = 2.0**-46  # 64 roundings of 1. A smaller loss, found as a difference, is taken for 0
 
 # By aspect, two rows with an entry for each group or slice: the sum of the losses of the nodes
 # that were swept from, and the sum of their squares. `from_sources` gives no useful squares by
@@ -37,7 +39,11 @@ Sums = dict[str, np.ndarray]
 
 
 class Breakdown(NamedTuple):
-    """What a node's loss is added up by. Without groups, each node is a group of its own."""
+    """What a node's loss is added up by.
+
+    A *group* here is the user's category of nodes, such as a ward, and is not removed. If none are
+    given, each node is a group of its own.
+    """
 
     node: int
     group_of: np.ndarray  # [node]
@@ -203,7 +209,10 @@ def _add_shares(
     group_of: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Add ``(whole − reduced) / whole`` of each counted row to its group's sum."""
+    """Add ``(whole − reduced) / whole`` of each counted row to its group's sum.
+
+    Each lane's own row of ``reduced`` is overwritten first.
+    """
     for lane in range(len(own_rows)):  # a walk back to its own node joins no pair
         store_lane(reduced, own_rows[lane], lane, load_lane(whole, own_rows[lane], lane))
     for row in counted:

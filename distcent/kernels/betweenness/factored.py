@@ -1,7 +1,8 @@
 """A run of slices with everything that a sweep over it needs.
 
-Making one has two phases. `factor_slices` eliminates what is sparse and only plans each large core,
-which is enough for a forecast. `FactoredSlices.completed` then does the costly work on the cores.
+Making one has two phases. `factor_slices` eliminates what is sparse and only plans the cores that
+are to be inverted or iterated, which is enough for a forecast. `FactoredSlices.completed` then does
+the costly work on the cores.
 """
 
 from dataclasses import dataclass, field, replace
@@ -10,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from distcent.kernels.activity import Activity, copy_roles
+from distcent.kernels.activity import copy_roles
 from distcent.kernels.arithmetic import load, store
 from distcent.kernels.betweenness import core_costs
 from distcent.kernels.betweenness.core_costs import CorePlan, Workload
@@ -48,7 +49,8 @@ _CORE = Operations(np.full(1, -1, np.int32), np.full(1, -1, np.int32), from_floa
 class Resolvents:
     """Each stage's ``R_k`` as row operations: all that a sweep needs if it saves nothing.
 
-    For strict walks ``R_k = I + αA_k``, so the operations are simply the arcs.
+    For strict walks ``R_k = I + αA_k``, so the operations are simply the arcs. A sweep makes them
+    read the rows from before their stage.
     """
 
     rule: WalkRule
@@ -104,11 +106,14 @@ class FactoredSlices(Resolvents):
         """Those of a network that is this one partition."""
         nodes, first_edge = order_sources([self.stages.edges], self.rule)
         stage = np.searchsorted(self.stages.edges.offset, first_edge, side="right") - 1
-        return Sources(nodes, np.zeros_like(stage), stage)
+        return Sources(nodes, partition=np.zeros_like(stage), stage=stage)
 
     @cached_property
     def roles(self) -> np.ndarray:
-        """Whether each copy has an edge in, an edge out, or both. Unpacked stages give all both."""
+        """Whether each copy has an edge in, an edge out, or both.
+
+        The oldest checkpoints, which alone have unpacked stages, gave every copy both.
+        """
         edges, activity = self.stages.edges, self.stages.activity
         return copy_roles(edges.offset, activity, self.rule.directed and self.stages.is_packed)
 
@@ -132,22 +137,25 @@ class FactoredSlices(Resolvents):
 
     def _in_one_range(self) -> "FactoredSlices":
         """If any of its factors or cores needs wide numbers, all get them."""
+        # A core whose weights are wide reports a least weight of 0.
         is_plain = not self.is_wide and all(core.least > 0 for core in self.cores.values())
         return self if is_plain else self.widened
 
     def without(self, is_removed: np.ndarray) -> "FactoredSlices":
         """With resolvents that leave out some edges. Its `stages` still list all edges and copies.
 
-        Only the stages that lose an edge are factored again, and spliced in among the others.
+        Only the stages that lose an edge are factored again, and spliced in among the others. This
+        must be `completed` already.
         """
         edges, activity = self.stages.edges, self.stages.activity
         removed = np.flatnonzero(is_removed)
         is_changed = np.diff(np.searchsorted(removed, edges.offset)) > 0
         kept = np.flatnonzero(np.repeat(is_changed, np.diff(edges.offset)) & ~is_removed)
         offset = np.searchsorted(kept, edges.offset)
+        columns = edges.source[kept], edges.target[kept], edges.weight[kept]
         fewer = self.stages._replace(
-            edges=Slices(edges.number, offset, *(column[kept] for column in edges[2:])),
-            activity=Activity(*activity[:2], activity.source[kept], activity.target[kept]),
+            edges=Slices(edges.number, offset, *columns),
+            activity=activity._replace(source=activity.source[kept], target=activity.target[kept]),
         )
         new = factor_stages(fewer, self.rule, self.workload, wide=self.is_wide).completed()
         cores = {stage: core for stage, core in self.cores.items() if not is_changed[stage]}
@@ -165,11 +173,14 @@ def factor_slices(
 def factor_stages(
     stages: Stages, rule: WalkRule, workload: Workload, *, wide: bool = False
 ) -> FactoredSlices:
-    """The large cores are only planned. Weights are plain if they can be, unless ``wide``."""
+    """Cores to invert or iterate are only planned. Unless ``wide``, weights are plain if they fit."""
     edges, planned = stages.edges, {}
 
     def finish(stage: int, rest: Remainder) -> list[Operations]:
-        """All the operations of a large stage, given what a first elimination left of it."""
+        """All the operations of a large stage, from its ``rest``.
+
+        That is a core, with the operations that come ``ahead`` of it and those ``behind`` it.
+        """
         count = int(edges.offset[stage + 1] - edges.offset[stage])
         plan = core_costs.plan_core(rest, count, workload)
         ahead, core, behind, _ = plan.rest
@@ -184,8 +195,8 @@ def factor_stages(
         arcs = both_ways(edges.source, edges.target, weight, rule.directed)
         factors = ResolventFactors(edges.offset * rule.arcs_per_edge, *arcs)
     else:
-        limits = Limits(edges=float(core_costs.LARGE_SLICE_EDGES))
-        # The numbers are for an error that names a slice, so they are the user's.
+        limits = Limits(edges=float(core_costs.LARGE_SLICE_EDGES))  # larger ones go to `finish`
+        # The weights have α in them. α itself and the user's slice numbers are for error messages.
         weighed = edges._replace(number=rule.states.slice_numbers(edges.number), weight=weight)
         factors = factor_within(weighed, rule.alpha, rule.directed, stages.activity, limits, finish)
         if workload.vectors >= _WORTH_INTERLEAVING:

@@ -23,7 +23,10 @@ _NOT_CHOSEN = -1
 
 
 class Gates(NamedTuple):
-    """Those of all the chosen items, in time order. In a stage, one item's lie together."""
+    """Those of all the chosen items, in time order.
+
+    In a stage a node has at most one gate, and a pair's lie together, as its edges do.
+    """
 
     offset: np.ndarray  # stage k owns the gates offset[k]:offset[k + 1]
     item: np.ndarray  # [gate]: its item's position among the chosen
@@ -47,7 +50,7 @@ class GateCopies(NamedTuple):
 
 
 def node_gates(factored: FactoredSlices, nodes: np.ndarray) -> Gates:
-    """For some distinct nodes, in order."""
+    """The nodes must be distinct and sorted."""
     rule, activity = factored.rule, factored.stages.activity
     item_of_node = np.full(rule.nodes, _NOT_CHOSEN, np.int32)
     item_of_node[nodes] = np.arange(len(nodes))
@@ -58,7 +61,7 @@ def node_gates(factored: FactoredSlices, nodes: np.ndarray) -> Gates:
     )
     offset, state = np.searchsorted(at, activity.offset), activity.node[at]
     if len(before):
-        # The moment before a stage is the end of the one before. That is why stage 0 is empty.
+        # The moment before a stage is the end of the one before. Stage 0 is kept empty for this.
         stage = np.searchsorted(activity.offset, np.append(at, before), side="right") - 1
         stage[len(at) :] -= 1
         order = np.argsort(stage, kind="stable")
@@ -84,7 +87,7 @@ def node_gates(factored: FactoredSlices, nodes: np.ndarray) -> Gates:
 
 
 def pair_gates(factored: FactoredSlices, keys: np.ndarray) -> Gates:
-    """For the keys of some pairs that have an edge, in order. An undirected edge is two gates."""
+    """The keys must be sorted, and of pairs that have an edge. An undirected edge is two gates."""
     rule, edges = factored.rule, factored.stages.edges
     all_keys, pair_of_edge = factored.pairs
     item_of_pair = np.full(len(all_keys), _NOT_CHOSEN, np.int32)
@@ -156,7 +159,8 @@ def _timed_gate_copies(edges: Slices, activity: Activity, states: States) -> Gat
     """Under a clock, a walk that starts or finishes at a node passes its start or its finish.
 
     Any other walk that meets the node leaves one of its states by a step, having entered that state
-    by an arc that is not from the node's start. So only those arcs give a copy a role here.
+    by an arc that is not from the node's start: a step, or a free arc from where it arrived. So
+    here a copy is entered by any arc but a start's, and is left by a step or by a start's arc.
     """
     first_copy = np.repeat(activity.offset[:-1], np.diff(edges.offset))
     is_from_start = edges.source < states.nodes

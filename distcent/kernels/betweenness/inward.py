@@ -11,29 +11,33 @@ from distcent.kernels.jit import helper, inner
 
 
 class InwardArcs(NamedTuple):
-    """Each copy has a *slot*, so that a state's lie together in time order; and its arcs in."""
+    """The arcs into each copy.
+
+    Copies are numbered by the slot in which a sweep saves their row: by state, and then by time.
+    """
 
     active: np.ndarray  # the states that have a copy, in order
     slot: np.ndarray  # [copy]
     first_slot: np.ndarray  # [position in `active`]: that of the state's first copy; then the total
-    state: np.ndarray  # [slot]: a position in `active`
+    position: np.ndarray  # [slot]: that of its state in `active`
     first_arc: np.ndarray  # [slot]: the first of the arcs into it; then the total
     tail: np.ndarray  # [arc]: the slot that it comes from, which is in the same stage
     edge: np.ndarray  # [arc]: its edge's position in the partition
 
 
 def index_inward_arcs(partitions: Partitions, k: int) -> InwardArcs:
+    """For partition k."""
     rule, (edges, activity, *_) = partitions.rule, partitions.stages(k)
     active, state_of_copy = renumbered(activity.node)
-    copies, rank = ranks(state_of_copy, len(active))
+    copies, rank = ranks(state_of_copy, len(active))  # each state's count; each copy's turn
     first_slot = np.concatenate([[0], np.cumsum(copies)])
     slot = first_slot[state_of_copy]
     slot += rank
     arcs = len(edges.source) * rule.arcs_per_edge
     dtype = np.int32 if 2 * arcs < 2**31 else np.int64  # there are up to two slots for each arc
-    state = np.repeat(np.arange(len(active), dtype=np.int32), copies)
+    position = np.repeat(np.arange(len(active), dtype=np.int32), copies)
     first_arc, tail, edge = np.zeros(len(slot) + 1, dtype), *np.empty((2, arcs), dtype)
-    inward = InwardArcs(active, slot, first_slot, state, first_arc, tail, edge)
+    inward = InwardArcs(active, slot, first_slot, position, first_arc, tail, edge)
     _sort_arcs(edges.offset, activity, rule.arcs_per_edge, inward)
     return inward
 

@@ -29,10 +29,12 @@ def heaviest_times(
     """The slice in which each step leaves.
 
     Of equal walks this takes the first to arrive, and then the first at each step before. α is left
-    out, since all the walks have as many steps.
+    out, since all the walks have as many steps. ``timing`` lists the slices that matter: each one's
+    ``number``, and the last of them in which a walk that arrives in it may still leave.
     """
     steps = [_options(tail, head, edges, rule, timing) for tail, head in pairwise(route)]
-    # A half-life weighs a walk by the discount when it leaves, over that when it arrives.
+    # The discounts rise with time, towards 1. A half-life weighs a walk by the discount when it
+    # leaves over that when it arrives, which is less the longer it takes.
     log_discount = to_log10(timing.discount) * math.log(10)
     # For each step and option: the log of the heaviest walk so far that takes it.
     best = [log_discount[steps[0].leaves] + steps[0].log_weight]
@@ -62,6 +64,7 @@ def _options(tail: int, head: int, edges: AnySlices, rule: WalkRule, timing: Tim
     leaves = np.searchsorted(timing.number, edges.edge_numbers()[own])
     arrives = np.searchsorted(timing.number, arrivals(edges)[own])
     goes_on = np.maximum(arrives, leaves + rule.least_wait)
+    # The least wait is 0 or 1, so in this order `goes_on` rises as well as `arrives`.
     order = np.lexsort([leaves, goes_on, arrives])
     return _Options(leaves[order], arrives[order], goes_on[order], np.log(edges.weight[own[order]]))
 
@@ -80,6 +83,9 @@ def _range_maxima(values: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.n
 
 
 def _first_best(values: np.ndarray, scale: float) -> int:
-    """The first that ties with the greatest. ``scale`` is the size of the rounded terms."""
+    """The first that ties with the greatest.
+
+    The values are differences of logarithms as large as ``scale``, and have their rounding errors.
+    """
     most = values.max()
     return int(np.argmax(values >= most - _TIE * max(scale, abs(most))))

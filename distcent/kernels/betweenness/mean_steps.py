@@ -64,7 +64,10 @@ def mean_steps(partitions: Partitions, sources: np.ndarray, width: int) -> np.nd
 def _sum_ratios(
     x: np.ndarray, y: np.ndarray, is_counted: np.ndarray, own_rows: np.ndarray, sums: np.ndarray
 ) -> None:
-    """Set ``sums[0]`` to the sum of y/x over the counted rows, but for each lane's own row."""
+    """Set ``sums[0]`` to the sum of y/x over the counted rows.
+
+    Each lane's own row is left out, by zeroing y there.
+    """
     for lane in range(len(own_rows)):
         store_lane(y, own_rows[lane], lane, 0.0)
     steps = like(sums, 0.0)
@@ -85,7 +88,8 @@ def _differentiate(
         y′ = (y + x′ αA) R      for R = (I − αA)⁻¹, since α·dR/dα = R αA R
         y′ = y R + x αA         for strict walks, with R = I + αA
 
-    Both sweep one of the two, add ``x αA`` to y, and then sweep the other.
+    Under a clock, A has only the steps, and R has the free arcs too. Both cases sweep one of the
+    two, add ``x αA`` to y, and then sweep the other.
     """
     first, second = (y, x) if edges.strict else (x, y)
     least = 1.0

@@ -2,8 +2,9 @@
 
 An item with m gates has an m × m table of each. T is zero below its diagonal, since no walk goes
 back in time, and the trace needs only the same part of H transposed. So both are packed alike,
-column after column: column l holds the rows 0 to l. Where gates come in twins, one more row is
-needed, and the table has one *subdiagonal*. The items' tables lie end to end in one array::
+column after column: column l holds the rows 0 to l. The exception is an undirected edge. Its two
+arcs are *twins* in one stage, and a walk can take either first. So one more row is needed, and the
+table has one *subdiagonal*. The items' tables lie end to end in one array::
 
     no subdiagonal      one subdiagonal
     0  1  3             0  2  5

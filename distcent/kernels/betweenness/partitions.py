@@ -80,7 +80,7 @@ class Partitions(ABC):
         """The stages and the resolvents together."""
 
     def derived(self, make: Callable[..., Value], k: int, *options: object) -> Value:
-        """``make(self, k, *options)``, which must not depend on α, and is made only once."""
+        """``make(self, k, *options)``, made only once for all α, so it must not depend on α."""
         name = "-".join([make.__qualname__, *map(str, options)])
         return self.cache.get(name, k, len(self), lambda k: make(self, k, *options))
 
@@ -96,7 +96,8 @@ class Rewound(NamedTuple):
 
 
 def active_states(partitions: Partitions, k: int) -> np.ndarray:
-    return renumbered(partitions.stages(k).activity.node)[0]
+    present, _ = renumbered(partitions.stages(k).activity.node)
+    return present
 
 
 def sweep_forward(
@@ -144,4 +145,5 @@ def check_for_overflow(sweeper: Sweeper) -> None:
     This only spares the time of sweeping later partitions in vain. Whoever uses the rows must
     still check them all.
     """
+    # A forward sweep is transposed, so it writes the operations' sources.
     finite(sweeper.x.take(sweeper.factors.source[-_WATCHED_ROWS:]))

@@ -15,7 +15,7 @@ from distcent.kernels.jit import helper, inner
 from distcent.kernels.numbers import is_wide
 from distcent.kernels.prefetch import prefetch, prefetch_byte
 
-# A *hub* is an item with so many gates that BLAS does its products. GAIN_BLAS
+# BLAS does a patch with at least this many squared entries, as only a *hub* has. GAIN_BLAS
 HUB_GATES = 48
 HUB_WIDTH = 128  # with fewer lanes, BLAS is no quicker
 
@@ -50,7 +50,7 @@ class Products(NamedTuple):
 
 
 def prepare_products(table: np.ndarray, saved: np.ndarray, items: int) -> tuple[Products, Callback]:
-    """Keep the callback for as long as the products are used, and `Callback.check` after each."""
+    """Keep the callback for as long as the products are used, and check it after each kernel."""
     patches = np.empty(items, PATCH)
     callback = Callback(partial(_multiply, table, saved, patches))
     suits_blas = not is_wide(saved) and saved.itemsize >= 8 * HUB_WIDTH
@@ -72,7 +72,7 @@ def add_products(products: Products, count: int) -> None:
 
 @helper
 def _add_patch(table: np.ndarray, saved: np.ndarray, patch: Any, following: Any) -> None:
-    """Column by column, while the rows of the following patch are fetched."""
+    """A tall patch two columns at a time; any other singly, while the next one is prefetched."""
     next_byte, pace = _start_prefetching(saved, patch, following)
     top, stride, gain = patch.top, patch.stride, patch.stride_gain
     first_row, height, most = patch.row_slot, patch.first_height, patch.height
@@ -102,8 +102,8 @@ def _start_prefetching(saved: np.ndarray, patch: Any, following: Any) -> tuple[i
         prefetch(saved, following.column_slot + column)
     first = min(following.row_slot, following.column_slot)
     stop = max(following.row_slot + following.height, following.column_slot + following.columns)
-    products = (patch.first_height + patch.height) * patch.columns // 2
-    return first * saved.itemsize, (stop - first) * saved.itemsize // products + 1
+    entries = (patch.first_height + patch.height) * patch.columns // 2  # about
+    return first * saved.itemsize, (stop - first) * saved.itemsize // entries + 1
 
 
 @helper
@@ -122,8 +122,8 @@ def _add_column(
     """
     (row, stop), entry, factor = rows, top, load(saved, column)
     while row + 4 <= stop:
-        for line in range(4):
-            prefetch_byte(saved, next_byte + line * pace)
+        for product in range(4):
+            prefetch_byte(saved, next_byte + product * pace)
         a, b = load(saved, row) * factor, load(saved, row + 1) * factor
         c, d = load(saved, row + 2) * factor, load(saved, row + 3) * factor
         add_totals(table, entry, a, b, c, d)

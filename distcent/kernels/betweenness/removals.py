@@ -39,13 +39,14 @@ class Bins(NamedTuple):
 class Removal(ABC):
     name: ClassVar[str]  # part of the names of saved pieces, so it must never change
     has_gates: ClassVar[bool] = False  # whether T and H can give its loss
-    # Whether walks can start or end at an item. Those pairs do not count towards its loss.
+    # Whether walks can start or end at an item. Its `score` leaves those pairs out.
     has_own_pairs: ClassVar[bool] = False
-    # Whether a walk may use an item again and again in one slice. It is then counted at its last
-    # arc there. If not, it is counted at its one step that leaves the node or joins the pair.
+    # How usage counts a walk: at its last arc in the slice, free or not; or if this is False, at
+    # the step that leaves the node or joins the pair, with free arcs weighing nothing.
     counts_last_arc: ClassVar[bool] = False
     has_bins_by_partition: ClassVar[bool] = False  # whether no two partitions share a bin
-    # Which of the three totals of `direct.shard_of_losses` a saved piece holds.
+    # Direct removal finds three totals: the loss of the pairs outside the item, that of all pairs,
+    # and the number of pairs. This says which a piece holds.
     saved_totals: ClassVar[int | slice] = 0
 
     def __str__(self) -> str:
@@ -122,7 +123,7 @@ class _Nodes(_OfNodes):
         return node_gates(factored, ids)
 
     def bins(self, partitions: Partitions, partition: int) -> Bins:
-        """An arc is credited to the node that it leaves."""
+        """An arc is credited to the node that it leaves. Callers leave out a walk's own source."""
         edges, states = partitions.stages(partition).edges, partitions.rule.states
         onward, back = states.owner_of(edges.source), states.owner_of(edges.target)
         return Bins(range(states.nodes), onward, back)
@@ -162,7 +163,7 @@ class _Pairs(Removal):
         return pair_gates(factored, ids)
 
     def bins(self, partitions: Partitions, partition: int) -> Bins:
-        """A free arc joins no pair. It falls in the first bin, where it adds nothing."""
+        """A free arc joins no pair. Its key sorts first, and it is given no weight there."""
         edges, all_keys = partitions.stages(partition).edges, _all_pair_keys(partitions)
         keys = partitions.rule.states.pair_keys(edges.source, edges.target)
         pair = np.searchsorted(all_keys, keys).astype(np.int32)
@@ -218,4 +219,4 @@ def _all_pair_keys(partitions: Partitions) -> np.ndarray:
         keys = np.concatenate([distinct(states.pair_keys(run.source, run.target)) for run in runs])
         return distinct(keys[keys != NO_PAIR])
 
-    return partitions.cache.get("pair-keys", 0, 1, gather)
+    return partitions.cache.get("pair-keys", k=0, count=1, make=gather)

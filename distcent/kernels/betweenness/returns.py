@@ -47,7 +47,7 @@ from distcent.kernels.centrality.gauss_seidel import add_at
 from distcent.kernels.jit import helper, inner
 from distcent.kernels.resolvent import ResolventFactors
 
-_NO_LANE = -1
+_NOT_A_TAIL = -1
 
 
 class _Share(NamedTuple):
@@ -85,9 +85,10 @@ def shard_of_returns(
         elif workspace.may_peel:  # peeled stages get their own entries at the cuts
             _add_across_cuts(share, sweeper, workspace)
             _add_within_stages(share, sweeper, workspace)
-        else:
+        else:  # either order would do, but saved pieces have their tiles numbered in this one
             _add_within_stages(share, sweeper, workspace)
             _add_across_cuts(share, sweeper, workspace)
+        # A pair's diagonal also has one over each arc's weight, and a strict node's has 1.
         if len(gates.diagonal) and shard.first == 0:
             rank = gates.rank.astype(np.int64)
             on_diagonal = packed_position(rank, rank, gates.subdiagonals)
@@ -100,6 +101,7 @@ def shard_of_returns(
 def _add_across_cuts(share: _Share, sweeper: Sweeper, workspace: Workspace) -> None:
     """The entries between different stages: the middle cut first, then the halves', and so on."""
     gates, count, items = share.gates, len(share.gates.item), len(share.gates.size)
+    # A strict walk takes no other step in a gate's own stage, so its rows are saved first.
     before = sweeper.unsaved(forward=False)._replace(
         saves_first=gates.is_left_after_stage,
         offset=gates.offset,
@@ -126,7 +128,7 @@ def _add_across_cuts(share: _Share, sweeper: Sweeper, workspace: Workspace) -> N
 
 def _add_within_stages(share: _Share, sweeper: Sweeper, workspace: Workspace) -> None:
     """The entries between gates of the same stage, in the stages that are not done."""
-    backward, tail_position = sweeper.unsaved(forward=False), np.full(len(sweeper.x), _NO_LANE)
+    backward, tail_position = sweeper.unsaved(forward=False), np.full(len(sweeper.x), _NOT_A_TAIL)
     sweeper.check(_add_stages(share, backward, workspace.is_done, workspace.vias, tail_position))
 
 
@@ -159,13 +161,14 @@ def _add_level(
 ) -> float:
     """Divide the stages into equal ranges, and add the entries across the middle of each.
 
-    Returns the least value of its sweeps, as `run_sweep` does.
+    Returns the least value that its sweeps wrote, for the guard against underflow.
     """
     stages, least = len(work.is_done), 1.0
     for number in range(ranges):
         first, stop = number * stages // ranges, (number + 1) * stages // ranges
         middle = (2 * number + 1) * stages // (2 * ranges)
-        # Stages that earlier cuts peeled are at the ends of the range.
+        # A stage is done if it is empty, or an earlier cut peeled it. Those are at the range's
+        # ends.
         while first < middle and work.is_done[first]:
             first += 1
         while middle < stop and work.is_done[stop - 1]:
@@ -180,10 +183,14 @@ def _add_level(
 def _add_cut(
     share: _Share, cut: Cut, before: Sweep, after: Sweep, work: Workspace, products: Products
 ) -> float:
-    """Add this shard's tiles at one cut, and peel the stages beside it where that pays."""
+    """Add this shard's tiles at one cut, and peel the stages beside it where that pays.
+
+    Each item's entries across the cut are summed in a rectangle of the workspace, and then moved to
+    their places in T, which no other cut writes to.
+    """
     gates, least = share.gates, 1.0
     left, right = cut.middle - 1, cut.middle
-    while work.is_done[left]:  # these are empty stages, where two parts were joined
+    while work.is_done[left]:  # such a stage is the empty one with which each part begins
         left -= 1
     while work.is_done[right]:
         right += 1
@@ -204,10 +211,10 @@ def _add_cut(
     assign_slots(gates, cut, items, work, before.slot)
     for low in range(0, vias, lane_count(share.rows.x)):
         if _is_own_tile(share, low):
-            tile = low, min(low + lane_count(share.rows.x), vias)
-            least = min(least, _sweep_half(share, before, cut.first, cut.middle, left, tile, work))
-            least = min(least, _sweep_half(share, after, cut.middle, cut.stop, right, tile, work))
-            count = list_patches(items, work, before, after, tile[1] - low, products.patches)
+            lanes = low, min(low + lane_count(share.rows.x), vias)
+            least = min(least, _sweep_half(share, before, cut.first, cut.middle, left, lanes, work))
+            least = min(least, _sweep_half(share, after, cut.middle, cut.stop, right, lanes, work))
+            count = list_patches(items, work, before, after, lanes[1] - low, products.patches)
             add_products(products, count)
     move_rectangles(gates, items, work, share.table)
     _pass_tiles(share, vias)
@@ -221,17 +228,17 @@ def _sweep_half(
     first: int,
     stop: int,
     beside: int,
-    tile: tuple[int, int],
+    lanes: tuple[int, int],
     work: Workspace,
 ) -> float:
-    """Sweep from the vias ``tile[0]:tile[1]`` over a half, which has ``beside`` by the cut."""
-    vias = work.vias[tile[0] : tile[1]]
+    """Sweep from the vias ``lanes[0]:lanes[1]`` over a half, which has ``beside`` by the cut."""
+    vias = work.vias[lanes[0] : lanes[1]]
     seed(share.rows, vias)
     least = run_sweep(share.factors, sweep, first, stop, share.rows)
     _clear_stages(share, first, stop)
     clear(share.rows, vias)
     if work.is_done[beside]:
-        read_peeled(share.gates, beside, sweep, work, tile, share.table)
+        read_peeled(share.gates, beside, sweep, work, lanes, share.table)
     return least
 
 
@@ -254,7 +261,7 @@ def _add_stages(
             continue
         count, first, stop = 0, gates.offset[stage], gates.offset[stage + 1]
         for gate in range(first, stop):
-            if tail_position[gates.tail[gate]] == _NO_LANE:
+            if tail_position[gates.tail[gate]] == _NOT_A_TAIL:
                 tail_position[gates.tail[gate]], tails[count] = count, gates.tail[gate]
                 count += 1
         for low in range(0, count, width):
@@ -268,7 +275,7 @@ def _add_stages(
                     _read_column(share, gate, first, lane)
             _clear_stages(share, stage, stage + 1)
         for position in range(count):
-            tail_position[tails[position]] = _NO_LANE
+            tail_position[tails[position]] = _NOT_A_TAIL
         _pass_tiles(share, count)
     return least
 

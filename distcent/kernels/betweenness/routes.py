@@ -3,6 +3,12 @@
 A *route* is a sequence of nodes, and its share is that of all the walks that follow it, at any
 times. The share of the walks that *begin* with a route bounds that of any route that extends it.
 So when a whole route has more than every beginning that is still open, it is the next heaviest.
+
+Shares are added up over the source's targets, so at the start they total the number of those. The
+walks come as `Choices`: each node's arcs out, by state and then by time, each with the chance that
+a walk which has waited for it `takes` it, or else `stays`; the first arc out of its head that can
+follow it (`onward`); and the chance that such a walk `will_pass` the node that routes must go
+through. That node is neither the source nor a target.
 """
 
 import heapq
@@ -20,7 +26,7 @@ from distcent.kernels.jit import inner
 # The search gives up after looking at this many arcs, of which it keeps 8 bytes each.
 MOST_ARCS = 20_000_000
 _ARCS_TO_OPEN = 200  # opening a beginning counts as this many more, so that time is bounded too
-_WHOLE = -1  # in position of a branch: the route that ends here
+_WHOLE = -1  # in place of a branch's number: the route that ends here
 
 
 class Route(NamedTuple):
@@ -34,7 +40,7 @@ class Found(NamedTuple):
     routes: list[Route]  # the heaviest first
     unseen: float  # if the search gave up, the most that any other route can have; otherwise 0
     pairs: float  # the targets that it reaches
-    passing: float  # the share of the walks that pass through the given node; or all of them
+    passing: float  # the share of the walks through the given node; if none is given, of all
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,8 +155,9 @@ def _pass_on(choices: Choices, first: int, flow: np.ndarray) -> None:
     """Turn the shares that arrive in time for each of a node's arcs into those that step along it.
 
     ``flow`` has an entry for each of them, from the arc ``first``, and one more for what ends at
-    the node. A free arc hands its share on to a later arc of the same node. Only the node's last
-    state keeps any walks waiting after its last arc, so its states can be taken in one run.
+    the node. A free arc hands its share on to a later arc of the same node. Walks end only in the
+    node's last state. In any other state the last arc is sure to be taken, so no walk is left
+    ``waiting`` when the loop passes from one state's arcs to the next's.
     """
     waiting, arcs = 0.0, len(flow) - 1
     for position in range(arcs):

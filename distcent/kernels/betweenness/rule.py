@@ -14,6 +14,7 @@ class WalkRule:
 
     Under a clock the rule is that of the network of states, whose arcs are always directed and
     never strict: the states themselves then keep a walk to one step a slice, if that was asked.
+    Below, a walk is always one of the network that the kernels see.
     """
 
     nodes: int
@@ -62,7 +63,10 @@ class WalkRule:
 
     @property
     def may_turn_back_in_a_slice(self) -> bool:
-        """Whether a walk can cross an edge one way and then the other, within one slice."""
+        """Whether a pair's two arcs in one slice may follow each other, and so are twin gates.
+
+        `States.directed` is the user's. Under a clock this may hold though no walk does so.
+        """
         return not self.states.directed and not self.strict
 
     @property

@@ -7,9 +7,12 @@ forwards gives the counts, and backwards the adjoints. An arc's usage is the tai
 arc's weight × the head's adjoint.
 
 An entry of the tape has two sets of lanes, as bits: ``taken``, in which the arc ties or beats its
-head's distance, and ``kept``, in which the head's earlier walks are still shortest. Its tail and
-head are *rows*: the sources have 1, 2 and so on, other nodes up to n, and *shadows* those beyond.
-A shadow is a node as it was before a stage, from which that stage's arcs leave it.
+head's distance, and ``kept``, in which the head had been reached and its earlier walks are still
+shortest, whether or not the arc is taken. Its tail and head are *rows*: the sources have 1, 2 and
+so on, other nodes the next as the block reaches them, and *shadows* those beyond n. A node that is
+both entered and left in a stage is first copied to a shadow, by an arc of weight 1, and is left
+from there, so that no walk takes two steps in one stage. For nodes, an arc's bin is the node that
+it leaves.
 
 Both readings would wait on memory if every arc or row had values of its own. So a row only points
 to a *slot* of values. A count moves to a new slot only when it changes after something has read it,
@@ -42,7 +45,8 @@ from distcent.kernels.jit import helper, inner
 from distcent.kernels.prefetch import prefetch
 from distcent.kernels.step_counts import MOST_LANES
 
-# Twice the sources add only a few entries to the tape, so a block of 64 is up to 1.7 times faster.
+# The lanes that the planner may choose from. Twice the sources add only a few entries to the tape,
+# so a block of 64 is up to 1.7 times faster.
 WIDTHS = MOST_LANES, 32
 
 _LEAST_COUNT, _GREATEST_COUNT = 2.0**-numbers.SAFE_EXPONENT, 2.0**1000
@@ -53,7 +57,7 @@ _NO_SLOT = 0
 
 
 class _Counts(NamedTuple):
-    """Lanes that have not reached a node may hold another node's count. Every use masks them."""
+    """Lanes that have not reached a node may hold another's count, which masks then leave out."""
 
     # [slot]. First each row has a *home*, with its own number, for its count between stretches.
     # Then there is a slot for each entry of a stretch, which is the most that can be needed.
@@ -153,15 +157,16 @@ class _Reader:
         _finish(self._adjoints, block.sources, self._ends.own_lane)
 
     def _count(self, entries: np.ndarray) -> None:
+        # Only an arc that weighs under 1 can make a count smaller.
         least = _count_walks(entries, self._counts, self._tape.has_light_arcs, self._ahead)
         if least < _LEAST_COUNT:
             raise OutOfRange
 
     def _add_usage(self, entries: np.ndarray) -> None:
-        greatest = _add_usage(
+        all_counts = _add_usage(
             entries, self._counts, self._adjoints, self._ends, self._blocks, self.sums, self._ahead
         )
-        if not greatest < _GREATEST_COUNT:  # which holds for a NaN too
+        if not all_counts < _GREATEST_COUNT:  # which holds for a NaN too
             raise OutOfRange
 
     def _move_counts_home(self, stretch: Stretch) -> _Earlier:
@@ -195,7 +200,7 @@ def _seed(counts: _Counts, sources: np.ndarray, own_lane: np.ndarray) -> None:
 
 @inner
 def _finish(adjoints: _Adjoints, sources: np.ndarray, own_lane: np.ndarray) -> None:
-    """Undo `_seed`, and free the sources' adjoints, as no arc was the first to reach them."""
+    """Clear ``own_lane``, and free the sources' adjoints, as no arc was the first to reach them."""
     for lane in range(len(sources)):
         slot = adjoints.slot[lane + 1]
         if slot != _NO_SLOT:
@@ -222,7 +227,7 @@ def _count_walks(
             _prefetch_counts(entries, position, np.uint64(ahead), counts)
         entry = entries[position]
         tail, head, taken, kept = entry.tail, entry.head, entry.taken, entry.kept
-        entry.tail_count = at_tail = slot[tail]
+        entry.tail_slot = at_tail = slot[tail]
         is_shared[tail] = True
         if kept == 0 and entry.weight == 1:  # the head has the tail's walks and no others
             slot[head], is_shared[head] = at_tail, True
@@ -256,13 +261,14 @@ def _add_usage(
         sums[bin] += Σ over the lanes of count[tail] · weight · onward
         adjoint[head] ← kept · adjoint[head]
 
-    Returns the sum of the final counts that it met, which shows whether any overflowed.
+    A source's own lane is left out of its own bin. Returns the sum of the final counts that it met,
+    which shows whether any overflowed.
     """
     z, slot, free = adjoints.values, adjoints.slot, adjoints.free
     free_count, all_counts, one = np.uint64(adjoints.free_count[0]), 0.0, np.uint64(1)
     for position in range(len(entries) - 1, -1, -1):
         coming = entries[np.uint64(max(position - _ENTRIES_AHEAD, 0))]
-        prefetch(counts.values, coming.tail_count)
+        prefetch(counts.values, coming.tail_slot)
         if ahead is not None:
             later = entries[np.uint64(max(position - 3 * ahead, 0))]
             _prefetch_adjoints(coming, later, counts, adjoints, sums)
@@ -280,7 +286,7 @@ def _add_usage(
         may_be_a_source = tail <= MOST_LANES or tail > ends.nodes  # or a source's shadow
         if may_be_a_source and len(ends.own_lane):
             onward = masked(onward, ~ends.own_lane[entry.bin])
-        sums[entry.bin] += total(onward * load(counts.values, entry.tail_count)) * entry.weight
+        sums[entry.bin] += total(onward * load(counts.values, entry.tail_slot)) * entry.weight
 
         beaten_lanes = taken & ~kept
         if kept == 0:  # the head's adjoint is now zero, and needs no slot

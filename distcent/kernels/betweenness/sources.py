@@ -34,7 +34,7 @@ class Shard(NamedTuple):
 
 
 class Block(NamedTuple):
-    """Sources that are swept together. Their rows stay zero until some stage of some partition."""
+    """Sources that are swept together. No walk leaves them before some stage of some partition."""
 
     sources: np.ndarray  # one for each lane
     begin: int  # that stage
@@ -70,14 +70,14 @@ def order_sources(latest_first: Iterable[Slices], rule: WalkRule) -> tuple[np.nd
 
     The order is that of those edges, so that a block can skip the stages before its first. Shortest
     strict walks differ, since their scan pays for every arc that any source of a block takes. There
-    the order is by the number of walks, as sources with about as many tend to meet the same hubs at
-    the same times. Saved pieces rest on this order, so it must not change.
+    the order is by the number of walks, as sources with about as many tend to meet the same busy
+    nodes at the same times. Saved pieces rest on this order, so it must not change.
 
-    ``latest_first`` has runs of staged edges, from the last run to the first.
+    ``latest_first`` has the edges by stage, in runs from the last to the first.
     """
     # Until the total is known, positions count back from the end. So 0 stands for no edge.
     first_edge, edges_seen = np.zeros(rule.rows, np.int64), 0
-    walks = from_floats(np.ones(rule.nodes if rule.is_strict_shortest else 0))
+    walks = from_floats(np.ones(rule.rows if rule.is_strict_shortest else 0))
     for edges in latest_first:
         edges_seen += len(edges.source)
         from_the_end = np.arange(len(edges.source)) - edges_seen
@@ -96,7 +96,8 @@ def order_sources(latest_first: Iterable[Slices], rule: WalkRule) -> tuple[np.nd
 def _count_walks(source: np.ndarray, target: np.ndarray, directed: bool, walks: np.ndarray) -> None:
     """Update ``walks[node]``, the wide number of walks from it, for some earlier edges.
 
-    The edges are taken to come one at a time. The source of each gains all its target's walks.
+    The edges are taken to come one at a time. The source of each gains all its target's walks. If
+    it is undirected, both ends then have that same sum.
     """
     for edge in range(len(source) - 1, -1, -1):
         store(walks, source[edge], load(walks, source[edge]) + load(walks, target[edge]))

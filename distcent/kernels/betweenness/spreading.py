@@ -2,7 +2,8 @@
 
 Each state has a tag, and offers it along its arcs. There are two sorts:
 
-- A row of numbers. Each lane keeps the least that it is offered. This finds distances.
+- A row of numbers, which must all be above zero; a huge one stands for "not reached". Each lane
+  keeps the least that it is offered. This finds distances.
 - A row of bits. It keeps every bit that it is offered. This finds who reaches whom.
 """
 
@@ -22,7 +23,7 @@ NEVER = np.int64(np.iinfo(np.int64).max)  # later than any slice
 _NO_ARC = -1
 
 
-class TimedEdges(NamedTuple):
+class DatedEdges(NamedTuple):
     """Consecutive slices or stages."""
 
     edges: Slices
@@ -47,7 +48,7 @@ class _Queue(NamedTuple):
 
     ring: np.ndarray  # a circular buffer of states
     is_queued: np.ndarray  # [state]
-    first_arc: np.ndarray  # [state]: out of it; `_NO_ARC` for all between slices
+    first_arc: np.ndarray  # [state]: out of it, or `_NO_ARC`; reset after each slice
     next_arc: np.ndarray  # [arc]: out of the same state
 
 
@@ -58,13 +59,14 @@ def turned_round(slices: Slices) -> Slices:
 
 
 def spread(
-    runs: Iterable[TimedEdges], rule: WalkRule, tags: np.ndarray, step_length: float = 0.0
+    runs: Iterable[DatedEdges], rule: WalkRule, tags: np.ndarray, step_length: float = 0.0
 ) -> np.ndarray:
     """Update the tags, of which there is one for each state, through all the runs in turn.
 
-    Numbers are an array of lanes, and grow by ``step_length`` with each step. Bits are a matrix of
-    uint64. Returns by node the first of the runs' ``times`` at which a walk changed its tag, or
-    `NEVER`.
+    Numbers are a vector with the lanes in its dtype, and grow by ``step_length`` with each step.
+    Bits are a matrix of uint64. Returns by node the first of the runs' ``times`` at which a walk
+    changed its tag, or `NEVER`. Under a clock that is a tag of one of its rooms, where walks
+    arrive.
     """
     rows, changed_at = rule.rows, np.full(rule.rows, NEVER)
     ring, is_queued = np.empty(rows, np.int32), np.zeros(rows, bool)

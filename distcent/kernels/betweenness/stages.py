@@ -1,4 +1,4 @@
-"""Regroup the connected components of slices into *stages*, whose rows fit the first-level cache.
+"""Regroup the connected components of slices into *stages*, whose rows mostly fit in cache.
 
 Components that share no node commute. So a large slice may be taken a few components at a time,
 and the events of many small slices side by side. Each node keeps its copies, in their order, so Q
@@ -19,10 +19,11 @@ STAGE_COPIES = 32
 
 
 class Staging(NamedTuple):
-    """How components are put into stages. That decides the order of the sources, too."""
+    """How components are put into stages. Saved pieces depend on that."""
 
-    copies: int = STAGE_COPIES  # a stage with this many is full
-    # Whether slices may share a stage. If so, stage 0 is empty, for the gates before all edges.
+    copies: int = STAGE_COPIES  # a stage with this many takes no more; no component is ever split
+    # Whether slices may share a stage, as they do in all but the oldest checkpoints. If so, stage 0
+    # is left empty, to hold the gates of strict walks that come before any edge.
     is_packed: bool = True
 
 
@@ -47,7 +48,7 @@ class _Components(NamedTuple):
 
     parent: np.ndarray  # [copy]: an earlier copy of its component; itself for the root
     size: np.ndarray  # [root]: its copies
-    after: np.ndarray  # [root]: the last stage that any of its nodes is in so far
+    after: np.ndarray  # [root]: the stage that it must come after
     stage: np.ndarray  # [copy]: the stage that its component is given
 
 
@@ -63,7 +64,10 @@ class _Filling(NamedTuple):
 
 
 def build_stages(slices: Slices, staging: Staging, states: States | None = None) -> Stages:
-    """All the ``states`` of a node count as that node, so that they too keep their order."""
+    """All the ``states`` of a node count as that node, so that they too keep their order.
+
+    There must be at least one edge.
+    """
     by_node = slices
     if states:
         by_node = slices._replace(

@@ -14,10 +14,12 @@ import numpy as np
 from distcent.kernels import numbers
 from distcent.kernels.resolvent import step_weights
 
-# The types of state, in the order in which they are numbered; `timed.py` draws them. A walk begins
-# in a start, waits in a room, and ends in a finish. A free arc leads to a later state.
+# The types of state, in the order in which they are numbered. A walk begins in a start, waits in a
+# room, and ends in a finish. An arrival or a departure is one event's own state, for when the room
+# is not precise enough; `timed.py` has a diagram. A free arc leads to a later state.
 TYPES = START, ARRIVAL, ROOM, DEPARTURE, FINISH = range(5)
-# Slice k becomes the slices 3k + phase. All its steps are in the middle one.
+# Slice k becomes the slices 3k + phase. All its steps are in the middle one, and free arcs lead up
+# to them and on from them.
 PHASES = BEFORE, DURING, AFTER = range(3)
 
 NO_PAIR = -1  # the key of a free arc
@@ -64,7 +66,7 @@ class States:
         return by_state
 
     def least_in_rooms(self, by_state: np.ndarray) -> np.ndarray:
-        """For each node, the least entry of the states in which walks wait there."""
+        """For each node, the least of the integers of its rooms, such as when a walk first came."""
         return by_state
 
     def slice_numbers(self, numbers: np.ndarray) -> np.ndarray:
@@ -81,11 +83,17 @@ class States:
     def arc_weights(
         self, tail: np.ndarray, head: np.ndarray, weight: np.ndarray, alpha: float
     ) -> np.ndarray:
-        """As wide numbers: α times the edge's weight for a step, and the weight alone if free."""
+        """As wide numbers: α times the edge's weight for a step, and the weight alone if free.
+
+        A free arc's is 1, or a half-life's discount. Those can make ``weight`` wide already.
+        """
         return step_weights(weight, alpha)
 
     def pair_keys(self, tail: np.ndarray, head: np.ndarray) -> np.ndarray:
-        """Of the pair of nodes that each edge joins: n times its source, plus its target."""
+        """Of the pair of nodes that each edge joins: n times its source, plus its target.
+
+        An undirected edge is stored with its lower node first, so it needs no sorting.
+        """
         return tail.astype(np.int64) * self.nodes + head
 
 
@@ -94,7 +102,7 @@ class TimedStates(States):
     """The states are numbered by their type, and within a type by their owner."""
 
     counts: np.ndarray  # [type, node]: how many such states the node owns
-    limits_waits: bool  # whether the longest wait is short enough to rule out any walk
+    limits_waits: bool  # whether the longest wait is short enough to forbid at least one wait
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle it without `_owner`, which grows with the events and would go with every task."""

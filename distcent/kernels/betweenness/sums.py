@@ -1,16 +1,17 @@
-"""The weight of all the walks from each node, or to each: a sweep of a single vector."""
+"""Broadcast and receive: the weight of all the walks from each node, or to each, by one sweep."""
 
 import numpy as np
 
 from distcent.kernels import numbers
 from distcent.kernels.betweenness.partitions import Partitions
-from distcent.kernels.betweenness.sweeper import SavedRows, Sweeper
+from distcent.kernels.betweenness.sweeper import Sweeper
+from distcent.kernels.betweenness.sweeps import put_rows
 
-WIDTH = 2  # a `Sweeper` halves this for wide numbers, which leaves one lane
+WIDTH = 2  # a `Sweeper` is given its plain lanes. In wide numbers it has half: the one that we need
 
 
 def walks_from_each(partitions: Partitions) -> np.ndarray:
-    """The row sums of Q, by node: wide numbers, viewed as int64 for a checkpoint to hold."""
+    """The row sums of Q, by node. Each wide number is two int64, which is how it is saved."""
     return _sweep_ones(partitions, forward=False)
 
 
@@ -26,7 +27,7 @@ def _sweep_ones(partitions: Partitions, *, forward: bool) -> np.ndarray:
     finishes = starts + np.int32(states.first_finish)
     seeded, summed = (starts, finishes) if forward else (finishes, starts)
     sweeper = Sweeper(partitions.resolvents(0), WIDTH, wide=True)
-    sweeper.restore(seeded, SavedRows(seeded, numbers.from_floats(np.ones(len(seeded)))))
+    put_rows(sweeper.rows, seeded, numbers.from_floats(np.ones(len(seeded))))
     for k in order if forward else reversed(order):
         sweeper.use(partitions.resolvents(k))
         sweeper.run(sweeper.unsaved(forward=forward, guarded=False))

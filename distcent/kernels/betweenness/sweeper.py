@@ -62,7 +62,7 @@ class Sweeper:
         self.x = numbers.zeros(rule.rows, lanes(self.scalar, self.width))
         self.live = np.zeros(rule.rows, bool)
         self.is_target = rule.is_target_row
-        rows_before = rule.rows if rule.strict else 0
+        rows_before = rule.rows if rule.strict else 0  # see `Rows.x_before`
         self._before = self.empty_rows(rows_before), np.zeros(rows_before, bool)
         self._every_state = np.arange(rule.rows, dtype=np.int32)
         self._saved, self._saved_count = self.empty_rows(0), np.zeros(rule.rows, np.int32)
@@ -112,7 +112,7 @@ class Sweeper:
     def saving_copies(
         self, copies: Activity, slot: np.ndarray, *, saves_first: bool = False
     ) -> Sweep:
-        """A forward sweep that saves each copy's row in its slot. Each state is an item.
+        """A forward sweep that saves each copy's row in its slot, counting them by state.
 
         All such sweeps of one sweeper share their ``saved``, so each overwrites the last.
         """
@@ -176,7 +176,8 @@ class Sweeper:
         reach = self.zero_sums(1)
         reached_by = np.empty(0) if reached_by is None else reached_by
         weight = _invert(self.x, self.live, self.is_target, self.finishes(block), reach, reached_by)
-        # No entry of T exceeds weight / least, and an underflow in H is multiplied by no more.
+        # A walk to a gate, times an entry of T from there, is at most `weight`. So `weight / least`
+        # bounds T, and must not be so large that an underflow in H could matter to the trace.
         limit = min(10.0**PLAIN_GROWTH, self._least[0] * _GREATEST_PLAIN)
         if not self.is_wide and not weight < limit:  # which holds for a NaN too
             raise OutOfRange
@@ -221,8 +222,8 @@ def _invert(
 
     A source is no target of its own, so each lane is also zeroed in its entry of ``own_rows``.
     ``reach[0]`` becomes the count of what is left in each lane. ``reached_by``, unless it is empty,
-    gains the count in each row. Returns the sum of x as it was, which bounds every value that the
-    forward sweep held, since values only grow.
+    gains the count in each row. Returns at least the sum of x as it was, which bounds every value
+    that the forward sweep held, since values only grow.
     """
     weight = count = like(reach, 0.0)
     for lane in range(len(own_rows)):

@@ -37,7 +37,8 @@ class Rows(NamedTuple):
 
     x: np.ndarray  # [state]: one number in each lane
     live: np.ndarray  # [state]: False only if its row is zero in every lane
-    # Every strict step of a stage reads x as it was before the stage. Otherwise these are empty.
+    # Every strict step of a stage reads x as it was before the stage. For other walks these are
+    # empty.
     x_before: np.ndarray
     live_before: np.ndarray  # all False between stages
     solve_core: np.ndarray  # the handle of a `Callback` for `core_request`; empty with no cores
@@ -53,8 +54,8 @@ class Sweep(NamedTuple):
 
     forward: bool
     guarded: bool  # whether to look for the least value written, in case something underflows
-    confined: bool  # whether rows that are not live may stay zero, because nothing will use them
-    saves_first: bool  # whether a stage's saves are made before it is applied, or after
+    confined: bool  # whether to write only the rows that are live already, as the glossary explains
+    saves_first: bool  # whether a stage's saves come before it is applied, as strict walks need
     offset: np.ndarray  # stage k owns the saves offset[k]:offset[k + 1]
     row: np.ndarray  # [save]
     item: np.ndarray  # [save]
@@ -89,7 +90,7 @@ def seed(rows: Rows, states: np.ndarray) -> None:
 
 @inner
 def clear(rows: Rows, touched: np.ndarray) -> None:
-    """Zero the rows of ``touched``, which may repeat. If that list is no shorter, zero them all."""
+    """Zero the rows of ``touched``, which may repeat. If it outnumbers the rows, zero them all."""
     is_few = len(touched) < len(rows.x)
     for position in range(min(len(touched), len(rows.x))):
         state = touched[position] if is_few else position
@@ -100,7 +101,7 @@ def clear(rows: Rows, touched: np.ndarray) -> None:
 
 @inner
 def put_rows(rows: Rows, states: np.ndarray, values: np.ndarray) -> float:
-    """Replace the rows of some states. Returns the least value, as `run_sweep` does."""
+    """Replace the rows of some states. Returns the least positive plain value, up to 1."""
     least: Any = like(rows.x, 1.0)
     for position in range(len(states)):
         least = least_positive(least, load(values, position))
@@ -111,9 +112,10 @@ def put_rows(rows: Rows, states: np.ndarray, values: np.ndarray) -> float:
 
 @inner
 def run_sweep(factors: ResolventFactors, sweep: Sweep, first: int, stop: int, rows: Rows) -> float:
-    """Multiply the rows by ``Q[first..stop − 1]``, and make those stages' saves.
+    """Multiply the rows by the resolvents of the stages ``first:stop``, and make their saves.
 
-    If guarded and in plain numbers, returns the least positive value written, and otherwise 1.
+    If guarded and in plain numbers, returns the least positive value that an operation wrote, up to
+    1; and otherwise 1. Whoever solves a core guards that.
     """
     is_strict, has_cores = len(rows.x_before) > 0, len(rows.solve_core) > 0
     is_saving = len(sweep.slot) > 0

@@ -32,7 +32,7 @@ ENTRY = np.dtype(
         ("taken", np.uint64),  # a bit for each lane in which the arc ties or beats the distance
         ("kept", np.uint64),  # and for each in which the head's earlier walks are still shortest
         ("bin", np.uint32),
-        ("tail_count", np.uint32),  # for `shortest.py` to fill in
+        ("tail_slot", np.uint32),  # where `shortest.py` keeps the tail's count of walks
         ("weight", np.float64),
     ],
     align=True,
@@ -80,14 +80,14 @@ class Stretch(NamedTuple):
     """As much of the tape as is held at a time."""
 
     entries: np.ndarray  # the next stretch overwrites them
-    first_new_row: int  # the nodes of earlier rows had been reached when it began
+    first_new_row: int  # the first that it gave out; only earlier rows need saving to redo it
     is_last: bool
 
 
 class Tape:
     """Records the arcs that matter to one block after another.
 
-    It raises `OutOfRange` for a distance beyond int16, or weights too far apart for plain numbers.
+    It raises `OutOfRange` for a distance beyond int16, or a weight beyond 2**±500.
     """
 
     def __init__(self, partitions: Partitions, removal: Removal, size: TapeSize) -> None:
@@ -100,7 +100,9 @@ class Tape:
         )
         self._next_row = 1
         self._entries = np.empty(size.length, ENTRY)
-        self.has_light_arcs = False  # whether any so far weighs under 1, so that counts can shrink
+        self.has_light_arcs = (
+            False  # whether any so far weighs under 1, and so could cause an underflow
+        )
 
     @property
     def node_of_row(self) -> np.ndarray:
@@ -159,9 +161,9 @@ def _list_arcs(partitions: Partitions, k: int, removal: Removal) -> _Arcs:
     tail_copy, head_copy, weight = both_ways(
         first_copy + copies.source, first_copy + copies.target, edges.weight, rule.directed
     )
-    present, onward, back = removal.bins(partitions, k)
-    # The "tails" of edges from the onward bins to the back bins are the bins of the arcs, in order.
-    bins = present.start + both_ways(onward, back, onward, rule.directed)[0]
+    present, onward, back = removal.bins(partitions, k)  # by edge, counted from `present.start`
+    # Like the arcs, an undirected edge's two bins go side by side.
+    bins = present.start + (onward if rule.directed else np.column_stack([onward, back]).ravel())
     offset = edges.offset * rule.arcs_per_edge
 
     def with_shadows(of_steps: np.ndarray, of_shadows: Any, dtype: type) -> np.ndarray:
@@ -218,7 +220,7 @@ def _scan(
             next_row += zero if old_row else one
         else:  # a shadow forgets what it had
             old_row, head_row = zero, head + one
-        # With a call in each branch, this loop is three times slower on processors without AVX-512.
+        # Calling `relax` in each branch above makes this loop three times slower without AVX-512.
         taken, kept, too_far = relax(table, head_row, old_row, tail_row, 1 if is_step else 0)
         row[head] = head_row
         too_far_lanes |= too_far

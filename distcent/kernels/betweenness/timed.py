@@ -19,9 +19,9 @@ still in time holds the sum of them all, and nothing is ever subtracted. For exa
 10, arrivals at 3, 6 and 8, and departures at 12 and 15: 8 adds to 6, and 6 to 3; the departure at
 12 reads the state of 3, and the one at 15 that of 6.
 
-An arrival has a state only if it is carried, or cannot go on at once, as after a journey or a
-strict step. A departure has one only if it follows a carried arrival. Other steps lead from room to
-room.
+An arrival has a state only if it is carried, or cannot go on at once, as after a travel time or a
+strict step; or if every arrival's is asked for. A departure has one only if it follows a carried
+arrival. Other steps lead from room to room.
 
 **A half-life.** A walk that leaves in slice k and arrives in slice l has the factor ``g[k]/g[l]``,
 for discounts g that rise with time. So before each departure the start tops the room up, until it
@@ -46,7 +46,7 @@ _PLAIN_EXPONENT = 1000  # weights within 2**±this are kept as float64
 class Timing(NamedTuple):
     """What the clock says of the slices in which something leaves or arrives."""
 
-    number: np.ndarray  # of each, in order. Elsewhere a slice is its position here
+    number: np.ndarray  # of each, in order. Below, a slice is a position in this
     last_to_leave: np.ndarray  # [slice]: the last in which a walk that arrives in it may go on
     discount: np.ndarray  # [slice]: g, as wide numbers; ones with no half-life
 
@@ -88,9 +88,9 @@ def compile_states(
 ) -> tuple[Slices, TimedStates]:
     """The arcs between the states. A slice's steps keep their order, and come first in it.
 
-    ``for_sums`` is for broadcast and receive, whose walks age until the end of the range. A walk's
-    factor is then ``g[k]`` alone. The finish reads the arrivals and not the room, so that no walk
-    without a step leads from a start to a finish.
+    ``for_sums`` is for broadcast and receive, whose walks age until the end of the range. There g
+    is 1, so a walk's factor is ``g[k]`` alone. The finish reads the arrivals and not the room, so
+    that no walk without a step leads from a start to a finish.
     """
     compiler = _Compiler(edges, rule, timing, keeps_every_arrival=for_sums)
     finishing = compiler.finishing_at_arrivals() if for_sums else compiler.finishing_from_rooms()
@@ -128,7 +128,8 @@ class _Compiler:
         tail, head, edge = both_ways(edges.source, edges.target, every_edge, rule.directed)
         leaves = np.searchsorted(timing.number, edges.edge_numbers())[edge]
         arrives = np.searchsorted(timing.number, arrivals(edges))[edge]
-        # A journey can go on in the slice in which it arrives, and a strict step only in the next.
+        # After a travel time a walk can go on in the slice of arrival, after a strict step in the
+        # next.
         phase = np.where(arrives > leaves, BEFORE, AFTER if rule.strict else DURING)
         moments = len(PHASES) * len(timing.number)
         self._out = _Passages.of(tail, _moment(leaves, DURING), moments)
@@ -137,7 +138,7 @@ class _Compiler:
 
     def _find_rooms(self, epoch: np.ndarray) -> np.ndarray:
         """Give each passage the room of its node and epoch, from 0. Returns the rooms' owners."""
-        epochs = len(epoch)
+        epochs = len(epoch)  # or more than there are, which does no harm
         keys = [
             passages.node * epochs + epoch[passages.slice] for passages in (self._in, self._out)
         ]
@@ -172,7 +173,8 @@ class _Compiler:
         self, nodes: int, room_owners: np.ndarray, has_state: np.ndarray
     ) -> list[np.ndarray]:
         """Returns the owners of each type of state. A passage with no state uses its room."""
-        # A free arc must lead to a later state, so a node's latest arrival gets the first.
+        # Free arcs lead to later states, so that `routes.py` can take a node's states in order.
+        # Each arrival adds to an earlier one, so a node's latest gets the first state.
         kept = np.flatnonzero(has_state)[::-1]
         self._kept_arrivals = kept = kept[np.argsort(self._in.node[kept], kind="stable")]
         late, everyone = self._late_departures, np.arange(nodes)
@@ -247,10 +249,11 @@ def _number_epochs(last_to_leave: np.ndarray, epoch: np.ndarray) -> None:
 def _increments(totals: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where wide totals rise above the one before in the same room, or above 0; and by how much.
 
-    Each is a difference of the totals as they are stored, so their sums round only once a term.
+    Adding up a room's increments gives back its totals, to within a rounding for each.
     """
     mantissa, exponent = totals["mantissa"], totals["exponent"]
-    # Each total's predecessor is brought to its exponent, and subtracted from its mantissa.
+    # Each total's predecessor is brought to its exponent, and subtracted from its mantissa, which
+    # is in [1, 2). The clipping only keeps the shifted value within float64.
     shift = (exponent[:-1] - exponent[1:]).clip(-_PLAIN_EXPONENT, 1).astype(np.int32)
     rise = mantissa.copy()
     rise[1:] -= np.where(room[1:] == room[:-1], np.ldexp(mantissa[:-1], shift), 0.0)

@@ -1,7 +1,8 @@
 """``trace(T⁻¹ H)`` from the packed tables of T and H.
 
 Below, ``T[k, l]`` and ``H[k, l]`` both mean the entry that is stored in row k and column l. H is
-stored transposed, so the trace is the sum of ``T⁻¹[k, l] · H[k, l]`` over k ≤ l.
+stored transposed, so the trace is the sum of ``T⁻¹[k, l] · H[k, l]`` over the entries that are
+stored. A column's entries lie together.
 """
 
 from typing import Any
@@ -44,12 +45,15 @@ def _add(first: np.ndarray, second: np.ndarray, result: np.ndarray) -> None:
 def traces(
     returns: np.ndarray, visits: np.ndarray, size: np.ndarray, subdiagonals: int
 ) -> np.ndarray:
-    """``trace(T⁻¹ H)`` for each of a run of items, which have ``size`` gates each."""
+    """``trace(T⁻¹ H)`` for each of a run of items, which have ``size`` gates each.
+
+    ``subdiagonals`` is 1 if the gates are twins, and otherwise 0.
+    """
     scalar: np.dtype = numbers.PLAIN
     width = _WIDTH
     if numbers.is_wide(returns) or numbers.is_wide(visits):
         returns, visits = numbers.to_wide(returns), numbers.to_wide(visits)
-        scalar, width = numbers.WIDE, width // 2
+        scalar, width = numbers.WIDE, width // 2  # in as many bytes
     if subdiagonals:
         t, h = (numbers.empty(table_starts(size, 0)[-1], scalar) for _ in range(2))
         _remove_subdiagonal(returns, visits, size, t, h)

@@ -42,8 +42,8 @@ class _CreditedEdges(NamedTuple):
     activity: Activity
     weighing: Weighing
     arcs_per_edge: int
-    onward: np.ndarray  # as in `Bins`, as is the next
-    back: np.ndarray
+    onward: np.ndarray  # [edge]: the table's row for its arc from source to target
+    back: np.ndarray  # [edge]: that for its arc the other way
     may_go_on: bool  # whether walks count that take more steps in the arc's own stage
 
 
@@ -143,7 +143,7 @@ class _Usage:
     def _credited_edges(self, k: int, stages: Stages, bins: Bins) -> _CreditedEdges:
         rule, is_last_arc = self._sweeper.rule, self._removal.counts_last_arc
         if k not in self._weighing:
-            # A walk's last arc in a slice may be a free one, but only steps leave a node.
+            # A walk's last arc in a slice may be a free one. For other items those weigh nothing.
             weighing = weigh_edges(self._sweeper, stages.edges, steps_only=not is_last_arc)
             self._weighing = {k: weighing}
         return _CreditedEdges(
@@ -158,8 +158,8 @@ class _Usage:
 
     def _sweep_back(self, edges: _CreditedEdges, block: Block, begin: int, u: Sweep) -> None:
         sweeper = self._sweeper
-        # A walk does not pass through the node where it starts. So each source's bin, in its own
-        # lane, is put back as it was.
+        # A walk does not pass through the node where it starts. So each source's row, which for
+        # nodes is its own number, is put back as it was in its own lane.
         starts = block.sources if self._removal.has_own_pairs else block.sources[:0]
         own_entries = starts, np.arange(len(starts))
         as_they_were = self._table[own_entries]
@@ -181,7 +181,8 @@ def _add_usage(
 ) -> None:
     """Sweep Z back to the stage ``begin``, and add each arc's usage to its bin on the way.
 
-    ``u`` is the forward sweep that has been run. Its count of each state's saved copies is counted
+    ``u`` is the forward sweep that has been run, which saved each state's copies from the first at
+    which the sources had reached it. Its count of each state's saved copies is counted
     down here, so that it is above 0 just when the state's copy in the present stage was saved.
     """
     activity = edges.activity

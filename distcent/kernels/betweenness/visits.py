@@ -5,7 +5,7 @@ For a gate in stage k with tail a, and one in stage l ≥ k with head b::
     H[l, k] = Σ_i U_k[i, a] · Z_l[b, i]         where U_k = Q[1..k] and Z_l = Q[l..M] Wᵀ
 
 A block of sources i fills the lanes. A forward sweep saves U at every gate's tail and ends with Q,
-which is inverted into W. A backward sweep from that saves Z at every gate's head. The entry is
+whose reciprocals are W. A backward sweep from that saves Z at every gate's head. The entry is
 stored in row k and column l, where T has the one that it is multiplied by.
 """
 
@@ -33,7 +33,11 @@ class Visits(NamedTuple):
 def shard_of_visits(
     factored: FactoredSlices, gates: Gates, shard: Shard, whole: FactoredSlices | None = None
 ) -> Visits:
-    """With ``whole``, the slices are what a removal left of it, and W still comes from its Q."""
+    """H for a shard of the sources.
+
+    If some nodes are gone from the ``factored`` network, give the ``whole`` one too. W comes from
+    that.
+    """
     rule = factored.rule
     # Each item's slots hold its rows of U and then those of Z, which its products read together.
     first_slot = 2 * (np.cumsum(gates.size) - gates.size)
@@ -43,9 +47,13 @@ def shard_of_visits(
     def work(sweeper: Sweeper) -> Visits:
         table, own_pairs = numbers.zeros(gates.table_start[-1], sweeper.scalar), np.zeros(rule.rows)
         # Usually the backward sweep saves every gate that the forward one did. After a removal,
-        # or among an item's many states, it can pass over some, whose slots must then be finite.
+        # or among an item's many states, it can pass over some, which the block does not reach.
+        # Their slots keep older values. No walk leads to such a gate from one that is reached, so
+        # those entries meet a zero of T⁻¹, and need only be finite.
         allocate = numbers.zeros if whole or rule.states.is_timed else numbers.empty
         saved = allocate(2 * len(gates.item), sweeper.x.dtype)
+        # Running a sweep resets its `saved_count`, and leaves there how many gates of each it
+        # saved.
         u = sweeper.unsaved(forward=True)._replace(
             saves_first=gates.is_reached_before_stage,
             offset=gates.offset,
@@ -100,6 +108,7 @@ def _list_patches(
             corner = packed_position(first, first, subdiagonals)
             patch.top = gates.table_start[item] + corner
             patch.stride = packed_position(first, first + 1, subdiagonals) - corner
+            # Each column of a triangle is one entry longer than the last.
             patch.stride_gain, patch.first_height = 1, 1 + subdiagonals
             patch.height = patch.columns = reached[item]
             patch.row_slot = first_slot[item] + first

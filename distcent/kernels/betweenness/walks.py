@@ -31,7 +31,7 @@ _NONE = -1  # for a slot, an arc or a position
 class _SweptPartition(NamedTuple):
     """What drawing needs of one partition, once a block has been swept through it."""
 
-    inward: InwardArcs
+    inward: InwardArcs  # by slot: its state's `position` in `active`, and its arcs' `tail` slots
     weighing: Weighing
     strict: bool
     owner: np.ndarray  # [position in `inward.active`]: that state's node
@@ -92,8 +92,8 @@ def sample_walk_losses(
 ) -> np.ndarray:
     """Two rows by bin: the sum over the sources of each one's loss, and the sum of its square.
 
-    A source's loss is an unbiased estimate from ``walks`` walks, and depends only on the seed and
-    on that source.
+    A source's loss is an unbiased estimate from ``walks`` walks, and does not depend on which
+    other sources are drawn from.
     """
     items = removal.bin_count(partitions)
 
@@ -115,7 +115,8 @@ def sample_walks(
     """Draw ``walks`` walks from each source, and list them in three arrays.
 
     These are the distinct nodes of one walk after another, with its source and target; how many
-    nodes each walk has; and how many pairs each stands for.
+    nodes each walk has; and how many pairs each stands for. A source that reaches no target has
+    empty walks.
     """
 
     def listed(drawn: _Walks) -> tuple[np.ndarray, ...]:
@@ -234,11 +235,11 @@ def _draw_walk(
     position = _position(inward.active, state)
     slot = _NONE if position == _NONE else inward.first_slot[position + 1] - 1  # its last copy
     while slot != _NONE:
-        head_node = swept.owner[inward.state[slot]]
+        head_node = swept.owner[inward.position[slot]]
         slot, arc = _step_back(swept, scale, lane, slot, rng.random())
         if arc == _NONE:
             continue
-        position = inward.state[inward.tail[arc]]
+        position = inward.position[inward.tail[arc]]
         state, tail_node = inward.active[position], swept.owner[position]
         item = swept.pair[inward.edge[arc]] if len(swept.pair) else tail_node
         is_step = tail_node != head_node
@@ -272,7 +273,7 @@ def _step_back(
     `_NONE` if the walk took none.
     """
     inward, saved = swept.inward, swept.saved
-    position = inward.state[slot]
+    position = inward.position[slot]
     first = inward.first_slot[position]
     per_weight = reciprocal(load_lane(saved, slot, lane))
     passed = narrow(load_lane(swept.before, position, lane) * per_weight)  # the shares so far
@@ -306,7 +307,7 @@ def _weight_at_tail(swept: _SweptPartition, lane: int, tail: Any) -> tuple[Any, 
     """
     if not swept.strict:
         return tail, load_lane(swept.saved, tail, lane)
-    position = swept.inward.state[tail]
+    position = swept.inward.position[tail]
     if tail == swept.inward.first_slot[position]:
         return np.int64(_NONE), load_lane(swept.before, position, lane)
     return tail - 1, load_lane(swept.saved, tail - 1, lane)

@@ -9,12 +9,12 @@ from distcent.kernels.betweenness.sweeper import OutOfRange, Sweeper
 from distcent.kernels.resolvent import wide_alpha
 from distcent.kernels.slices import Slices
 
-# α alone can be beyond 2**±this, and so need wide numbers, even where α × weight is plain.
+# The factors' own limit is on α × weight. Either alone need only be a normal float64, with room.
 _PLAIN_EXPONENT = 1000
 
 
 class Weighing(NamedTuple):
-    """An edge weighs ``scale[0] × weight[edge]``, in numbers that suit a sweeper's rows.
+    """An edge weighs ``scale[0] × weight[edge]``. The product is wide if a sweeper's rows are.
 
     With no clock the scale is α, and the weights are the network's own, which spares a copy.
     """
@@ -24,7 +24,10 @@ class Weighing(NamedTuple):
 
 
 def weigh_edges(sweeper: Sweeper, edges: Slices, *, steps_only: bool) -> Weighing:
-    """With ``steps_only``, free arcs weigh nothing."""
+    """α times the weight for a step, and the weight alone for a free arc.
+
+    With ``steps_only``, free arcs weigh nothing, for a caller that counts or credits only steps.
+    """
     states, alpha = sweeper.rule.states, sweeper.rule.alpha
     if not states.is_timed:
         return Weighing(_in_range_of(sweeper, wide_alpha(alpha)), edges.weight)
@@ -36,7 +39,7 @@ def weigh_edges(sweeper: Sweeper, edges: Slices, *, steps_only: bool) -> Weighin
 
 
 def _in_range_of(sweeper: Sweeper, wide: np.ndarray) -> np.ndarray:
-    """Wide numbers as they are; or as plain ones if the sweeper's are, unless they do not fit."""
+    """As wide or as plain numbers, whichever the sweeper has. `OutOfRange` if they do not fit."""
     if sweeper.is_wide:
         return wide
     if numbers.is_wide(plain := numbers.narrowed(wide, _PLAIN_EXPONENT)):

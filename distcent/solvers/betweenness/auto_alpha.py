@@ -41,7 +41,7 @@ _LONE_SOURCE_SHARE = 0.9  # of the steps beyond the fewest
 _FIRST_TRIAL = 0.25  # of the cap
 _MOST_TRIALS = 100
 _TOL = 1e-4  # for iterated cores
-_CORE_BYTES_PER_EDGE = 2000
+_CORE_BYTES_PER_EDGE = 2000  # the most that a core may take
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +55,7 @@ class Trial(NamedTuple):
 
     @property
     def walks(self) -> WalkLengths:
-        return self.shortest.beside(self.steps)
+        return self.shortest.totals_with(self.steps)
 
     @property
     def ratio(self) -> float:
@@ -101,7 +101,7 @@ def search_alpha(problem: Problem, run: Run, cap: float) -> Problem:
         run.announce("choosing α: finding who reaches whom")
         fair, shortest = run.compute([trials.survey.fair_sample(), trials.survey.shortest(even)])
         found = _search(trials, shortest, cap)
-        if not np.array_equal(fair.sources, even.sources):
+        if not np.array_equal(fair.sources, even.sources):  # then it is the weighted sample
             check = trials.with_sample(found.alpha, fair)
             if check.is_acceptable(cap) and not found.rests_on_one_source:
                 found = check
@@ -139,14 +139,14 @@ class Trials:
 def start_trials(problem: Problem, run: Run) -> Iterator[Trials]:
     """Their stages are held on the workers until the context ends."""
     problem = in_states(problem, run)
-    # For a large network, owning up to a single block gets its cores iterated as they are, which is
-    # sooner than shrinking them first.
+    # The workload decides how cores are solved. A large network states just its one block, and so
+    # has them iterated as they are. A small one states four, which makes elimination pay.
     vectors = survey_width(problem) if problem.edges > MANY_EDGES else 4 * 32
     workload = Workload(vectors, _CORE_BYTES_PER_EDGE, _TOL)
     factoring = Factoring(problem.rule, workload, Staging())
     edges = _partition_edges(problem, run)
     needs = costs.Needs(survey_bytes(problem, edges), derived=costs.STAGED_EDGE * problem.edges)
-    sweeps = streamed_sweeps(problem, run, slice_ranges(problem, edges), factoring, 0, needs)
+    sweeps = streamed_sweeps(problem, run, slice_ranges(problem, edges), factoring, needs)
     try:
         yield Trials(Survey(problem, profile_nodes(problem, run), sweeps), run)
     finally:
@@ -171,7 +171,7 @@ def _search(trials: Trials, shortest: Shortest, cap: float) -> Trial:
             return trial
         trial = trials.at(following, shortest)
     raise ConvergenceError(
-        "No α makes walks half as long again as the shortest, as the weights bounds too wide a "
+        "No α makes walks half as long again as the shortest, as the weights span too wide a "
         "range. Give an --alpha, or scale the weights nearer to each other."
     )
 

@@ -32,7 +32,8 @@ FACTORED_EDGE = 1.5e-7
 DISTANCE_EDGE = 3e-8  # to find the fewest steps from one block
 _COUNTED_EDGE = 2e-7  # for the profile and the spectral radius
 _SURVEYED_EDGE, _SURVEYED_NODE = 5e-8, 4e-7
-_THINNED_EDGE, _PREPARED_EDGE = 1.2e-6, 5e-7  # in iterated slices: to thin; for any other pass
+_THINNED_EDGE = 1.2e-6  # in a slice that is iterated, to eliminate its easy nodes first
+_PREPARED_EDGE = 5e-7  # for any other pass over such a slice
 
 # Seconds in the sweeps.
 _OPERATION = core_costs.OPERATION
@@ -47,10 +48,12 @@ DRAWN_ITEM = 3e-8  # to add up one source's walks, for each item
 RESULT_BYTE = 1e-9  # to send, add and save a task's result
 _WORTH_COMPILING = 0.15  # what the widest lanes must save, besides a tenth of the time
 
-# Seconds of the tape.
+# Seconds of the tape. Reading it forwards gives each node a row of *counts* of walks, and backwards
+# a row of *adjoints*. If it has several stretches, each but the last is put aside with the counts
+# that it overwrote, and is read forwards again later.
 _SCANNED_ARC, _TAPED_ARC, _TAPED_LANE = 3e-9, 4e-8, 3e-10
 _TAPED_SHARE = 0.04, 0.4  # of the arcs scanned: for each arc of the average node, and at most
-_STACKED_SLOWDOWN = 2.0  # for a tape in stretches, most of which are counted twice
+_STACKED_SLOWDOWN = 2.0  # for a tape in stretches
 _STACKED_BYTE = 1.5e-9  # to put aside their counts
 
 # Slowdowns from missing the cache.
@@ -60,17 +63,20 @@ _ADJOINTS_IN_CACHE = 4e6  # counting each lane
 
 # Bytes.
 STAGED_EDGE = 48
-BYTES_PER_NODE = 48  # for the marks and indices beside a sweep's rows
+BYTES_PER_NODE = 48  # for the flags of any sweep. Tasks that hold the network keep more
 PROCESS_BYTES = 450 * 2**20  # libraries, compiled code, and what the allocator has not given back
-_KEPT_BYTES = 600  # an edge: what the allocator holds on to after a core has been shrunk
-_CORE_WORKSPACE, _MOST_WORKSPACE = 8000, 2**28  # while a core is shrunk: a node, and in all
+_KEPT_BYTES = 600  # an edge: what the allocator holds on to after eliminating in a large slice
+_CORE_WORKSPACE, _MOST_WORKSPACE = 8000, 2**28  # during that elimination: a node, and in all
 _SUMS_HELD = 4  # copies of a result: a task's own, and the two terms and the result of a sum
 
 
 def timed_vias(states: TimedStates, sources: int) -> float:
-    """What a clock adds to `Costs.vias`: the starts and finishes, and arrivals that are carried.
+    """What a clock adds to `Costs.vias`: a start and a finish for each source, and some arrivals.
 
-    A cut meets about an epoch's worth of those, until the halves are shorter than an epoch.
+    A longest wait divides time into *epochs* of that length, and a node has a room for each. Some
+    arrivals keep a state of their own into the next epoch. A cut meets about an epoch's worth of
+    those, at each level until the halves are shorter than an epoch, and about two in all after
+    that.
     """
     epochs = int(states.counts[ROOM].max())
     carried = int(states.counts[ARRIVAL].sum()) if states.limits_waits else 0
@@ -82,15 +88,18 @@ def survey_seconds(edges: int) -> float:
     return edges * (FACTORED_EDGE + _SURVEYED_EDGE)
 
 
-def survey_bytes(nodes: int, width: int, row_arrays: int, largest_slice: int, edges: int) -> int:
-    """The rows and their derivatives, those of a core, and the factoring of this many edges."""
-    rows = 2 * nodes * row_arrays + 4 * min(nodes, 2 * largest_slice)
-    return 8 * width * rows + BYTES_PER_NODE * nodes + factoring_bytes(largest_slice, edges)
+def survey_bytes(nodes: int, width: int, row_arrays: int, slice_edges: int, edges: int) -> int:
+    """The rows and their derivatives, four arrays for a core, and the factoring of so many edges.
+
+    The largest slice has ``slice_edges``, and so at most twice as many nodes.
+    """
+    rows = 2 * nodes * row_arrays + 4 * min(nodes, 2 * slice_edges)
+    return 8 * width * rows + BYTES_PER_NODE * nodes + factoring_bytes(slice_edges, edges)
 
 
-def factoring_bytes(largest_slice: int, edges: int) -> int:
-    """To stage and factor this many edges, of which one slice has up to ``largest_slice``."""
-    return 250 * edges + 450 * largest_slice
+def factoring_bytes(slice_edges: int, edges: int) -> int:
+    """To stage and factor this many edges, of which one slice has up to ``slice_edges``."""
+    return 250 * edges + 450 * slice_edges
 
 
 class Needs(NamedTuple):
@@ -101,7 +110,7 @@ class Needs(NamedTuple):
     built_from: int = 0  # that are read only to derive those
     stacked: int = 0  # that each task puts aside for later, in memory or on disk
 
-    def beside(self, other: "Needs") -> "Needs":
+    def greater_of(self, other: "Needs") -> "Needs":
         """For a job that has both sorts of task."""
         return Needs(*map(max, self, other))
 
@@ -203,7 +212,7 @@ class Costs:
         return 64 * self.copies
 
     def core_bytes(self, width: int) -> int:
-        """To shrink, invert and solve with the largest core."""
+        """To eliminate in, invert and solve with the largest core."""
         size = self.factors.largest_core
         workspace = min(_CORE_WORKSPACE * size, _MOST_WORKSPACE)
         if self.factors.inverted_entries:
@@ -215,7 +224,10 @@ class Costs:
         return math.ceil(vectors / width) * (2 if self.is_wide else 1)
 
     def seconds(self, width: int, vectors: float, sweeps: float, saved: float = 0) -> float:
-        """For each of some vectors to take so many sweeps, and to save so many rows in all."""
+        """For each of some vectors to take so many sweeps, and to save so many rows.
+
+        Rows that outgrow the second-level cache are slower, and slower again in main memory.
+        """
         sizes = self.factors
         is_cached = 8 * width * self.nodes <= _CACHE_BYTES
         operation = _OPERATION * (1.0 if is_cached else _UNCACHED_SLOWDOWN)
@@ -269,7 +281,7 @@ class Costs:
 
     def returns_seconds(self, width: int, size: np.ndarray) -> float:
         """For T. Each level of cuts also wastes about one block, on tiles that are not full."""
-        levels = math.log2(2 + self.copies / 32)
+        levels = math.log2(2 + self.copies / 32)  # a stage has about 32 copies
         products = self.product_seconds(width, self.relays, size).sum()
         return self.seconds(width, self.vias + width * levels, 1, saved=size.sum()) + products
 
@@ -319,7 +331,10 @@ class Costs:
         return self.source_seconds(width, sources, 2, saved=self.copies) + crediting
 
     def usage_needs(self, width: int, bins: int, bins_at_once: int) -> Needs:
-        """``bins_at_once`` is how many one partition can add to, which each need rows of lanes."""
+        """``bins_at_once`` is how many one partition can add to.
+
+        Each of those has a row of lanes, and another for its squares. A result has two sums a bin.
+        """
         task = self.task_bytes(width, self.held_copies + 2 * bins_at_once)
         return Needs(task + _SUMS_HELD * 16 * bins, derived=12 * self.edges)
 
@@ -341,7 +356,7 @@ class Costs:
         return math.ceil(self.sources / tape.width) * block
 
     def tape_needs(self, bins: int, tape: TapeSize) -> Needs:
-        """At worst every arc is taped, and every entry takes a count of its own."""
+        """Allowing for `most_taped` entries, each of which takes a row of counts of its own."""
         entries, stacked, row = self.most_taped, 0, 8 * tape.width
         distances, adjoints = 2 * tape.width * self.nodes, row * self.present
         held = distances + adjoints + 2 * BYTES_PER_NODE * self.nodes
@@ -352,22 +367,25 @@ class Costs:
             held += row * (self.nodes + min(tape.length, self.nodes))
             overwritten = min(entries, entries // tape.length * self.present)
             stacked = ENTRY.itemsize * entries + row * overwritten
-        task = self.with_preparing(held) + _SUMS_HELD * 8 * bins
+        task = self.with_setup(held) + _SUMS_HELD * 8 * bins
         return Needs(task, derived=20 * entries, stacked=stacked)
 
     @property
     def most_taped(self) -> int:
-        """The arcs; and in an undirected network, one more from every copy to its shadow."""
+        """Every arc, and one more entry for each copy that is both entered and left.
+
+        In a directed network those are few, and are left out.
+        """
         return self.arcs if self.directed else self.arcs + self.copies
 
-    def with_preparing(self, row_bytes: int) -> int:
-        """A task's bytes, given those of its rows. It lists the arcs before it uses any row."""
-        return max(row_bytes, 48 * self.copies) + self._joined_bytes
+    def with_setup(self, own_bytes: int) -> int:
+        """A task's bytes, given those of its own arrays. It lists the arcs before it fills any."""
+        return max(own_bytes, 48 * self.copies) + self._joined_bytes
 
     # Drawn walks.
 
     def drawing_seconds(self, width: int, sources: int) -> float:
-        """For the sweeps, which take every stage, and without the steps of the walks themselves."""
+        """Roughly, for the sweeps, which skip no stage. The walks' own steps are not in it."""
         return self.seconds(width, sources, 2, saved=self.copies) / self.swept_share
 
     def drawing_needs(self, width: int, items: int) -> Needs:

@@ -29,7 +29,8 @@ def cover(
     gains = _Gains(walks, sample, reach)
     bounds = gains.upper_bounds()
     # Gains only fall, so a node whose gain is still the greatest once it is renewed is the best.
-    # Of equals, and once every walk is met, the node that was on most walks is the best guess.
+    # Of equals, and once every walk is met, the node with the highest first bound is the best
+    # guess.
     order = np.argsort(-bounds, kind="stable")
     order = order[is_candidate[order]]
     queue = [(-bounds[node], position) for position, node in enumerate(order.tolist())]
@@ -61,12 +62,12 @@ class _Gains:
         )  # a position in the sample
         self._pairs_left = walks.pairs.copy()  # [walk]: 0 once a chosen node meets it
         self._total = self._total_left = self._weighted(self._pairs_left).sum()
-        self._undrawn_reach = reach.copy()
-        self._undrawn_reach[sample.sources] = 0.0
+        self._unsampled_reach = reach.copy()
+        self._unsampled_reach[sample.sources] = 0.0
 
     def upper_bounds(self) -> np.ndarray:
         """Of every node's gain at once, from counting each of its walks in full."""
-        return self._by_node @ self._weighted(self._pairs_left) + self._undrawn_reach
+        return self._by_node @ self._weighted(self._pairs_left) + self._unsampled_reach
 
     def of(self, node: int) -> float:
         """What the node meets of each sampled source's walks, and of those that each stands for.
@@ -76,8 +77,9 @@ class _Gains:
         met, (sources, weight) = self._walks_of(node), self._sample
         by_source = np.bincount(self._source[met], self._pairs_left[met], len(sources))
         for_others = np.where(sources == node, 0.0, by_source * (weight - 1))
-        # The walks of a node that was not sampled are taken to be met as often as the rest.
-        own = self._undrawn_reach[node] * max(self._total_left / self._total, 0.0)
+        # A node that was not sampled also meets all its own walks, of which we have none. The
+        # chosen nodes are taken to have met the same share of those as of the drawn walks.
+        own = self._unsampled_reach[node] * max(self._total_left / self._total, 0.0)
         return float(by_source.sum() + for_others.sum() - for_others.max() + own)
 
     def remove(self, node: int) -> None:

@@ -15,17 +15,22 @@ from distcent.solvers.betweenness.sweeping import SweepTasks
 
 
 def shard_seconds(model: Costs, width: int, batch: Batch) -> float:
-    """For one shard of a batch."""
-    sources = model.sources // batch.shards + 1
+    """For one shard of a batch, whose items share one sweep of the whole network."""
+    sources = model.sources // batch.shards + 1  # about
     return batch.items * model.removal_seconds(width, sources, batch.items)
 
 
 def removal_tasks(
-    job: Job, sweeps: SweepTasks, model: Costs, removal: Removal, ids: np.ndarray, plan: Schedule
+    job: Job,
+    sweeps: SweepTasks,
+    model: Costs,
+    removal: Removal,
+    ids: np.ndarray,
+    schedule: Schedule,
 ) -> list[Task]:
-    """For each of the plan's batches, which take the ``ids`` in order: the sum of its shards."""
-    totals, low, width = [], 0, plan.removal_width
-    for batch in plan.batches:
+    """For each batch, the sum of its shards. The batches take the ``ids`` in order."""
+    totals, low, width = [], 0, schedule.removal_width
+    for batch in schedule.batches:
         items, low = ids[low : low + batch.items], low + batch.items
         seconds = shard_seconds(model, width, batch)
         tasks = [
@@ -38,5 +43,6 @@ def removal_tasks(
             )
             for shard in Shard.all(batch.shards, width)
         ]
+        # All of a batch's shards are added pairwise, however many run at once.
         totals.append(job.summed(tasks, operator.add, wave=batch.shards))
     return totals

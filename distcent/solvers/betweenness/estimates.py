@@ -27,7 +27,7 @@ WALKS_PER_SOURCE = 1024
 
 # The tasks and the order of their sum are the same on any workers, and so is the result.
 _SOURCES_PER_TASK = 8
-_WAVE = 32
+_WAVE = 32  # the results that are added pairwise at a time
 _WIDTH, _LEAST_WIDTH = 8, 2
 _ONE_PARTITION_EDGES = 5_000_000  # up to this, walks are drawn through the whole network at once
 _SHORT_WALK = 20.0  # steps: the most that are expected where α was chosen to keep walks short
@@ -72,7 +72,7 @@ def estimate_losses(job: Job, items: Items) -> tuple[Estimate, WalkLengths]:
 
 
 def sampled_sources(job: Job) -> np.ndarray:
-    """Those of the job's seed, all with the same chance."""
+    """All with the same chance. A problem with samples always has a seed."""
     return np.random.default_rng(job.problem.seed).permutation(job.sources)[: job.problem.samples]
 
 
@@ -130,16 +130,18 @@ class Drawing:
         has_room = job.layouts.fits(layout, model.drawing_needs(_WIDTH, bins))
         self.width = _sample_width(job, has_room=has_room, by_usage=False)
         self.sweeps = job.layouts.sweeps(layout, model.drawing_needs(self.width, bins))
-        # At worst a walk takes a few steps at every copy of the busiest node.
+        # These are rules of thumb, for the forecast. At worst a walk takes a few steps at every
+        # copy of the busiest node, and two for each time that it comes back within a slice.
         returns = model.factors.max_return_weight
         self.most_steps = float(4 * job.profile.copies.max() + 2 * returns)
-        if problem.walks or problem.given_alpha in ("auto", 0):
+        is_short = problem.walks is not None or problem.given_alpha in ("auto", 0)
+        if is_short:  # only the search of auto leaves `walks` in a problem
             self.most_steps = min(self.most_steps, _SHORT_WALK)
         # Usually it takes a step or two for each factor of e in the number of walks.
         sizes, self._usual_steps = model.factors, self.most_steps
         if not sizes.largest_core and not sizes.is_wide:  # or the growth is not known
             self._usual_steps = min(self.most_steps, 5 + 3 * sizes.growth + 2 * returns)
-        if returns > _LONG_WALK:
+        if returns > _LONG_WALK and not is_short:
             log.warning(
                 spelled(
                     "α is so near its limit that a drawn walk may take some "

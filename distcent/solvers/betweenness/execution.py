@@ -55,7 +55,7 @@ def execute(job: Job, work: Work, make_tasks: Callable[[], list[Task]] = list) -
     walks = problem.walks
     if walks is None:
         shortest = results[len(tasks)]
-        walks = shortest.beside(results[-1] if problem.alpha else shortest.steps)
+        walks = shortest.totals_with(results[-1] if problem.alpha else shortest.steps)
     return Executed(results[: len(tasks)], walks)
 
 
@@ -79,11 +79,14 @@ def _plan(job: Job, work: Work, surveys: list[Task]) -> Plan:
         if problem.given_alpha == "auto" and job.run.dry_run:  # which has skipped the search
             trial = costs.survey_seconds(problem.edges)
             serial += USUAL_TRIALS * (trial + model.preparing_seconds + model.surveying_seconds)
-    supporting = in_order([*sweeps.inputs, *surveys], lambda _: False)  # with all that they need
+    # These tasks and all their inputs carry the usual cost of factoring and surveying. `serial` has
+    # only what iterated slices and many nodes add to that, and the counting is done already.
+    supporting = in_order([*sweeps.inputs, *surveys], is_known=lambda _: False)
     besides = serial + model.counting_seconds + sum(task.seconds for task in supporting)
     task_memory, shared_memory = sweeps.task_memory, sweeps.shared_memory
-    if job.tuning.is_scheme1:
+    if job.tuning.is_scheme1:  # it must still fit the memory limit that it was begun with
         task_memory, shared_memory = scheme1.allowed_memory(job, task_memory, shared_memory)
+    # The advice follows a refusal, which has already suggested more memory.
     faster, other_method = work.with_more_memory, ", or --method auto"
     return Plan(
         method=work.method,
@@ -101,7 +104,10 @@ def _plan(job: Job, work: Work, surveys: list[Task]) -> Plan:
 
 
 def _judge_length(job: Job, plan: Plan) -> None:
-    """Suggest an estimate for a job of hours, and refuse one that could not even be listed."""
+    """Suggest an estimate for a job of hours, and refuse one that could not even be listed.
+
+    An estimate, or a measure that has none, has at most a task for each source, and is let be.
+    """
     is_long = plan.seconds / job.run.threads > _LONG_SECONDS or plan.tasks > _MOST_TASKS
     if plan.method == "sample" or not is_long:
         return

@@ -39,6 +39,7 @@ ASPECTS = "source", "before", "slice", "after", "target"  # in the order of a wa
 _MOST_LANES = 32
 _SAMPLED_PER_TASK, _SAMPLED_WAVE = 32, 32  # the same on any workers, and so then are the sums
 
+# `Sums` has two rows for each aspect: the losses by group or slice, and the sums of their squares.
 Columns = dict[str, np.ndarray]
 
 
@@ -48,12 +49,12 @@ class Explanation(NamedTuple):
 
 
 def explain_node(problem: Problem, run: Run, node: int, group_of: np.ndarray) -> Explanation:
-    """``group_of`` gives the group under which each node counts, which may be a group of one.
+    """``group_of`` gives the category, such as a ward, that each node is reported under.
 
     Sweeps from the sources give every aspect. But a sample of them says nothing of the other
     sources, so an estimate also sweeps back from a sample of the targets.
     """
-    job = prepare_job(problem, run, sweeps_per_source=4)
+    job = prepare_job(problem, run, sweeps_per_source=4)  # each way, with the node and without
     breakdown, arcs = _find_breakdown(job.problem, run, node, group_of)
     feeders, served = _feeders_and_served(job, node)
     if problem.samples:
@@ -92,7 +93,7 @@ def explain_node(problem: Problem, run: Run, node: int, group_of: np.ndarray) ->
 def _find_breakdown(
     problem: Problem, run: Run, node: int, group_of: np.ndarray
 ) -> tuple[Breakdown, int]:
-    """Find the groups and slices that the node has arcs with; and count its arcs."""
+    """Find the groups at the node's arcs, and the slices of its arcs in; and count its arcs."""
     network, rule = problem.network, problem.rule
     tasks = [
         Task(f"arcs-at-{first}", _arcs_at, network.reader(first, stop), rule, node)
@@ -113,10 +114,11 @@ def _arcs_at(reader: SliceReader, rule: WalkRule, node: int) -> tuple[np.ndarray
 
 
 def _feeders_and_served(job: Job, node: int) -> tuple[np.ndarray, np.ndarray]:
-    """The other sources that reach the node, by their start; and the other targets that it reaches.
+    """The other sources that reach the node, earliest first; and the other targets that it reaches.
 
-    The corridor of walks from the node to itself has both: who is entered after it, and who leaves
-    for it.
+    With the node as the only source, a corridor says whom it reaches: those ever ``entered``. With
+    it as the only target, it says who reaches it: those whose ``left`` is not negative. A corridor
+    never counts a node's walks to itself. If the node is a relay, neither list is empty.
     """
     if not job.profile.can_relay[node]:
         return np.arange(0), np.arange(0)
@@ -138,16 +140,18 @@ def _compute(
         return removal._replace(task=removal.task + 8 * width * (4 * arcs + 2 * breakdown.groups))
 
     def seconds(model: Costs, width: int, count: int = len(sources)) -> float:
-        return 2 * model.removal_seconds(width, count, 1)
+        return 2 * model.removal_seconds(width, count, batch=1)  # a removal has two sweeps
 
     layout, width = job.layouts.fastest(seconds, needs, most=_MOST_LANES)
     sweeps, model = job.layouts.sweeps(layout, needs(layout.costs, width)), layout.costs
     size, wave = _SAMPLED_PER_TASK, _SAMPLED_WAVE  # the nodes of a task; the tasks added at once
     if not job.problem.samples:
-        shards = shard_count(job, model, seconds(model, width), width, 32 * breakdown.groups)
+        shards = shard_count(
+            job, model, seconds(model, width), width, result_bytes=32 * breakdown.groups
+        )
         size, wave = width * max(math.ceil(len(sources) / width / shards), 1), job.run.threads
     size = job.run.remember("ends_per_task", size)
-    shared = Task("breakdown", Breakdown, *breakdown, keep=True)
+    shared = Task("breakdown", Breakdown, *breakdown, keep=True)  # so it is sent only once
 
     def tasks(name: str, kernel: Callable[..., Sums], nodes: np.ndarray) -> list[Task]:
         return [

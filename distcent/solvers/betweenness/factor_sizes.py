@@ -16,10 +16,12 @@ class FactorSizes(NamedTuple):
     iterated_arcs: float  # of all the cores that are iterated
     iterated_work: float  # their arcs × their iterations
     inverting_seconds: float
-    growth: float  # log10 of the largest row sum of Q
+    growth: float  # about; 0 if the weights are wide anyway
     largest_core: int  # its nodes
     is_wide: bool
-    max_return_weight: float  # the most times that a walk can expect to come back within a slice
+    # About the most times that a walk comes back to a node within a slice, cores apart. It shows
+    # when α is so near its limit that drawn walks will be long.
+    max_return_weight: float
 
     def scaled(self, factor: float) -> "FactorSizes":
         """For a network that is so many times as long. The last three fields do not add up."""
@@ -29,7 +31,7 @@ class FactorSizes(NamedTuple):
 
 def measure_factors(part: FactoredSlices) -> FactorSizes:
     """From a part whose cores are planned, and not yet solved."""
-    factors, plans = part.factors, part.planned.values()
+    factors, plans = part.factors, part.planned.values()  # each has its core in `rest.core`
     inverted = [len(plan.rest.core.node) for plan in plans if plan.way == "invert"]
     iterated = [plan for plan in plans if plan.way == "iterate"]
     # An operation that adds a row to itself stands for the walks from a node back to it.

@@ -1,7 +1,7 @@
 """The loss from removing a group of nodes together, and the greedy choice of one.
 
-Over all reachable pairs, a group's loss is the chance that a walk meets it. That is submodular: a
-node's gain only falls as the group grows, so most gains need not be computed again.
+Over all reachable pairs, a group's loss adds up the chance that each one's walk meets it. That is
+submodular: a node's gain only falls as the group grows, so most gains need not be computed again.
 """
 
 import numpy as np
@@ -19,11 +19,11 @@ from distcent.solvers.problem import Problem, WalkLengths
 
 _FIRST_CANDIDATES = 128  # that a round scores again, before all the rest that could still win
 _LATER_ROUND = 0.6  # of the first one's time
-_TIE = 2.0**-42  # of the largest gain
+_TIE = 2.0**-42  # of the largest gain: well above the rounding of a trace
 
 
 def group_losses(problem: Problem, run: Run, groups: list[np.ndarray]) -> Losses:
-    """Beside the loss over the pairs outside each group, ``lost``: the mean over all pairs."""
+    """The loss over the pairs outside each group; and ``lost``, a mean over all reachable pairs."""
     job = prepare_job(problem, run, sweeps_per_source=2)
     if problem.samples:
         return estimate_named(job, groups)
@@ -40,6 +40,7 @@ def greedy_group(
     everyone = _as_items(job, np.flatnonzero(job.profile.is_on_a_walk & is_candidate))
     if problem.samples:
         return estimate_best(job, size, is_candidate, everyone, _rounds(size))
+    # With `gone` given, though empty, a node's loss is its gain, and counts its own pairs too.
     first_round = plan_exact_losses(job, everyone, gone=np.arange(0))
     results, walks = execute(job, _all_rounds(job, first_round, size), first_round.tasks)
     gain = np.where(is_candidate, 0.0, -np.inf)
@@ -70,15 +71,15 @@ def _choose_exactly(job: Job, size: int, gain: np.ndarray) -> np.ndarray:
     again just those that could still win.
     """
     chosen, is_stale = np.arange(0), np.zeros(len(gain), bool)
-    lost, tie = 0.0, _TIE * gain.max()
+    loss_so_far, tie = 0.0, _TIE * gain.max()
     while len(chosen) < size:
         most: int | None = job.tuning.value("first_candidates", _FIRST_CANDIDATES)
         while len(rivals := _rivals(gain, is_stale, tie, most)):
             exact = plan_exact_losses(job, _as_items(job, rivals), gone=chosen)
-            gain[rivals] = exact.gather(job.run.compute(exact.tasks()), lost)
+            gain[rivals] = exact.gather(job.run.compute(exact.tasks()), lost_already=loss_so_far)
             is_stale[rivals], most = False, None
         best = int(np.argmax(gain >= gain.max() - tie))  # a tie goes to the first label
-        chosen, lost = np.append(chosen, best), lost + gain[best]
+        chosen, loss_so_far = np.append(chosen, best), loss_so_far + gain[best]
         gain[best] = -np.inf
         is_stale = gain > tie  # a gain of nothing cannot fall
     return chosen
@@ -98,12 +99,13 @@ def _rounds(size: int) -> float:
 def _all_rounds(job: Job, first_round: ExactLosses, size: int) -> Work:
     """The first round's work, with that of the later rounds and of scoring the chosen group."""
     model = first_round.layout.costs
-    needs = first_round.needs.beside(model.removal_needs(width=2, batch=1))
+    # The scoring must fit at its very smallest. Its time, below, is at its usual size.
+    needs = first_round.needs.greater_of(model.removal_needs(width=2, batch=1))
     if first_round.layout.is_held:  # later rounds also hold the factors without the group
         needs = needs._replace(derived=needs.derived + model.factor_bytes)
     work, rounds = first_round.work(needs), _rounds(size)
     scoring = size * model.removal_seconds(width=32, sources=len(job.sources), batch=8)
-    faster = work.with_more_memory
+    faster = work.with_more_memory  # a worker's bytes, and the seconds then
     return work._replace(
         seconds=rounds * work.seconds + scoring,
         with_more_memory=(faster[0], rounds * faster[1] + scoring) if faster else None,

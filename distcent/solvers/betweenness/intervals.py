@@ -19,8 +19,10 @@ def estimate_total(
     """From ``drawn`` of the ``population`` sources, taken with equal chances without replacement.
 
     ``sums`` has two rows by item: the sum of their losses, and that of the squares. No source can
-    lose more than ``most``. If a source's loss is itself from drawn walks, one walk adds at most
-    ``grain`` to it, and so the variance gains at most ``grain`` times the total.
+    lose more than ``most``, which may be by item. If a source's loss is itself from drawn walks,
+    one walk adds at most ``grain`` to it. The spread between the sources shows the noise of that
+    only for the share that is unsampled, so the variance gains the rest: at most ``grain`` times
+    the total. And one more walk might have met the item, even if no source was left out.
     """
     scale, unsampled = population / drawn, 1 - drawn / population
     loss = scale * sums[0]
@@ -31,7 +33,11 @@ def estimate_total(
 
 
 def estimate_sum(sample: Sample, terms: np.ndarray, most: np.ndarray | float) -> Estimate:
-    """A total for each item, from its terms ``[item, source]``. ``most`` bounds a source's term."""
+    """A total for each item, from its terms ``[item, source]``.
+
+    ``most`` bounds a source's term, and may be by source. One that was taken with a weight w stands
+    for w − 1 that were not, any of which could have had that much.
+    """
     missed = ((sample.weight - 1) * most).max()
     return _with_interval(sample.total(terms), sample.variance(terms), missed)
 

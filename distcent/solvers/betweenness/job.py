@@ -33,8 +33,12 @@ class Job:
     profile: Profile
     costs: Costs  # for workers that hold the whole network
     layouts: Layouts
-    task_memory: int  # what holding the whole network left for each task, in the job's first run
-    peeled_share: float  # as in `kernels.betweenness.cuts`
+    # The bytes that holding the whole network left for each task. It is from the job's first run,
+    # so that a resumed job is divided alike.
+    task_memory: int
+    peeled_share: (
+        float  # how much a stage's gates and a cut's vias must overlap for it to be peeled
+    )
 
     @property
     def sources(self) -> np.ndarray:
@@ -44,7 +48,7 @@ class Job:
     def name(self, prefix: str, *identity: Any) -> str:
         """For a task, from whatever tells it from others with the same prefix.
 
-        A checkpoint knows a piece by this name, so a caller's arguments must never change.
+        A checkpoint knows a piece by this name, so no release may change what a caller passes here.
         """
         digest = hashlib.sha256()
         for value in (self.tuning.scheme, *identity):

@@ -90,7 +90,7 @@ class Layouts:
         return shared + self._with_preparations(layout, needs).task * self.run.threads_per_worker
 
     def _with_preparations(self, layout: Layout, needs: Needs) -> Needs:
-        """Any job may also have to factor the slices, and to measure the walks."""
+        """Any job may also have to factor the slices and measure the walks, as a survey does."""
         if isinstance(layout.costs, StreamedCosts):
             surveying = survey_bytes(self.problem, layout.costs.partition_edges)
             return needs._replace(task=max(needs.task, surveying))
@@ -139,6 +139,7 @@ class Layouts:
             if width >= enough:
                 return self.held, width
             ways.append((self.held, width))
+        # The widths go from the most lanes to the fewest, and at least the last is always tried.
         widths = [each for each in costs.WIDTHS if each <= enough] or costs.WIDTHS[-1:]
         tried = [(first_fitting(width), width) for width in widths]
         ways += [way for way in tried if fits(*way)]
@@ -147,7 +148,9 @@ class Layouts:
     def sweeps(self, layout: Layout, needs: Needs, *, in_shards: bool = False) -> SweepTasks:
         """What makes the tasks of some work in a layout.
 
-        Give ``in_shards`` if they take shards of all the sources, which must then be put in order.
+        Give ``in_shards`` if they take shards of all the sources, which must then have the order
+        that they have when the network is held. Each also gets the partition of its first edge out,
+        before which a block need not be swept.
         """
         model, needs = layout.costs, self._with_preparations(layout, needs)
         if layout.is_held:
@@ -162,8 +165,9 @@ class Layouts:
             self.run,
             layout.ranges,
             self.factoring,
-            model.shared_bytes,
             needs,
+            model.shared_bytes,
             sources,
         )
+        # Each machine factors every partition for itself, so more workers do not shorten that.
         return replace(tasks, serial_seconds=model.factoring_seconds)

@@ -25,17 +25,21 @@ class Losses(NamedTuple):
 
 
 def sweeps_per_source(problem: Problem) -> float:
-    """About how many the losses of nodes or pairs take: two, and a few more where T is needed."""
+    """About how many the losses of nodes or pairs take: two, and up to two more for T.
+
+    T's part grows with the levels of cuts, but the later ones have few vias. This only guides how
+    much work is spent on shrinking cores.
+    """
     if problem.samples or (not problem.alpha and problem.max_wait is None):
         return 2.0
     return 2 + min(math.log2(len(problem.index[0])), 4) / 2
 
 
 def node_losses(problem: Problem, run: Run, wanted: np.ndarray) -> Losses:
-    """For some nodes, in order. Those that no walk passes through lose 0, with no work."""
+    """The nodes must be sorted. Those that no walk passes through lose 0, with no work."""
     job = prepare_job(problem, run, sweeps_per_source(problem))
     is_scored, gates = job.profile.can_relay, job.profile.gates
-    if job.tuning.is_scheme1:
+    if job.tuning.is_scheme1:  # whose pieces have more nodes, and more gates
         is_scored, gates = scheme1.scored_nodes(job)
     # An estimate gives every node an interval, at no extra cost.
     positions = np.arange(len(wanted)) if problem.samples else np.flatnonzero(is_scored[wanted])
@@ -49,6 +53,7 @@ def node_losses(problem: Problem, run: Run, wanted: np.ndarray) -> Losses:
 def slice_losses(problem: Problem, run: Run) -> tuple[np.ndarray, Losses]:
     """With the numbers of the slices, which are those that have a step."""
     job = prepare_job(problem, run, sweeps_per_source=2)
+    # Under a clock the job's problem is that of the states, whose slices are not all the user's.
     (number, offset), states = job.problem.index, job.problem.rule.states
     has_steps = states.has_steps(number)
     items = Items(SLICES, number[has_steps], np.diff(offset)[has_steps])

@@ -50,7 +50,8 @@ class NestedJob(NamedTuple):
     def of(cls, problem: Problem, run: Run, wanted: np.ndarray) -> Self:
         network = problem.network
         options = {name: getattr(problem, name) for name in _OPTIONS}
-        # α is chosen already. From how it was given, the costs only learn whether walks are short.
+        # α is chosen already. The costs read `given_alpha` only to learn that walks are short: at
+        # 0, or after the search of auto, which is what leaves `walks` in a problem.
         if problem.alpha == 0:
             options["given_alpha"] = 0.0
         else:
@@ -83,11 +84,12 @@ class NestedJob(NamedTuple):
         """That of one task, with all its memory and scratch counted as its own."""
         problem = self._posed(edges)
         with _RunInTask(self.memory, dry=True) as run:
-            # The edges of other tasks may have walks, so plan for any ends and no travel times.
+            # Other tasks' edges may have walks. So plan for all ends and no travel times, where any
+            # edge is a walk. There must be at least one.
             if not _has_walks(problem, run):
                 return self.changed(chosen_ends=None).plan(departures(edges))
             try:
-                node_losses(problem, run, self.wanted)
+                node_losses(problem, run, self.wanted)  # a dry run always raises its plan
             except DryRun as planned:
                 [plan] = planned.args
         return replace(
@@ -108,7 +110,7 @@ class NestedJob(NamedTuple):
 
 
 def _has_walks(problem: Problem, run: Run) -> bool:
-    """Between its chosen ends."""
+    """Between its chosen ends. A profile lists only the sources that reach a target."""
     return bool(in_states(problem, run).edges and len(profile_nodes(problem, run).sources))
 
 
@@ -127,6 +129,7 @@ class _RunInTask(Run):
         return self
 
     def forecast(self, plan: Plan) -> Forecast:
+        """Only its seconds are ever read."""
         return Forecast(plan.method, plan.tasks, "one task", 0, self.worker_memory, plan.seconds)
 
     def release(self, task: Task) -> None:
@@ -142,6 +145,6 @@ class _RunInTask(Run):
         """Compute them all, one after another in this thread, and give each with its position."""
         graph = {
             task.name: (task.call, *(used.name for used in task.inputs))
-            for task in in_order(tasks, lambda _: False)
+            for task in in_order(tasks, is_known=lambda _: False)
         }
         return enumerate(dask.get(graph, [task.name for task in tasks]))

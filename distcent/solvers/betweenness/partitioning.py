@@ -54,7 +54,9 @@ def on_held(
 ) -> Any:
     """Call ``function(partitions, *args)`` on the joined parts.
 
-    Their cache starts as a copy of ``empty``, and lasts as long as the joined factors do.
+    Their cache starts as a copy of ``empty``, and lasts as long as the joined factors do. Usually
+    there is one run of parts, which joining returns as it is, so all a worker's tasks share that
+    cache.
     """
     factored = join_factored(parts)
     with _lock:
@@ -70,7 +72,7 @@ class StreamedPartitions(Partitions):
     workload: Workload
     staging: Staging
     readers: list[SliceReader]
-    slices_before: np.ndarray
+    slices_before: np.ndarray  # [partition]: the non-empty slices of earlier ones; then the total
     cache: Cache
     ordered_sources: Sources | None = None  # only shards need them
     keeps_factors: bool = (
@@ -94,12 +96,17 @@ class StreamedPartitions(Partitions):
         return self._resolvents(k, self.stages)
 
     def factored(self, k: int) -> FactoredSlices:
-        stages = self.stages(k)  # which may come from disk, and so is not fetched again below
+        # These may come from disk, so they are not fetched twice. But while a neighbour is
+        # factoring partition k, the cache asks us for another.
+        stages = self.stages(k)
         found = self._resolvents(k, lambda other: stages if other == k else self.stages(other))
         return FactoredSlices(self.rule, found.factors, found.cores, stages, self.workload)
 
-    def for_one_task(self, alpha: float) -> Partitions:
-        """At another α. It shares the stages, and holds the factors of one partition at a time."""
+    def at_alpha(self, alpha: float) -> Partitions:
+        """The same partitions at another α, for a trial that uses their factors only once.
+
+        So it holds one partition's factors at a time. Nothing else in the cache depends on α.
+        """
         rule = replace(self.rule, alpha=alpha)
         trial = replace(self, rule=rule, keeps_factors=False)
         return HeldPartition(trial.factored(0), self.cache) if len(self) == 1 else trial
@@ -109,6 +116,7 @@ class StreamedPartitions(Partitions):
 
     def _resolvents(self, k: int, stages: Callable[[int], Stages]) -> Resolvents:
         def factor(k: int) -> Resolvents:
+            """With its large cores solved, too."""
             return factor_stages(stages(k), self.rule, self.workload).completed().resolvents
 
         if not self.keeps_factors:

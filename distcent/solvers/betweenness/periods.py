@@ -15,9 +15,10 @@ from distcent.solvers.problem import Problem, WalkLengths
 
 
 def period_losses(problem: Problem, run: Run, firsts: np.ndarray, wanted: np.ndarray) -> Losses:
-    """For periods that begin at the slices ``firsts``.
+    """The losses of the ``wanted`` nodes, in periods that begin at the slices ``firsts``.
 
-    The columns have a row for each period, and the walks are the mean of the periods' totals.
+    The columns have a row for each period. The walks' totals of steps and of pairs are averaged
+    over the periods, empty ones too. The problem must have an edge.
     """
     (number, offset), job = problem.index, NestedJob.of(problem, run, wanted)
     bounds = [*firsts.tolist(), problem.stop]
@@ -27,8 +28,7 @@ def period_losses(problem: Problem, run: Run, firsts: np.ndarray, wanted: np.nda
         first, stop = ranges[period]
         return job.between(first, stop), problem.network.reader(first, stop)
 
-    # The busiest period is planned. The others' time is taken to fall a little faster than their
-    # edges.
+    # The busiest period is planned. Fewer edges also mean fewer sources, so time goes as edges^1.5.
     [plan] = run.compute([Task("plan-of-a-period", _plan, *inputs(int(edges.argmax())))])
     seconds = SECONDS_TO_PLAN + plan.seconds * (edges / edges.max()) ** 1.5
     busy, advice = np.flatnonzero(edges).tolist(), "Or use a shorter --every."
@@ -41,15 +41,17 @@ def period_losses(problem: Problem, run: Run, firsts: np.ndarray, wanted: np.nda
             for k in busy
         ]
     )
-    columns = {name: np.zeros((len(edges), len(wanted))) for name in results[0][0]}
-    for period, (found, *_) in zip(busy, results, strict=True):
+    by_period, own_methods, own_walks = zip(*results, strict=True)
+    columns = {name: np.zeros((len(edges), len(wanted))) for name in by_period[0]}
+    for period, found in zip(busy, by_period, strict=True):
         for name, values in found.items():
             columns[name][period] = values
-    steps, fewest, pairs, estimated = np.sum([walks for *_, walks in results], axis=0).tolist()
+    steps, fewest, pairs, estimated = np.sum(own_walks, axis=0).tolist()
     if not pairs:
         ends = "two nodes" if problem.ends.is_everyone else "--from and --to"
         raise InputError(f"No walk joins {ends} within one period. Use a longer --every.")
-    methods = {name for _, method, _ in results if method for name in method.split("+")}
+    # A period with no walk has a blank method. In reverse order, both make "sweep+direct".
+    methods = {name for method in own_methods if method for name in method.split("+")}
     walks = WalkLengths(
         steps / len(edges), fewest / len(edges), pairs / len(edges), bool(estimated)
     )

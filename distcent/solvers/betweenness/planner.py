@@ -22,17 +22,17 @@ from distcent.solvers.betweenness.schedule import (
 from distcent.solvers.betweenness.usage_costs import UsageCosts
 
 _BATCH = 8  # removals that share one sweep of the whole network
-_STREAMED_BATCH = 2  # there the factors of each go to scratch, for every running task
+_STREAMED_BATCH = 2  # in a streamed layout, every running task puts each one's factors on disk
 _TRACE_TASK_SECONDS = 0.2, 5.0  # the shortest and the longest to aim for
 _TRACE_TASKS_PER_THREAD = 8  # at most
-# Where some items are removed directly anyway, T and H must save this share of their time, or else
-# this many seconds, to repay compiling their kernels too.
+# Where some items are removed directly anyway, using T and H too must save this share of its total
+# time, or else this many seconds, to repay compiling more kernels.
 _MARGIN_SHARE, _MARGIN_SECONDS = 0.4, 0.5
 
 _WORTH_ADVICE = 30.0  # seconds; for less work, no more memory is advised
 _AMPLE_MEMORY = 2**38
 _FAR_FASTER = 2.0  # how many times faster ample memory must make the work
-_NEARLY_BEST = 1.5  # the advice is the least memory that takes at most this many times as long
+_NEARLY_BEST = 1.5  # memory is doubled until the work takes at most this many times as long
 
 
 class _Choice(NamedTuple):
@@ -59,12 +59,12 @@ class _DirectWay(NamedTuple):
 class Planner:
     """For exact losses, by the method "sweep", "direct" or "auto". It runs no task.
 
-    With ``needs_traces``, T and H serve even where two sweeps would. ``memory`` is what each worker
-    would have, if not what it has.
+    ``without_usage`` rules out the two sweeps, which cannot give the gains of a greedy group.
+    ``memory`` plans as if each worker had so many bytes; 0 stands for what it does have.
     """
 
     def __init__(
-        self, job: Job, items: Items, method: str, *, needs_traces: bool = False, memory: int = 0
+        self, job: Job, items: Items, method: str, *, without_usage: bool = False, memory: int = 0
     ) -> None:
         self._job, self._items, self._method = job, items, method
         self._layouts = job.layouts.with_memory(memory) if memory else job.layouts
@@ -72,7 +72,7 @@ class Planner:
         self._direct_alone = self._direct_way(held=False)
         self._direct_beside_traces = self._direct_way(held=True)  # T and H need the whole network
         self._may_use_usage = (
-            items.removal.is_lost_with_usage(job.problem.rule) and not needs_traces
+            items.removal.is_lost_with_usage(job.problem.rule) and not without_usage
         )
         if self._may_use_usage:
             self._usage_model, self._width, self._choice = self._usage_or_direct()
@@ -87,7 +87,10 @@ class Planner:
         self.seconds = self._choice.seconds
 
     def _direct_way(self, *, held: bool) -> _DirectWay:
-        """The fastest layout and lanes, and then the largest batch that fits with those."""
+        """The fastest layout and lanes, and then the largest batch that fits with those.
+
+        With ``held`` it must be the held layout. Otherwise any may be chosen, all timed alike.
+        """
         layouts = self._layouts
         layout, width = layouts.fastest(
             seconds=lambda model, width: model.removal_seconds(width, model.sources, _BATCH),
@@ -115,8 +118,9 @@ class Planner:
 
     def _traces_or_direct(self, width: int) -> _Choice:
         """Item by item, for T and H with these lanes; unless removing them all is better still."""
-        model, size, direct = self._job.costs, self._items.size, self._all_removed()
-        if self._method == "direct" or not self._items.removal.has_gates:
+        model, direct = self._job.costs, self._all_removed()
+        size = self._items.size  # the gates of each
+        if self._method == "direct" or not self._items.removal.has_gates:  # as groups have none
             return direct
         needs, removing_one = model.item_bytes(width, size), self._direct_beside_traces.seconds_each
         room, is_traced = self._task_memory - model.task_bytes(width, 0), np.ones(len(size), bool)
@@ -138,14 +142,17 @@ class Planner:
         job, width, removed = self._job, self._width, self._choice.removed
         usage_shards, items = 0, len(self._items.ids)
         if self._may_use_usage and len(removed) < items:
-            usage_shards = shard_count(job, self._usage_model, self.seconds, width, 8 * items)
+            usage_shards = shard_count(
+                job, self._usage_model, self.seconds, width, result_bytes=8 * items
+            )
         way = self._direct_beside_traces if self._choice.passes else self._direct_alone
 
         @cache
         def batch(size: int) -> Batch:
             # Each shard factors the batch again. That is overhead, as a large result would be.
-            as_bytes = size * way.model.refactoring_seconds / max(costs.RESULT_BYTE, 1e-12)
-            seconds, portion = size * way.seconds_each, size / len(removed)
+            seconds_per_byte = max(costs.RESULT_BYTE, 1e-12)  # never zero
+            as_bytes = size * way.model.refactoring_seconds / seconds_per_byte
+            seconds, portion = size * way.seconds_each, size / len(removed)  # of the threads
             return Batch(size, shard_count(job, way.model, seconds, way.width, as_bytes, portion))
 
         batches = [batch(size) for size in batch_sizes(len(removed), way.batch)]

@@ -32,7 +32,8 @@ from distcent.solvers.betweenness.tuning import Tuning
 from distcent.solvers.problem import Problem
 
 # A *host* is a worker that makes some of the factors, and sends them to all the others. With more
-# workers than this for each host, they would queue there.
+# workers than this for each host, they would queue there. The parts must suit the job's first run,
+# which recorded only its threads, so for those each thread counts as a worker.
 _WORKERS_PER_HOST = 8
 _CORE_SHARE = 0.3  # of a worker's memory, for the inverses and factors of cores
 _SAMPLE_TOL = 1e-9  # for iterated cores, where the sampling error is far greater
@@ -62,7 +63,7 @@ def prepare_job(problem: Problem, run: Run, sweeps_per_source: float) -> Job:
 
     hosts = math.ceil(run.workers / _WORKERS_PER_HOST)
     all_sizes = sizes.scaled(problem.edges / int(edges[typical]))
-    joins = min(hosts, len(parts)) > 1
+    joins = min(hosts, len(parts)) > 1  # then each task has several hosts' factors to join
     model = _costs(problem, counts, parts, all_sizes, peeled_share, joins=joins)
     seconds = model.factoring_seconds * edges / problem.edges
     layouts = Layouts(
@@ -84,7 +85,7 @@ def _workload(problem: Problem, run: Run, sources: int, sweeps_per_source: float
     if problem.samples:  # these go a few at a time, which takes twice as long for each
         sources = min(2 * problem.samples, sources)
     workload = Workload(
-        vectors=max(sources, 32) * sweeps_per_source + _SURVEY_VECTORS,
+        vectors=max(sources, 32) * sweeps_per_source + _SURVEY_VECTORS,  # at least a block
         bytes_per_edge=_CORE_SHARE * run.worker_memory / problem.edges,
     )
     return workload._replace(tol=_SAMPLE_TOL if problem.samples else min(workload.tol, problem.tol))
@@ -108,10 +109,12 @@ def _costs(
 ) -> Costs:
     (number, offset), sources, can_relay = problem.index, counts.sources, counts.can_relay
     edges_after_start = offset[-1] - offset[np.searchsorted(number, counts.first_out[sources])]
-    # A node with m gates is a via at about log2(m) levels of cuts.
+    # A via needs a gate on each side of a cut, so m gates serve at about log2(m / 2) levels of
+    # cuts.
     vias = float(np.log2(1 + counts.gates[can_relay] / 2).sum())
     if problem.timed_states:
         vias += costs.timed_vias(problem.timed_states, len(sources))
+    # If most nodes have a gate in most slices, stages will be peeled, which spares some sweeps.
     if not problem.strict and counts.gates.mean() > peeled_share * len(number):
         vias *= costs.PEELED_VIAS
     return Costs(
@@ -132,12 +135,12 @@ def _costs(
 
 def _completed(planned: list[Task], seconds: np.ndarray, hosts: int, *, widen: bool) -> list[Task]:
     """Tasks that solve each part's cores, and join the parts into at most one run for each host."""
-    is_joined = len(planned) > hosts
+    hosts_join = len(planned) > hosts
     done = [
-        Task(f"complete-{k}", _complete, part, widen, seconds=seconds[k], keep=not is_joined)
+        Task(f"complete-{k}", _complete, part, widen, seconds=seconds[k], keep=not hosts_join)
         for k, part in enumerate(planned)
     ]
-    if not is_joined:
+    if not hosts_join:
         return done
     size = math.ceil(len(done) / hosts)
     return [

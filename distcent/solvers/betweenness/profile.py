@@ -1,4 +1,4 @@
-"""Who is active, how often and when: one pass over the slices, before anything is factored."""
+"""Who is active, how often and when: counted before anything is factored."""
 
 from dataclasses import dataclass, replace
 
@@ -82,7 +82,10 @@ class Profile(_Counts):
         )
 
     def most_present(self, ranges: list[SliceRange]) -> int:
-        """The most nodes that, in any one of the ranges, are between their first edge and last."""
+        """The most nodes that, in any one of the ranges, are between their first edge and last.
+
+        Only those need rows at the same time.
+        """
         is_active, stops = self.copies > 0, [stop for _, stop in ranges]
 
         def count_by_range(slices: np.ndarray) -> np.ndarray:
@@ -108,7 +111,7 @@ def edge_counts(problem: Problem, ranges: list[SliceRange]) -> np.ndarray:
 
 
 def typical_part(problem: Problem, parts: list[SliceRange]) -> int:
-    """The position of the part with the largest slice. It fills in most, so it stands for all."""
+    """The position of the part with the largest slice. To be safe, its factors stand for all."""
     largest, _ = problem.largest_slice
     return next(position for position, (_, stop) in enumerate(parts) if largest < stop)
 
@@ -141,6 +144,7 @@ def _corridor(readers: list[SliceReader], rule: WalkRule) -> Corridor:
 
 def _count_every_part(problem: Problem, run: Run) -> _Counts:
     run.announce("counting each node's edges")
+    # The counts do not depend on the chosen ends, which would only make each task larger.
     network, rule = problem.network, replace(problem.rule, chosen_ends=None)
     whole = _Counts.of_no_edges(rule.nodes)
     tasks = [
@@ -161,7 +165,7 @@ def _count(reader: SliceReader, rule: WalkRule) -> tuple[np.ndarray, _Counts]:
     active, owner = renumbered(states.owner_of(activity.node))  # [copy]: a position in `active`
     counts = _Counts.of_no_edges(len(active))
     counts.copies[:] = np.bincount(owner, minlength=len(active))
-    gates = np.concatenate(gate_copies(slices, activity, roles, rule))
+    gates = np.concatenate(gate_copies(slices, activity, roles, rule))  # at a copy, or before
     counts.gates[:] = np.bincount(owner[gates], minlength=len(active))
     is_way_in = has_role(roles, ENTERED) & (activity.node >= states.first_finish)
     is_way_out = has_role(roles, LEFT) & (activity.node < states.nodes)
@@ -175,7 +179,10 @@ def _count(reader: SliceReader, rule: WalkRule) -> tuple[np.ndarray, _Counts]:
 
 
 def count_pairs(problem: Problem, run: Run) -> tuple[np.ndarray, np.ndarray]:
-    """The keys of the pairs that have an edge, in order, and how many arcs each has."""
+    """The keys of the pairs that have an edge, in order, and how many arcs each has.
+
+    Under a clock, the problem must be that of the states.
+    """
     network, states = problem.network, problem.rule.states
     tasks = [
         Task(f"count-pairs-{first}", _count_pairs, network.reader(first, stop), states)

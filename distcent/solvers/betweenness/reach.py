@@ -18,7 +18,7 @@ from distcent.solvers.betweenness.sweeping import Factoring, streamed_sweeps
 from distcent.solvers.betweenness.timed import in_states
 from distcent.solvers.problem import Problem
 
-_ARC_SECONDS, _NODE_SECONDS = 2.5e-8, 3e-8  # for each block
+_ARC_SECONDS, _NODE_SECONDS = 2.5e-8, 3e-8  # for each `reach.BLOCK` of origins, a bit each
 _NODE_BYTES = 2 * reach.BLOCK // 8 + 64  # its bits, their copy if walks are strict, and the counts
 _TASK_SECONDS = 5.0
 
@@ -28,7 +28,7 @@ class Reach(NamedTuple):
 
     reaches: np.ndarray  # how many targets
     reached_by: np.ndarray  # how many sources
-    earliest: np.ndarray  # the number of the slice in which one first arrives, or `NEVER`
+    earliest: np.ndarray  # the number of the slice in which any source first arrives, or `NEVER`
 
 
 def count_reach(problem: Problem, run: Run) -> Reach:
@@ -38,12 +38,13 @@ def count_reach(problem: Problem, run: Run) -> Reach:
     ends, profile = problem.ends, profile_nodes(problem, run)
     ranges = slice_ranges(problem)
     largest = int(edge_counts(problem, ranges).max())
+    # Making a part's stages is costed as if it were factored, which is on the safe side.
     needs = costs.Needs(
-        task=_NODE_BYTES * rows + costs.factoring_bytes(largest_slice=0, edges=largest),
+        task=_NODE_BYTES * rows + costs.factoring_bytes(slice_edges=0, edges=largest),
         derived=costs.STAGED_EDGE * problem.edges,
     )
     nothing_to_factor = Factoring(problem.rule, Workload(vectors=0, bytes_per_edge=0), Staging())
-    sweeps = streamed_sweeps(problem, run, ranges, nothing_to_factor, 0, needs)
+    sweeps = streamed_sweeps(problem, run, ranges, nothing_to_factor, needs)
     arcs = problem.edges * problem.rule.arcs_per_edge
     block_seconds = arcs * _ARC_SECONDS + rows * _NODE_SECONDS
     size = run.remember("nodes_per_task", reach.BLOCK * math.ceil(_TASK_SECONDS / block_seconds))

@@ -18,7 +18,7 @@ from distcent.solvers.betweenness.profile import slice_ranges
 from distcent.solvers.betweenness.timed import timing_of
 from distcent.solvers.problem import Problem, WalkLengths
 
-_ARC_SECONDS, _ARC_BYTES = 3e-7, 160  # to list the choices
+_ARC_SECONDS, _ARC_BYTES = 3e-7, 160  # to list the chance that a walk takes each arc
 _SEARCH_SECONDS, _SEARCH_BYTES = 0.02, 12 * routes.MOST_ARCS  # the usual time, and the most memory
 _DIGITS = 12  # to which two shares must agree to be a tie
 
@@ -30,7 +30,10 @@ class Routes(NamedTuple):
 
 
 def find_routes(problem: Problem, run: Run, through: int | None, top: int) -> Routes:
-    """The ``top`` heaviest; if a node is given, only those ``through`` it."""
+    """The ``top`` routes with the largest shares; if a node is given, only those ``through`` it.
+
+    Both are among the options that a checkpoint compares, so the names of the pieces lack them.
+    """
     job = prepare_job(problem, run, sweeps_per_source=3)
 
     def needs(model: Costs) -> Needs:
@@ -39,7 +42,7 @@ def find_routes(problem: Problem, run: Run, through: int | None, top: int) -> Ro
 
     layout = job.layouts.first_fitting(needs)
     sweeps = job.layouts.sweeps(layout, needs(layout.costs))
-    # One sweep forwards, and backwards both with the node and without it.
+    # At most one sweep forwards, and two backwards: with the given node and without it.
     each = 3 * layout.costs.removal_seconds(choices.WIDTH, 1, 1)
     each += _ARC_SECONDS * job.costs.arcs + _SEARCH_SECONDS
     tasks = [
@@ -66,6 +69,7 @@ def _time_routes(problem: Problem, run: Run, found: list[Route]) -> list[np.ndar
         Task(f"edges-of-routes-{bounds[0]}", _among, problem.network.reader(*bounds), is_on_a_route)
         for bounds in slice_ranges(problem)
     ]
+    # An edge with a travel time counts only if it arrives within the problem's slices.
     edges = arriving_before(join_slices(run.compute(tasks)), problem.stop)
     timing = timing_of(problem, edges)
     return [heaviest_times(route.nodes, edges, problem.rule, timing) for route in found]
@@ -80,6 +84,8 @@ def _merged(by_source: list[Found], top: int) -> Found:
     """The heaviest of all the sources' routes. Of equals, the shorter comes first.
 
     If a search gave up, routes lighter than what it might still have found are left out.
+    `Found.unseen` is that bound, or 0 if the list is complete. Its other two fields add up the
+    sources' reachable pairs, and their shares of walks through the given node.
     """
     unseen = max(found.unseen for found in by_source)
     every = [Route(*route) for found in by_source for route in found.routes]

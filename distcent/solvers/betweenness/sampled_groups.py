@@ -40,16 +40,17 @@ def estimate_best(
 ) -> tuple[np.ndarray, Losses]:
     """Choose the nodes that meet the most drawn walks, and score them from a second sample.
 
-    The exact choice would score the ``exact`` items so many times. The user is told if that is
-    sooner.
+    The user is told if the exact choice would be sooner. That takes about ``exact_rounds`` times as
+    long as scoring the ``exact`` items once.
     """
     nodes, samples = job.problem.rule.nodes, job.problem.samples or 0
-    scoring, drawing = _Scoring(job, size), estimates.Drawing(job, nodes)
+    scoring, drawing = _Scoring(job, size), estimates.Drawing(job, bins=nodes)
     work = _drawing_work(job, drawing, then=scoring.work(samples + size))
     estimates.say_if_exact_is_sooner(job, exact, work.seconds, exact_rounds)
     _, walks = execute(job, work)
     reach = _reach(job, drawing.sweeps)
     sample = _choosing_sample(job, reach)
+    # The forecast had to guess how long the walks are. Now the survey's totals say.
     drawn = _draw(job, drawing, sample, nodes_each=min(nodes, 1 + round(walks.steps / walks.pairs)))
     chosen = cover(drawn, sample, reach, size, is_candidate)
     return chosen, scoring.compute(growing(chosen), _fresh_sample(job, reach, chosen), walks)
@@ -61,7 +62,7 @@ def growing(chosen: np.ndarray) -> list[np.ndarray]:
 
 
 class _Scoring:
-    """Of so many groups. Each sampled source's loss is exact, by direct removal."""
+    """Estimates the losses of so many groups. Direct removal gives each sampled source's."""
 
     def __init__(self, job: Job, groups: int) -> None:
         self._job, self._groups = job, groups
@@ -97,7 +98,8 @@ class _Scoring:
         ]
         # Each is [group, source]: the loss outside the group, that of all pairs, and the pairs.
         outside, everywhere, pairs = np.concatenate(job.run.compute(tasks)).swapaxes(0, 1)
-        # Only a sample that goes by reach knows that the sources which it left out reach few.
+        # The interval needs the most that a source which was left out could lose. In a sample by
+        # reach, it reaches about as many as one that was taken. Otherwise it might reach everybody.
         is_equal = sample.weight.min() == sample.weight.max()
         score = estimate_sum(
             sample, outside, job.problem.ends.most_pairs_each if is_equal else pairs
@@ -108,7 +110,7 @@ class _Scoring:
 
 
 def _drawing_work(job: Job, drawing: estimates.Drawing, then: Work) -> Work:
-    """That of drawing the walks, and of the scoring that follows."""
+    """The work of drawing the walks, together with the scoring that follows."""
     sources = min(job.problem.samples or 0, len(job.sources))
     batches = estimates.source_batches(job, np.arange(sources))
     walks = _walks_each(sources, min(job.problem.rule.nodes, drawing.most_steps))
@@ -158,6 +160,7 @@ def _seeded_sample(job: Job, reach: np.ndarray) -> Sample:
 
 def _choosing_sample(job: Job, reach: np.ndarray) -> Sample:
     """The sources whose walks choose a group. Those that reach little would tell little."""
+    # Old releases drew with equal chances. Any later one's sample is recorded, and wins below.
     if unrecorded.has_drawn_walks(job.run):
         sample = equal_sample(estimates.sampled_sources(job), len(job.sources))
     else:
@@ -178,7 +181,10 @@ def _fresh_sample(job: Job, reach: np.ndarray, chosen: np.ndarray) -> Sample:
 
 
 def _sample_by_reach(job: Job, reach: np.ndarray, candidates: np.ndarray, draw: int) -> Sample:
-    """Each ``draw`` is independent of the other, and of the seed's other uses."""
+    """Spread evenly along the candidates' order, from a random offset.
+
+    Each ``draw`` is independent of the other, and of the seed's other uses.
+    """
     problem = job.problem
     start = np.random.default_rng(np.random.SeedSequence(problem.seed, spawn_key=[draw])).random()
     return proportional_sample(candidates, reach[candidates], problem.samples or 0, start)

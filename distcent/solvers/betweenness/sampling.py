@@ -11,7 +11,7 @@ import numpy as np
 
 class Sample(NamedTuple):
     sources: np.ndarray
-    weight: np.ndarray  # how many sources each stands for: one over its chance of being taken
+    weight: np.ndarray  # how many sources each stands for; if random, one over its chance
 
     def total(self, values: np.ndarray) -> np.ndarray:
         """Estimate a sum over all sources, from its terms along the last axis."""
@@ -20,7 +20,9 @@ class Sample(NamedTuple):
     def variance(self, values: np.ndarray) -> np.ndarray:
         """Estimate that of `total`, from the spread of the weighted terms.
 
-        Each counts by the chance that it was not taken, so one that was certain adds nothing.
+        Each counts by the chance that it was not taken, so one that was certain adds nothing. That
+        is exact for equal chances, and an approximation otherwise. Fewer than two other terms show
+        no spread, and give 0; an interval then rests on its allowance for a missed source.
         """
         is_drawn = self.weight > 1
         weight = self.weight[is_drawn]
@@ -46,7 +48,7 @@ def even_sample(candidates: np.ndarray, count: int) -> Sample:
 def proportional_sample(
     candidates: np.ndarray, size: np.ndarray, count: int, start: float
 ) -> Sample:
-    """Take ``count`` of the candidates, each with a chance in proportion to its positive size.
+    """Take ``count`` of the candidates, with chances in proportion to sizes, all above 0.
 
     The chances are laid end to end, and a source is taken at ``start``, ``start + 1`` and so on.
     So the sample is spread along the candidates' order, and is random if ``start`` is, on [0, 1).

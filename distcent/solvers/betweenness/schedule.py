@@ -24,7 +24,7 @@ class Items(NamedTuple):
 
     removal: Removal
     ids: np.ndarray  # nodes, keys of pairs or numbers of slices, in order; or groups
-    size: np.ndarray  # the gates of each, or a few more; unused if they have no gates
+    size: np.ndarray  # the gates of each, perhaps overcounted; unused for slices and groups
 
     def bins(self, job: Job) -> np.ndarray:
         """Their positions in a sum of usage, or of drawn walks."""
@@ -67,7 +67,7 @@ class Schedule(NamedTuple):
 
 
 def identity_of_gone(gone: np.ndarray | None) -> tuple[Any, ...]:
-    """What a greedy group's members so far add to the name of a piece."""
+    """What the nodes that a greedy choice has removed so far add to the name of a piece."""
     return () if gone is None else (len(gone), gone)
 
 
@@ -87,12 +87,13 @@ def shard_count(
     """
     all_threads, (shortest, longest) = job.tuning.threads, costs.TASK_SECONDS
     threads = max(1, round(all_threads * portion))
+    # `RESULT_BYTE` is the seconds that a byte of a result costs.
     overhead = (result_bytes + _SETUP_BYTES * model.held_copies) * costs.RESULT_BYTE
     affordable = seconds / max(shortest, _OVERHEADS * overhead)
     wanted = min(affordable, max(_TASKS_PER_THREAD * threads, seconds / longest))
     if wanted < threads:
         count = min(threads, int(seconds / max(shortest, _FEWEST_OVERHEADS * overhead)))
-    else:  # a whole number for each thread
+    else:  # a multiple of the threads, so that all finish together; this can overshoot
         count = math.ceil(wanted / all_threads) * all_threads
     return max(1, min(count, math.ceil(len(job.sources) / width)))
 
@@ -109,7 +110,7 @@ def in_passes(members: np.ndarray, needs: np.ndarray, room: float) -> list[np.nd
 
 
 def batch_sizes(count: int, most: int) -> list[int]:
-    """The fewest sizes of up to ``most`` that add up to ``count``: even, the larger first."""
+    """The fewest sizes of up to ``most`` that add up to ``count``: alike, the larger first."""
     batches = math.ceil(count / most)
     if not batches:
         return []
@@ -120,7 +121,7 @@ def batch_sizes(count: int, most: int) -> list[int]:
 def even_bounds(seconds: np.ndarray, each: float, most: int) -> list[int]:
     """Divide items that take these seconds into up to ``most`` runs, of about ``each`` seconds.
 
-    Returns where each run starts, and then the number of items.
+    Returns where each run starts, which may be an item early, and then the number of items.
     """
     spent = np.cumsum(seconds)
     count = min(math.ceil(spent[-1] / each), most)

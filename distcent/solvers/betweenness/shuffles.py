@@ -37,15 +37,18 @@ class Draws(NamedTuple):
 def shuffled_losses(
     problem: Problem, run: Run, wanted: np.ndarray, shuffle: Shuffle, count: int, seed: int
 ) -> tuple[Losses, Draws]:
-    """The network's own losses are a task like the others, so that all are computed alike."""
-    job, shuffling = NestedJob.of(problem, run, wanted), _SHUFFLED_EDGE_BYTES * problem.edges
-    job = job._replace(memory=max(job.memory - shuffling, 0))
+    """The losses of the ``wanted`` nodes in the network itself, and in ``count`` shuffles of it.
+
+    Each network is a whole job inside one task, the given one too, so that all are computed alike.
+    """
+    job, shuffling_bytes = NestedJob.of(problem, run, wanted), _SHUFFLED_EDGE_BYTES * problem.edges
+    job = job._replace(memory=max(job.memory - shuffling_bytes, 0))
     reader = problem.network.reader(problem.first, problem.stop)
     edges = Task("edges", _read, reader, problem.stop, keep=True)
     unmeasured = job.changed(walks=NO_WALKS)  # a shuffle's walk lengths are not reported
     [plan] = run.compute([Task("plan-of-a-shuffle", _plan, job, edges, shuffle, seed)])
     each = SECONDS_TO_PLAN + plan.seconds + _SHUFFLED_EDGE_SECONDS * problem.edges
-    memory = plan.task_memory + shuffling
+    memory = plan.task_memory + shuffling_bytes
     run.begin(replace(plan, tasks=count + 1, seconds=(count + 1) * each, task_memory=memory))
 
     own = Task("unshuffled", job.changed(walks=problem.walks).solve, edges, seconds=each, save=True)
@@ -72,15 +75,17 @@ def _shuffled(
     """The job and the edges of one draw, and the share of the edges that it changed.
 
     A draw depends only on the seed and on its number. An edge with a travel time keeps that when it
-    is moved, so it may arrive at a time that the axis lacks, and such draws get an axis of their
-    own.
+    is moved, so it may arrive at a time that the axis lacks. So edges with travel times, which are
+    `Trips`, get a new axis for each draw.
     """
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[draw]))
     if not isinstance(edges, Trips):
         return job, *shuffled(edges, job.directed, shuffle, rng)
+    # The job's axis counts its slices from 0, and now so do the edges.
     edges, axis = retimed(edges, lambda number: number - job.first), job.axis
     if axis.instants:  # each distinct time is a slice, so shuffle the times and list them anew
-        ticks, tick = axis.in_ticks()
+        ticks, tick = axis.in_ticks()  # each slice's time as a whole number; and their unit
+        # Given these, a shuffle returns times in place of the numbers of slices.
         edges, changed = shuffled(edges, job.directed, shuffle, rng, ticks)
         ticks = distinct(np.concatenate([edges.number, arrivals(edges)]))
         edges = retimed(edges, ticks.searchsorted)
@@ -97,6 +102,7 @@ def _radius_past_limit(job: NestedJob, edges: AnySlices) -> float | None:
     if not alpha or job.options["strict"]:
         return None
     floor = (1 - RADIUS_ROUNDING) / alpha
+    # Only edges that take no time can form a cycle. The number is −1 if no slice is over the floor.
     radius, number = largest_radius(instantaneous(edges), directed=job.directed, floor=floor)
     return None if number < 0 else float(radius)
 
@@ -106,8 +112,12 @@ def _plan(job: NestedJob, edges: AnySlices, shuffle: Shuffle, seed: int) -> Plan
 
     If it is past α's limit, the network's own plan serves.
     """
-    own_job, first, _ = _shuffled(job, edges, shuffle, seed, 0)
-    return job.plan(edges) if _radius_past_limit(job, first) else own_job.plan(first)
+    shuffled_job, shuffled_edges, _ = _shuffled(job, edges, shuffle, seed, 0)
+    return (
+        job.plan(edges)
+        if _radius_past_limit(job, shuffled_edges)
+        else shuffled_job.plan(shuffled_edges)
+    )
 
 
 def _draw(

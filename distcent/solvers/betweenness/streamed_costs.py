@@ -21,11 +21,18 @@ _EDGE_IN_MEMORY = 32  # bytes, with its share of the slices' numbers
 
 @dataclass(frozen=True)
 class StreamedCosts(Costs):
-    """Its methods mean what those of `Costs` do, and add the reading of partitions from a cache."""
+    """The `Costs` of the held network, with the reading of partitions from a cache added.
+
+    For each method of computing (direct removal, usage, the tape, drawn walks), ``_seconds`` is its
+    time on one core, and ``_needs`` its memory. A row takes 8 bytes a lane. Other small numbers are
+    the bytes of index arrays, for each node, arc or edge. From `Costs` come ``present``, the most
+    nodes that are between their first edge and their last at one time; and ``swept_share``, the
+    share of the edges that a block does not skip.
+    """
 
     partitions: int
     partition_edges: int  # of the largest
-    largest_slice: int
+    slice_edges: int  # of the largest slice
     is_stored: bool  # if not, every worker is sent the slices
 
     @classmethod
@@ -36,10 +43,10 @@ class StreamedCosts(Costs):
         if problem.given_alpha == "auto":
             sizes = sizes._replace(growth=0.0)
         return cls(
-            **vars(replace(held, joins=False, factors=sizes)),
+            **vars(replace(held, joins=False, factors=sizes)),  # no task joins the parts' factors
             partitions=len(edges),
             partition_edges=int(edges.max()),
-            largest_slice=problem.largest_slice[1],
+            slice_edges=problem.largest_slice[1],
             is_stored=problem.network.is_stored,
         )
 
@@ -50,27 +57,28 @@ class StreamedCosts(Costs):
 
     @property
     def held_copies(self) -> int:
-        """A partition's share, and a quarter more in case; but no edge has more than two."""
+        """Those in memory: a partition's share and a quarter more, but at most two an edge."""
         return min(2 * self.partition_edges, math.ceil(1.25 * self._share * self.copies))
 
     @property
     def shared_bytes(self) -> int:
         return 12 * self.nodes + (0 if self.is_stored else _EDGE_IN_MEMORY * self.edges)
 
-    def with_preparing(self, row_bytes: int) -> int:
+    def with_setup(self, own_bytes: int) -> int:
         """A task may have to make a partition, while it still has its rows and the one before."""
         factors = 2 * self._share * self.factor_bytes * (2 if self.is_wide else 1)
-        making = factoring_bytes(self.largest_slice, self.partition_edges)
-        return row_bytes + int(factors) + STAGED_EDGE * self.partition_edges + making
+        making = factoring_bytes(self.slice_edges, self.partition_edges)
+        return own_bytes + int(factors) + STAGED_EDGE * self.partition_edges + making
 
     @property
     def copy_index_bytes(self) -> int:
         return 8 * self.held_copies
 
     def task_bytes(self, width: int, rows: float) -> int:
+        """For a task that holds this many rows besides those of the sweep itself."""
         rows += self.nodes * self.row_arrays
         own = int(8 * width * rows) + BYTES_PER_NODE * self.nodes
-        return self.with_preparing(own + self.copy_index_bytes + self.core_bytes(width))
+        return self.with_setup(own + self.copy_index_bytes + self.core_bytes(width))
 
     @property
     def _carried_rows(self) -> int:
@@ -82,9 +90,10 @@ class StreamedCosts(Costs):
 
         That is the rows which it puts aside for each, and the stages and factors that it reads.
         """
-        rows = (8 * width + 4) * self._carried_rows
+        rows = (8 * width + 4) * self._carried_rows  # each with its state's number
         read = needs.derived + STAGED_EDGE * self.edges + self.factor_bytes
-        return Needs(needs.task + 2 * rows, read, stacked=(self.partitions - 1) * rows)
+        # One partition's rows are in memory twice as they are swapped: the old and the new.
+        return Needs(needs.task + 2 * rows, derived=read, stacked=(self.partitions - 1) * rows)
 
     def _rewinding_seconds(self, width: int, sources: int, read_bytes: float) -> float:
         """One more sweep; and for each block, reading the factors twice and so many other bytes."""
@@ -92,16 +101,19 @@ class StreamedCosts(Costs):
         return self.seconds(width, sources, 1) + self.blocks(width, sources) * loading
 
     def removal_seconds(self, width: int, sources: int, batch: int) -> float:
+        """Each block reads an item's factors, and for each batch the whole network's."""
         loading = (1 + 1 / batch) * self.factor_bytes * _LOADED_BYTE * self.swept_share
         sweeping = super().removal_seconds(width, sources, batch)
         return sweeping + self.blocks(width, sources) * loading
 
     def removal_needs(self, width: int, batch: int) -> Needs:
+        """The rows of Q and W; and for each item, a flag for each node and its own factors."""
         task = self.task_bytes(width, 2 * self.nodes) + batch * self.nodes
         read = self.factor_bytes + STAGED_EDGE * self.edges
-        return Needs(task, read, stacked=batch * self.factor_bytes)
+        return Needs(task, derived=read, stacked=batch * self.factor_bytes)
 
     def usage_seconds(self, width: int, sources: int) -> float:
+        """It also reads the stages, and two bins for each edge."""
         rewinding = self._rewinding_seconds(width, sources, (STAGED_EDGE + 8) * self.edges)
         return super().usage_seconds(width, sources) + rewinding
 
@@ -109,15 +121,18 @@ class StreamedCosts(Costs):
         return self._rewinding(width, super().usage_needs(width, bins, bins_at_once))
 
     def tape_seconds(self, tape: TapeSize) -> float:
+        """Each block reads a tail, a head and a bin for each arc."""
         loading = (
             self.blocks(tape.width, self.sources) * 12 * self.arcs * self.swept_share * _LOADED_BYTE
         )
         return super().tape_seconds(tape) + loading
 
     def tape_needs(self, bins: int, tape: TapeSize) -> Needs:
+        """The stages are read only once, to list the arcs."""
         return super().tape_needs(bins, tape)._replace(built_from=STAGED_EDGE * self.edges)
 
     def drawing_seconds(self, width: int, sources: int) -> float:
+        """It reads the stages and an index as large, and unlike the others skips no edge."""
         rewinding = self._rewinding_seconds(width, sources, 2 * STAGED_EDGE * self.edges)
         return super().drawing_seconds(width, sources) + rewinding / self.swept_share
 

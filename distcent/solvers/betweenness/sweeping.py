@@ -30,8 +30,8 @@ class Factoring(NamedTuple):
     """How to make the factors of any run of slices."""
 
     rule: WalkRule
-    workload: Workload
-    staging: Staging
+    workload: Workload  # how much they will be used, which decides how cores are solved
+    staging: Staging  # how slices are put into stages
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def held_sweeps(run: Run, factored: list[Task], shared: int, needs: Needs) -> Sw
     spare = _spare_memory(run, shared + needs.derived, needs)
     stack = min(_stack_limit(run, spare), needs.stacked)
     is_spilled = needs.stacked > stack
-    cache = Cache(run.scratch() if is_spilled else None, None, stack)
+    cache = Cache(run.scratch() if is_spilled else None, memory=None, task_memory=stack)  # no limit
     return SweepTasks(
         on_held,
         (factored, cache),
@@ -100,14 +100,15 @@ def streamed_sweeps(
     run: Run,
     ranges: list[SliceRange],
     factoring: Factoring,
-    shared: int,
     needs: Needs,
+    shared: int = 0,
     sources: Task | None = None,
 ) -> SweepTasks:
     """For partitions with these ranges of slices, on workers that also hold ``shared`` bytes.
 
-    Spare memory goes first to what tasks put aside, and then to caching partitions; the rest of
-    both goes to scratch. ``sources`` is needed for shards, and is from `ordered_sources`.
+    Spare memory goes first to what tasks put aside, and then to caching partitions; unless all of
+    both fits, every partition is in scratch too, for the other workers of the machine. ``sources``
+    is needed for shards, and is from `ordered_sources`.
     """
     spare = _spare_memory(run, shared, needs)
     stack = min(_stack_limit(run, spare), needs.stacked)
@@ -115,10 +116,16 @@ def streamed_sweeps(
     cached = min(int(_CACHE_SHARE * run.worker_memory), spare, needs.derived)
     if cached < _LEAST_CACHED * needs.derived:
         cached = 0
-    # Stages are the same at any α, so a job finds those that the search for α has left.
+    # Stages are the same at any α, so a job finds those that the search for α has left. Within one
+    # `Run`, the first range and their number tell one division into partitions from another.
     prefix = "-".join(map(str, [*ranges[0], len(ranges), *factoring.staging, ""]))
+    # A single partition is always in memory, and a sweep of it puts no rows aside.
     is_all_cached = len(ranges) == 1 or (cached, stack) == (needs.derived, needs.stacked)
-    cache = Cache() if is_all_cached else Cache(run.scratch(), cached, stack, prefix)
+    cache = (
+        Cache()
+        if is_all_cached
+        else Cache(run.scratch(), memory=cached, task_memory=stack, prefix=prefix)
+    )
     readers = [problem.network.reader(*bounds) for bounds in ranges]
     slices_before = np.searchsorted(problem.index[0], [0, *(stop for _, stop in ranges)])
     partitions = Task(
@@ -163,7 +170,8 @@ def ordered_sources(
 ) -> Task:
     """The sources in the order that they have when the job's ``parts`` are held.
 
-    A shard then has the same sources in any layout. ``first_partition`` is by node.
+    A shard then has the same sources in any layout. ``first_partition`` has, by node, that of its
+    first edge out.
     """
     readers = [problem.network.reader(*bounds) for bounds in parts]
     name = f"sources-{first_partition.max()}"
@@ -179,4 +187,4 @@ def _order_sources(
 
     nodes, _ = order_sources(latest_first(), factoring.rule)
     partition = first_partition[nodes]
-    return Sources(nodes.astype(np.int32), partition, np.zeros_like(partition))
+    return Sources(nodes.astype(np.int32), partition, stage=np.zeros_like(partition))

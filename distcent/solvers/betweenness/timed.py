@@ -20,15 +20,16 @@ from distcent.solvers.problem import Problem
 from distcent.timeaxis import TimeAxis
 
 _ARC_BYTES = 450  # while the states are made, for each arc of the network
-_MOST_ARCS = 2**31 // 4  # each can bring three states, and these are counted in int32
+_MOST_ARCS = 2**31 // 4  # each can bring three states, which with the nodes must fit in int32
 
 
 def in_states(problem: Problem, run: Run, *, for_sums: bool = False) -> Problem:
     """The problem that the kernels solve, which is the same one if it has no clock.
 
-    Otherwise its nodes are states, each slice has become three phases, and its arcs hold all that
-    the clock and strictness ask for. A run makes that network only once. ``for_sums`` is for
-    broadcast and receive, as in `compile_states`.
+    Otherwise its nodes are states, and each slice has become three: one for its steps, and one on
+    either side for free arcs. Those hold all that the clock and strictness ask for. A run makes
+    that network only once. ``for_sums`` is for broadcast and receive, whose decay ages a walk until
+    the last slice.
     """
     if not problem.has_clock:
         return problem
@@ -51,9 +52,10 @@ def in_states(problem: Problem, run: Run, *, for_sums: bool = False) -> Problem:
 
 
 def timing_of(problem: Problem, edges: AnySlices, *, for_sums: bool = False) -> Timing:
-    """For each slice in which an edge leaves or arrives: how long one may wait, and its discount.
+    """For each slice in which an edge leaves or arrives: the last that one may wait for, and g.
 
-    With ``for_sums``, walks age until the end of the range, and otherwise only until they arrive.
+    The discount g is exp(−decay × the time left until the end). With ``for_sums``, walks age until
+    then. Otherwise they age only until they arrive, and that is `Problem.walk_decay`.
     """
     number = distinct(np.concatenate([edges.number, arrivals(edges)]))
     last_to_leave = np.full(len(number), len(number) - 1)
@@ -91,7 +93,7 @@ def _check_size(problem: Problem) -> None:
 
 
 def _check_decay(problem: Problem) -> None:
-    """At α = 0 a step is a huge change of exponent. All the discounts must add up to far less."""
+    """At α = 0 a step is a huge change of exponent. Discounts must stay under an eighth of it."""
     if problem.alpha != 0 or not problem.walk_decay:
         return
     elapsed = problem.network.axis.elapsed(problem.first, problem.stop - 1)

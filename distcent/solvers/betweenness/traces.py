@@ -1,8 +1,9 @@
 """The loss from removing each of many nodes or pairs, all at once: T, H and ``trace(T⁻¹ H)``.
 
 Equation (2.3) of Fenu and Higham sums ``(Q − Q′)[i, j] / Q[i, j]`` over the pairs, where Q is (2.1)
-and Q′ is Q after the removal. Q is a block of the inverse of ``I − B``, (3.1), and closing an
-item's gates changes B by a matrix of low rank. With the blocks ``Q[k..l]`` of (2.5)::
+and Q′ is Q after the removal. Q is a block of the inverse of ``I − B``, where B, (3.1), has each
+slice's αA on its diagonal and identities for waiting above it, and closing an item's gates changes
+B by a matrix of low rank. With the blocks ``Q[k..l]`` of (2.5)::
 
     T[k, l] = Q[k..l][head of gate k, tail of gate l]
     H[l, k] = Σ_ij Q[1..k][i, tail of gate k] · Q[l..M][head of gate l, j] / Q[i, j]
@@ -57,10 +58,10 @@ def returns(
     peeled_share: float,
     is_on_a_walk: np.ndarray | None,
 ) -> np.ndarray:
-    """A shard's share of T: the walks from each gate to each later one of the same item.
+    """A shard's share of T: the walks from each gate to itself and to its item's later ones.
 
     If some nodes are gone already, the walks are those of the ``remaining`` network. The last two
-    arguments only save work, and are as in `shard_of_returns`.
+    arguments only save work: when to peel a stage, and which nodes need not be vias.
     """
     network = remaining or whole
     gates = scored.removal.gates(network, scored.ids)
@@ -85,6 +86,7 @@ def add_visits(first: Visits, second: Visits) -> Visits:
 
 
 def shape_of(whole: FactoredSlices, scored: Scored) -> Shape:
+    """A remaining network keeps the whole one's copies, and so has the same gates."""
     gates = scored.removal.gates(whole, scored.ids)
     return Shape(gates.size, gates.subdiagonals)
 

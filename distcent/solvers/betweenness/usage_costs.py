@@ -12,7 +12,12 @@ class UsageCosts:
     """For the exact losses of so many items, or for a sample's.
 
     Exact shortest strict walks use a tape, which has its own widths. With any other number of lanes
-    they too take the two sweeps.
+    they too take the two sweeps. A tape's *length* here is that of the stretch which is held at a
+    time. It lies between two bounds, `costs.TAPE_LENGTHS`, and need never pass the entries that a
+    block can have, `Costs.most_taped`.
+
+    Where nothing fits, each method returns its smallest choice, for the plan to refuse. The seconds
+    are always those of all the sources.
     """
 
     def __init__(self, layouts: Layouts, removal: Removal, items: int) -> None:
@@ -23,7 +28,9 @@ class UsageCosts:
     def fastest(self) -> tuple[Layout, int]:
         """A layout and a number of lanes, for all the sources.
 
-        If the narrowest tape is chosen over fewer lanes with none, the wider tapes are tried too.
+        With a tape allowed, the search first goes up to the narrowest one. Fewer lanes than that
+        have no tape, and win only if memory is short. If the tape wins, the wider ones are tried
+        too.
         """
         most = min(shortest.WIDTHS) if self._may_tape else None
         layout, width = self._layouts.fastest(self._seconds, self.needs, most=most)
@@ -60,8 +67,8 @@ class UsageCosts:
         return self._sweeping_needs(model, width)
 
     def _sweeping_needs(self, model: Costs, width: int) -> Needs:
-        at_once = self._bins
-        if self._removal.has_bins_by_partition:  # a slice has at least two copies
+        at_once = self._bins  # that one partition can add to
+        if self._removal.has_bins_by_partition:  # as slices do, each with at least two copies
             at_once = min(at_once, model.held_copies // 2)
         return model.usage_needs(width, self._bins, at_once)
 
@@ -84,7 +91,7 @@ class UsageCosts:
         """
         if not self._is_taped(width):
             return width
-        for fewer in costs.WIDTHS:
+        for fewer in costs.WIDTHS:  # from the most to the fewest
             needs = self._sweeping_needs(layout.costs, fewer)
             if fewer <= width and self._layouts.fits(layout, needs):
                 return fewer

@@ -17,13 +17,13 @@ from distcent.solvers.betweenness.sweeping import SweepTasks
 from distcent.solvers.problem import Problem, WalkLengths
 
 SOURCES, FEWER_SOURCES = 32, 8
-MANY_EDGES = 1_000_000  # with more, a sweep is costly, and one source reaches pairs enough
+MANY_EDGES = 1_000_000  # with more, a sweep is costly, and a few sources reach plenty of pairs
 
 _WIDTH = 32
 # By what factor a fair sample may miss the total of all sources' reach, and of reach × copies.
 _FAIR_REACH, _FAIR_BUSY_REACH = 1.25, 1.6
 _BUSY_SHARE = 0.25  # of a weighted sample, that goes by reach × copies and not by reach
-# A weighted sample takes more blocks of sources while they are cheap: this many edges in all.
+# A weighted sample takes more blocks of sources while they are cheap: this many edges and nodes.
 _WEIGHTED_EDGES, _MOST_WEIGHTED_BLOCKS = 65_536, 8
 
 
@@ -34,7 +34,7 @@ class Shortest(NamedTuple):
     steps: np.ndarray  # the fewest, summed over its reachable pairs
     pairs: np.ndarray  # how many those are
 
-    def beside(self, typical_steps: np.ndarray) -> WalkLengths:
+    def totals_with(self, typical_steps: np.ndarray) -> WalkLengths:
         """The totals over all sources, given each one's steps at some α."""
         totals = self.sample.total(np.array([typical_steps, self.steps, self.pairs]))
         steps, fewest_steps, pairs = totals.tolist()
@@ -52,7 +52,7 @@ def survey_bytes(problem: Problem, factored_edges: int) -> int:
         problem.network.n_nodes,
         survey_width(problem),
         problem.rule.row_arrays,
-        largest_slice=problem.largest_slice[1],
+        slice_edges=problem.largest_slice[1],
         edges=min(factored_edges, problem.edges),
     )
 
@@ -72,7 +72,7 @@ class Survey:
         self._distance_seconds = costs.DISTANCE_EDGE * problem.edges
 
     def reach(self) -> Task:
-        """About how many targets each node reaches."""
+        """About how many targets each node reaches, from a random number in each lane."""
         seconds = self._distance_seconds
         return self._sweeps.task("reach", _estimate_reach, self._width, seconds=seconds, keep=True)
 
@@ -91,7 +91,7 @@ class Survey:
 
     def steps(self, sample: Sample | Task) -> Task:
         """By source, the mean steps summed over its pairs, with the job's own factors."""
-        seconds = costs.survey_seconds(self._problem.edges) / 2
+        seconds = costs.survey_seconds(self._problem.edges) / 2  # the rest would be factoring
         return self._sweeps.task("survey", _mean_steps, sample, self._width, seconds=seconds)
 
     def steps_at(self, alpha: float, sample: Sample) -> Task:
@@ -116,6 +116,7 @@ def _fair_sample(
     if is_fair(by_reach, _FAIR_REACH) and is_fair(by_busy_reach, _FAIR_BUSY_REACH):
         return even
     size = (1 - _BUSY_SHARE) * by_reach + _BUSY_SHARE * by_busy_reach
+    # A fixed start, in place of a random one, makes it the same sample every time.
     return proportional_sample(everyone, size[everyone], count, start=0.5)
 
 
@@ -139,4 +140,4 @@ def _mean_steps(partitions: Partitions, sample: Sample, width: int) -> np.ndarra
 def _mean_steps_at(
     partitions: StreamedPartitions, alpha: float, sample: Sample, width: int
 ) -> np.ndarray:
-    return mean_steps(partitions.for_one_task(alpha), sample.sources, width)
+    return mean_steps(partitions.at_alpha(alpha), sample.sources, width)

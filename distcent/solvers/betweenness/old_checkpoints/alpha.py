@@ -1,4 +1,7 @@
-"""Whether ``--alpha auto`` may take over the α of a checkpoint that does not give its origin."""
+"""Whether ``--alpha auto`` may resume an old checkpoint, which has an α but not how it came.
+
+If that α may have been searched for, the job goes on with it. If not, it is refused.
+"""
 
 import math
 
@@ -11,7 +14,11 @@ from distcent.solvers.problem import Problem
 
 
 def could_be_auto(problem: Problem, run: Run, cap: float, alpha: float) -> bool:
-    """Whether an earlier release's search, which goes up to ``cap``, might have ended at this α."""
+    """Whether an earlier release's search, which goes up to ``cap``, might have ended at this α.
+
+    It might if that release's sample finds walks 1.3 to 1.7 times the shortest; or at the cap,
+    less.
+    """
     if not (0 < alpha < cap or math.isclose(alpha, cap)):
         return False
     everyone = profile_nodes(problem, run).sources_by_start

@@ -1,8 +1,9 @@
 """How release 0.1 divided a job into tasks. Its checkpoints do not say, so never change this.
 
-This is that release's cost model, with its numbers as they were. It need not be accurate: it must
-only arrive at the same tasks. That release scored only nodes and slices, always held the whole
-network, and did not pack slices into stages.
+This is that release's cost model, with its numbers as they were. They are fitted seconds and bytes,
+which need not be right or even make sense today: they must only arrive at the same tasks. That
+release scored only nodes and slices, always held the whole network, and did not pack slices into
+stages.
 """
 
 import math
@@ -37,7 +38,7 @@ def scored_nodes(job: Job) -> tuple[np.ndarray, np.ndarray]:
 
 
 def allowed_memory(job: Job, task: int, shared: int) -> tuple[int, int]:
-    """A plan's bytes for each task and for a worker, lowered to what that release asked for.
+    """A plan's bytes for each task and for a worker, lowered to about what that release asked for.
 
     The command that made a checkpoint can then resume it under the same memory limit.
     """
@@ -82,16 +83,21 @@ class Planner:
         """The lanes of an estimate: by usage for slices, and by drawn walks for nodes."""
         if by_usage:
             return min(8, self._widest(self._usage_bytes))
+        # A task's share of the index of inward arcs, in place of the usual 32 bytes a copy.
         index = (16 * self._copies + 16 * self._edges) // self._job.run.threads_per_worker
         beside = index - 32 * self._copies
         return min(8, self._widest(lambda width: self._task_bytes(self._copies, width) + beside))
 
     def schedule(self, items: Items, method: str) -> Schedule:
-        lanes, everything = self._widest(self._removal_bytes), np.arange(len(items.ids))
-        fitting = (size for size in range(1, 9) if self._removal_bytes(lanes, size) <= self._memory)
+        removal_width, everything = self._widest(self._removal_bytes), np.arange(len(items.ids))
+        fitting = (
+            size for size in range(1, 9) if self._removal_bytes(removal_width, size) <= self._memory
+        )
         batch = max(fitting, default=1)
-        sweeping = self._seconds(lanes, self._sources, sweeps=1 + 1 / batch, saved=self._nodes)
-        removing_one = sweeping + self._edges * 2.5e-7 / 2
+        sweeping = self._seconds(
+            removal_width, self._sources, sweeps=1 + 1 / batch, saved=self._nodes
+        )
+        removing_one = sweeping + self._edges * 2.5e-7 / 2  # and factoring half the edges again
         if items.removal.has_gates:
             width, usage_shards = self._widest(lambda width: 2 * self._task_bytes(0, width)), 0
             passes, swept = self._passes(items.size, width, method, removing_one)
@@ -101,7 +107,9 @@ class Planner:
             seconds = self._seconds(width, self._sources, sweeps=3, saved=self._copies)
             if method == "auto":
                 only_direct_fits = (
-                    self._removal_bytes(lanes, batch) <= self._memory < self._usage_bytes(width)
+                    self._removal_bytes(removal_width, batch)
+                    <= self._memory
+                    < self._usage_bytes(width)
                 )
                 is_direct = only_direct_fits or self._slices * removing_one < seconds
                 method = "direct" if is_direct else "sweep"
@@ -112,16 +120,16 @@ class Planner:
         batches = []
         for size in batch_sizes(len(removed), batch):
             result_bytes, portion = 60 * self._edges * size, size / len(removed)
-            shards = self._shards(size * removing_one, lanes, result_bytes, portion)
+            shards = self._shards(size * removing_one, removal_width, result_bytes, portion)
             batches.append(Batch(size, shards))
-        return Schedule(width, passes, usage_shards, removed.tolist(), lanes, batches)
+        return Schedule(width, passes, usage_shards, removed.tolist(), removal_width, batches)
 
     def _passes(
         self, size: np.ndarray, width: int, method: str, removing_one: float
     ) -> tuple[list[Pass], np.ndarray]:
         """The passes of T and H for nodes with these numbers of gates, and the nodes in them."""
         entries, entry_bytes = size * (size + 1.0) / 2, 16 if self._is_wide else 8
-        needs = entries * entry_bytes * 4 + size * 16 * width
+        needs = entries * entry_bytes * 4 + size * 16 * width  # four tables, and two rows a gate
         room = self._memory - self._task_bytes(0, width)
         tracing = self._seconds(width, width, products=1) * entries * (2 + size / (5 * width))
         vias = np.log2(1 + self._job.profile.copies / 2).sum() + width * math.log2(self._slices)
@@ -150,13 +158,13 @@ class Planner:
         return planned, swept
 
     def _widest(self, bytes_at: Callable[[int], float]) -> int:
-        """The most lanes at which a task fits."""
+        """The most lanes at which a task fits; or else the fewest."""
         return next((width for width in (32, 8) if bytes_at(width) <= self._memory), 2)
 
     def _task_bytes(self, rows: float, width: int) -> int:
         """With this many rows besides the sweep's own."""
         widened = self._factor_bytes if self._is_wide else 0
-        joined = self._shared_bytes if self._job.costs.joins else 0
+        joined = self._shared_bytes if self._job.costs.joins else 0  # its own copy of all the parts
         indices = 160 * self._nodes + 32 * self._copies
         return int(8 * width * (rows + self._nodes)) + indices + widened + joined
 
@@ -177,7 +185,10 @@ class Planner:
         return math.ceil(vectors / width) * block * slowdown * max(width / 32, 0.5)
 
     def _shards(self, seconds: float, width: int, result_bytes: float, portion: float = 1.0) -> int:
-        """As `schedule.shard_count` does now."""
+        """Into how many shards to divide some work, which has this ``portion`` of the threads.
+
+        Eight for each thread are wanted, but each must repay the handling of its result.
+        """
         (shortest, longest), every = _TASK_SECONDS, self._job.tuning.threads
         threads, overhead = max(1, round(every * portion)), result_bytes * _RESULT_BYTE
         wanted = min(seconds / max(shortest, 40 * overhead), max(8 * threads, seconds / longest))
