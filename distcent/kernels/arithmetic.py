@@ -183,20 +183,6 @@ def masked(_: Any, value: Any, bits: Any) -> Any:
     return (value(value, types.uint64), generate) if width <= 64 and not wide else None
 
 
-@primitive
-def add_totals(_: Any, table: Any, index: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    """Add the `total` of each of four values to consecutive entries, for the cost of about two."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        emit, wide = Emitter(builder), shape_of(table)[1]
-        totals = emit.totals([emit.unpack(a, arg) for arg in args[2:]])
-        element = _element(context, builder, signature, args, False)
-        emit.write_run(element, emit.add(emit.read_run(element, 4, wide), totals))
-
-    is_usable = a == b == c == d and shape_of(table) == (1, shape_of(a)[1])
-    return (types.none(table, index, a, b, c, d), generate) if is_usable else None
-
-
 def _define(operators: list[Any], work: Callable[..., Value]) -> None:
     """Not by `overload`, which would compile a function for each use."""
 

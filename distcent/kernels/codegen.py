@@ -228,47 +228,9 @@ class Emitter:
         least = self.ir.select(self.ir.icmp_unsigned("<", first, second), first, second)
         return Value(self._floats(self.ir.add(least, one)))
 
-    def _shuffled(self, left: Value, right: Value, chosen: list[int]) -> Value:
-        mask = ir.Constant(ir.VectorType(_INT32, len(chosen)), chosen)
-        parts = zip(left, right, strict=True)
-        return Value(*(self.ir.shuffle_vector(a, b, mask) for a, b in parts if a is not None))
-
-    def totals(self, values: list[Value]) -> Value:
-        """A lane for each value, with the sum of its lanes. Each addition serves several."""
-        values = [self.folded(value, self.add, 8) for value in values]
-        count, terms = len(values), values[0].width  # the lanes that each sum still has
-        while len(values) > 1 or terms > 1:
-            lefts, rights = values[::2], values[1::2] or values
-            lanes = range(values[0].width * min(len(values), 2))
-            halves = [[n for n in lanes if n % terms * 2 // terms == half] for half in (0, 1)]
-            values = [
-                self.add(*(self._shuffled(left, right, half) for half in halves))
-                if terms > 1
-                else self._shuffled(left, right, list(lanes))
-                for left, right in zip(lefts, rights, strict=True)
-            ]
-            terms = max(terms // 2, 1)
-        assert values[0].width == count
-        return values[0]
-
-    def read_run(self, element: Any, count: int, wide: bool) -> Value:
-        """Consecutive single numbers, as lanes."""
-        words = self.read(element, 0, count * (1 + wide), False)
-        if not wide:
-            return words
-        mantissa, exponent = (self._picked(words, list(range(k, 2 * count, 2)))[0] for k in (0, 1))
-        return Value(mantissa, self._bits(exponent))
-
-    def write_run(self, element: Any, value: Value) -> None:
-        if value.exponent is not None:
-            mantissa, exponent = self.normalised(value)
-            mixed = [lane + k * value.width for lane in range(value.width) for k in (0, 1)]
-            value = self._shuffled(Value(mantissa), Value(self._floats(exponent)), mixed)
-        self.write(element, 0, value)
-
-    def folded(self, value: Value, operation: Any, width: int = 1) -> Value:
-        """Combine the lanes pairwise, until there are no more than ``width``."""
-        while value.width > width:
+    def folded(self, value: Value, operation: Any) -> Value:
+        """Combine the lanes pairwise, until one is left."""
+        while value.width > 1:
             half = value.width // 2
             value = operation(
                 self._picked(value, list(range(half))),

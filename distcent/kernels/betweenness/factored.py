@@ -16,7 +16,6 @@ from distcent.kernels.arithmetic import load, store
 from distcent.kernels.betweenness import core_costs
 from distcent.kernels.betweenness.core_costs import CorePlan, Workload
 from distcent.kernels.betweenness.cores import Core, InvertedCore, IteratedCore
-from distcent.kernels.betweenness.interleaving import interleave
 from distcent.kernels.betweenness.rule import WalkRule
 from distcent.kernels.betweenness.sources import Sources, order_sources
 from distcent.kernels.betweenness.stages import Stages, Staging, build_stages, join_stages
@@ -37,8 +36,6 @@ from distcent.kernels.slices import Slices
 # to nothing cannot be amplified into one that counts.
 PLAIN_GROWTH = 270
 
-# Interleaving adds a quarter to the time of the elimination, which this many vectors repay.
-_WORTH_INTERLEAVING = 256
 _LEAST_PRODUCT = 2.0**-1020  # a little above the least normal float64
 
 # An operation on row −1 stands for the core of its stage.
@@ -173,7 +170,7 @@ def factor_slices(
 def factor_stages(
     stages: Stages, rule: WalkRule, workload: Workload, *, wide: bool = False
 ) -> FactoredSlices:
-    """Cores to invert or iterate are only planned. Unless ``wide``, weights are plain if they fit."""
+    """Cores to invert or iterate are only planned. ``wide`` keeps the weights wide in any case."""
     edges, planned = stages.edges, {}
 
     def finish(stage: int, rest: Remainder) -> list[Operations]:
@@ -199,8 +196,6 @@ def factor_stages(
         # The weights have α in them. α itself and the user's slice numbers are for error messages.
         weighed = edges._replace(number=rule.states.slice_numbers(edges.number), weight=weight)
         factors = factor_within(weighed, rule.alpha, rule.directed, stages.activity, limits, finish)
-        if workload.vectors >= _WORTH_INTERLEAVING:
-            interleave(factors, rule.rows)
     factors = factors if wide else factors.narrowed()
     return FactoredSlices(rule, factors, {}, stages, workload, planned)
 

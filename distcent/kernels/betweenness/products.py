@@ -9,20 +9,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from distcent.kernels.arithmetic import add_totals, load, store, total
+from distcent.kernels.arithmetic import load, store, total
 from distcent.kernels.callback import Callback, call_back
 from distcent.kernels.jit import helper, inner
 from distcent.kernels.numbers import is_wide
 from distcent.kernels.prefetch import prefetch, prefetch_byte
 
-# BLAS does a patch with at least this many squared entries, as only a *hub* has. GAIN_BLAS
+# BLAS does a patch with at least this many squared entries, as only a *hub* has. Without that, H
+# takes 1.14 times as long for nodes of some 230 gates.
 HUB_GATES = 48
 HUB_WIDTH = 128  # with fewer lanes, BLAS is no quicker
 
 _NO_HUBS = 2**62  # more entries than any patch has
 _TRIANGLE_PANEL, _RECTANGLE_PANEL = 64, 256  # columns for BLAS at a time; see `_multiply`
 _PREFETCHED_ROWS = 6
-_FIRST_LEVEL_CACHE = 2**15  # bytes
+
 
 # A patch is a rectangle, or the corner of a packed triangle. Each of its columns is a run of
 # entries in the table, and is one longer than the last until it has `height` entries.
@@ -72,29 +73,26 @@ def add_products(products: Products, count: int) -> None:
 
 @helper
 def _add_patch(table: np.ndarray, saved: np.ndarray, patch: Any, following: Any) -> None:
-    """A tall patch two columns at a time; any other singly, while the next one is prefetched."""
+    """Column by column, while the rows of the following patch are prefetched."""
     next_byte, pace = _start_prefetching(saved, patch, following)
-    top, stride, gain = patch.top, patch.stride, patch.stride_gain
-    first_row, height, most = patch.row_slot, patch.first_height, patch.height
-    column, stop = patch.column_slot, patch.column_slot + patch.columns
-    while most * saved.itemsize > _FIRST_LEVEL_CACHE and column + 1 < stop:
-        heights = min(height, most), min(height + 1, most)
-        _add_two_columns(table, saved, (top, top + stride), heights, first_row, column)
-        top, stride = top + 2 * stride + gain, stride + 2 * gain
-        column, height = column + 2, height + 2
-    while column < stop:
-        rows = first_row, first_row + min(height, most)
-        next_byte = _add_column(table, saved, top, rows, column, next_byte, pace)
-        top, stride = top + stride, stride + gain
-        column, height = column + 1, height + 1
+    top, stride, first_row = patch.top, patch.stride, patch.row_slot
+    for column in range(patch.columns):
+        factor = load(saved, patch.column_slot + column)
+        for row in range(min(patch.first_height + column, patch.height)):
+            prefetch_byte(saved, next_byte)
+            next_byte += pace
+            product = total(load(saved, first_row + row) * factor)
+            store(table, top + row, load(table, top + row) + product)
+        top, stride = top + stride, stride + patch.stride_gain
 
 
 @helper
 def _start_prefetching(saved: np.ndarray, patch: Any, following: Any) -> tuple[int, int]:
-    """*Paced prefetching* loads the next patch's rows evenly during this one. GAIN_PACE
+    """*Paced prefetching* loads the next patch's rows evenly during this one.
 
     Returns their first byte in ``saved``, and how many bytes to move on with each product. A small
-    patch has too few products for that, so the first few rows are fetched at once.
+    patch has too few products for that, so the first few rows are fetched at once. Without all
+    this, H takes 1.06 times as long at 30,000 nodes.
     """
     for row in range(min(following.height, _PREFETCHED_ROWS)):
         prefetch(saved, following.row_slot + row)
@@ -104,60 +102,6 @@ def _start_prefetching(saved: np.ndarray, patch: Any, following: Any) -> tuple[i
     stop = max(following.row_slot + following.height, following.column_slot + following.columns)
     entries = (patch.first_height + patch.height) * patch.columns // 2  # about
     return first * saved.itemsize, (stop - first) * saved.itemsize // entries + 1
-
-
-@helper
-def _add_column(
-    table: np.ndarray,
-    saved: np.ndarray,
-    top: int,
-    rows: tuple[int, int],
-    column: int,
-    next_byte: int,
-    pace: int,
-) -> int:
-    """For the slots from ``rows[0]`` up to ``rows[1]``. Returns the next byte to prefetch.
-
-    *Fours* add up the lanes of four products together, for the cost of about two. GAIN_FOURS
-    """
-    (row, stop), entry, factor = rows, top, load(saved, column)
-    while row + 4 <= stop:
-        for product in range(4):
-            prefetch_byte(saved, next_byte + product * pace)
-        a, b = load(saved, row) * factor, load(saved, row + 1) * factor
-        c, d = load(saved, row + 2) * factor, load(saved, row + 3) * factor
-        add_totals(table, entry, a, b, c, d)
-        row, entry, next_byte = row + 4, entry + 4, next_byte + 4 * pace
-    while row < stop:
-        prefetch_byte(saved, next_byte)
-        store(table, entry, load(table, entry) + total(load(saved, row) * factor))
-        row, entry, next_byte = row + 1, entry + 1, next_byte + pace
-    return next_byte
-
-
-@helper
-def _add_two_columns(
-    table: np.ndarray,
-    saved: np.ndarray,
-    tops: tuple[int, int],
-    heights: tuple[int, int],
-    first_row: int,
-    column: int,
-) -> None:
-    """Where the rows outgrow the first-level cache, two columns share each reading. GAIN_TWO"""
-    left, right, done = load(saved, column), load(saved, column + 1), 0
-    while done + 4 <= heights[0]:
-        row = first_row + done
-        a, b = load(saved, row), load(saved, row + 1)
-        c, d = load(saved, row + 2), load(saved, row + 3)
-        add_totals(table, tops[0] + done, a * left, b * left, c * left, d * left)
-        add_totals(table, tops[1] + done, a * right, b * right, c * right, d * right)
-        done += 4
-    for rest in range(done, heights[1]):
-        value = load(saved, first_row + rest)
-        if rest < heights[0]:
-            store(table, tops[0] + rest, load(table, tops[0] + rest) + total(value * left))
-        store(table, tops[1] + rest, load(table, tops[1] + rest) + total(value * right))
 
 
 def _multiply(table: np.ndarray, saved: np.ndarray, patches: np.ndarray, position: int) -> None:

@@ -2,7 +2,8 @@
 
 Components that share no node commute. So a large slice may be taken a few components at a time,
 and the events of many small slices side by side. Each node keeps its copies, in their order, so Q
-is the same whether it is taken as a product over the slices or over the stages. GAIN_STAGES
+is the same whether it is taken as a product over the slices or over the stages. With a stage for
+each component, CollegeMsg takes 1.3 to 1.5 times as long.
 """
 
 from typing import Any, NamedTuple

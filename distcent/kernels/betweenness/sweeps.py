@@ -25,10 +25,9 @@ from distcent.kernels.jit import helper, inner
 from distcent.kernels.prefetch import prefetch, stream
 from distcent.kernels.resolvent import ResolventFactors
 
-_CACHE_BYTES = 2**20  # of the second level
-_SAVES_AHEAD = STAGE_COPIES * 3 // 2
-_OPERATIONS_AHEAD = 10
-_LARGE_STAGE = 8 * STAGE_COPIES  # operations
+_CACHED_BYTES = 2**22  # of saved rows; more than this would push the sweep's own out of the cache
+# How far ahead to prefetch. A stage has about `STAGE_COPIES` saves, and a few times the operations.
+_SAVES_AHEAD, _OPERATIONS_AHEAD = STAGE_COPIES * 3 // 2, STAGE_COPIES * 12
 _ENTRIES_PER_LINE = 8  # of a list of 8-byte numbers, in one cache line
 
 
@@ -62,7 +61,7 @@ class Sweep(NamedTuple):
     slot: np.ndarray  # [save]: a position in `saved`, or negative to skip it; empty to save nothing
     saved: np.ndarray  # [slot]: a row
     saved_count: np.ndarray  # [item]: the sweep adds one for each save that it makes
-    cached_bytes: int = 4 * _CACHE_BYTES  # if it saves more than this, they bypass the cache
+    cached_bytes: int = _CACHED_BYTES  # if it saves more than this, they bypass the cache
 
 
 class _Operations(NamedTuple):
@@ -121,7 +120,6 @@ def run_sweep(factors: ResolventFactors, sweep: Sweep, first: int, stop: int, ro
     is_saving = len(sweep.slot) > 0
     saves = sweep.offset[stop] - sweep.offset[first] if is_saving else 0
     is_streaming = saves * rows.x.itemsize > sweep.cached_bytes
-    rows_outgrow_cache = len(rows.x) * rows.x.itemsize > 2 * _CACHE_BYTES
     least: Any = like(rows.x, 1.0)
     for done in range(stop - first):
         stage = first + done if sweep.forward else stop - 1 - done
@@ -132,13 +130,12 @@ def run_sweep(factors: ResolventFactors, sweep: Sweep, first: int, stop: int, ro
         if is_strict:
             _keep_rows_before(operations, rows)
 
-        is_large = rows_outgrow_cache and operations.length > _LARGE_STAGE
-        if has_cores or is_large:
-            least = _apply_any(operations, sweep, stage, rows, is_large, least)
+        if has_cores:
+            least = _apply_with_core(operations, sweep, stage, rows, least)
         elif sweep.guarded:
-            least = _apply_usual(operations, sweep, rows, least, guarded=np.True_)
+            least = _apply(operations, sweep, rows, least, guarded=np.True_)
         else:
-            least = _apply_usual(operations, sweep, rows, least, guarded=np.False_)
+            least = _apply(operations, sweep, rows, least, guarded=np.False_)
 
         if is_strict:
             _forget_rows_before(operations, rows)
@@ -173,12 +170,11 @@ def _operate(
 
 
 @helper
-def _apply_usual(
-    operations: _Operations, sweep: Sweep, rows: Rows, least: Any, guarded: Any
-) -> Any:
-    """The *bare loop*, for a small stage with no core. GAIN_BARE
+def _apply(operations: _Operations, sweep: Sweep, rows: Rows, least: Any, guarded: Any) -> Any:
+    """A stage's operations, in a network that has no cores. Returns the new ``least``.
 
-    ``guarded`` is a constant in each call, so that each compiled loop has no test of it.
+    This *bare loop* tests neither for a core nor for the guard, as ``guarded`` is a constant in
+    each call. With `_apply_with_core` in its place, a sweep takes 1.05 times as long.
     """
     for done in range(operations.length):
         position = np.uint64(operations.start + operations.stride * done)
@@ -187,14 +183,12 @@ def _apply_usual(
 
 
 @helper
-def _apply_any(
-    operations: _Operations, sweep: Sweep, stage: int, rows: Rows, is_large: bool, least: Any
+def _apply_with_core(
+    operations: _Operations, sweep: Sweep, stage: int, rows: Rows, least: Any
 ) -> Any:
-    """The same for a stage that may have a core, or whose rows must come from main memory."""
+    """The same, where one operation may stand for the stage's core, which Python then solves."""
     for done in range(operations.length):
         position = np.uint64(operations.start + operations.stride * done)
-        if is_large and done + _OPERATIONS_AHEAD < operations.length:
-            _prefetch_rows(operations, done + _OPERATIONS_AHEAD, rows)
         if operations.read[position] < 0:
             call_back(rows.solve_core, core_request(stage, sweep.forward))
         else:
@@ -228,10 +222,10 @@ def _forget_rows_before(operations: _Operations, rows: Rows) -> None:
 def _save(sweep: Sweep, stage: int, rows: Rows, is_streaming: bool) -> None:
     """Make one stage's saves, in the sweep's direction.
 
-    *Streaming* writes them past the cache, so that they do not push out the rows. GAIN_STREAM
+    *Streaming* writes them past the cache, so that they do not push out the rows. Without it, H
+    takes 1.4 times as long at 30,000 nodes.
     """
     low, high = sweep.offset[stage], sweep.offset[stage + 1]
-    _prefetch_later_saves(sweep, low, high)
     for done in range(high - low):
         save = np.uint64(low + done if sweep.forward else high - 1 - done)
         _prefetch_row_of_later_save(sweep, np.int64(save), rows)
@@ -244,14 +238,14 @@ def _save(sweep: Sweep, stage: int, rows: Rows, is_streaming: bool) -> None:
                 store(sweep.saved, slot, load(rows.x, row))
 
 
-# Prefetching changes no result. Where a row is not live, row 0 is fetched in its place, which is
-# in the cache already and spares a branch.
-
-
 @helper
 def _prefetch_later_operations(operations: _Operations) -> None:
-    """The lists are read in a zigzag, which the processor does not foresee. GAIN_OPS"""
-    ahead = -operations.stride * 8 * _SAVES_AHEAD
+    """*Zigzag prefetching* loads the lists of a later stage, which the processor would not foresee.
+
+    A sweep takes the stages in one direction, and each one's operations in the other. So later
+    stages lie against the stride. Without this, a sweep takes 1.3 times as long at 30,000 nodes.
+    """
+    ahead = -operations.stride * _OPERATIONS_AHEAD
     for done in range(0, operations.length, _ENTRIES_PER_LINE):
         position = operations.start + operations.stride * done + ahead
         prefetch(operations.written, position)
@@ -260,28 +254,12 @@ def _prefetch_later_operations(operations: _Operations) -> None:
 
 
 @helper
-def _prefetch_rows(operations: _Operations, done: int, rows: Rows) -> None:
-    """The two rows of an operation that is soon to come in a large stage. GAIN_ROWS"""
-    position = np.uint64(operations.start + operations.stride * done)
-    read, written = operations.read[position], operations.written[position]
-    is_live = read >= 0 and rows.live[read]
-    prefetch(rows.x, read if is_live else 0)
-    prefetch(rows.x, written if is_live else 0)
-
-
-@helper
-def _prefetch_later_saves(sweep: Sweep, low: int, high: int) -> None:
-    """The list of saves, some stages ahead. GAIN_SAVES"""
-    ahead = 4 * _SAVES_AHEAD if sweep.forward else -4 * _SAVES_AHEAD
-    for save in range(low + ahead, high + ahead, _ENTRIES_PER_LINE):
-        prefetch(sweep.row, save)
-        prefetch(sweep.item, save)
-        prefetch(sweep.slot, save)
-
-
-@helper
 def _prefetch_row_of_later_save(sweep: Sweep, save: Any, rows: Rows) -> None:
-    """The rows that the next stage saves are also those that it operates on. GAIN_LATER"""
+    """*Row prefetching* loads the row of a save in the next stage, which operates on it too.
+
+    Without this, H takes 1.07 times as long at 30,000 nodes. In place of a row that is not live it
+    asks for row 0, which is in the cache already.
+    """
     later = save + _SAVES_AHEAD if sweep.forward else save - _SAVES_AHEAD
     row = np.uint32(sweep.row[np.uint64(min(max(later, 0), len(sweep.row) - 1))])
     prefetch(rows.x, np.int64(row) if rows.live[row] else 0)

@@ -95,7 +95,7 @@ class Tape:
         self.rows = 2 * nodes + 1
         self._distances = _Distances(
             row=np.zeros(2 * nodes, np.uint32),
-            node=np.zeros(nodes + 2, np.uint32),  # `_scan` writes one beyond the last row in use
+            node=np.zeros(nodes + 1, np.uint32),
             table=step_table(self.rows, size.width),
         )
         self._next_row = 1
@@ -196,10 +196,6 @@ def _scan(
 
     Returns the next free row, the number of entries, and whether a distance has outgrown int16.
     Rows are prefetched ``ahead`` by that many arcs, and for None that is compiled away.
-
-    *Writing regardless*: the processor cannot foresee whether an arc matters, or whether its head
-    is new. So the entry and the head's node are always written, and are kept only if their counter
-    then moves on. GAIN_REGARDLESS
     """
     row, node_of_row, table = distances
     nodes, zero, one = np.uint64(len(row) // 2), np.uint64(0), np.uint64(1)
@@ -215,19 +211,21 @@ def _scan(
             continue
         if is_step:
             old_row = np.uint64(row[head])
-            head_row = old_row if old_row else next_row
-            node_of_row[next_row] = head
-            next_row += zero if old_row else one
+            head_row = old_row
+            if old_row == 0:  # the block reaches it for the first time
+                head_row, node_of_row[next_row] = next_row, head
+                next_row += one
         else:  # a shadow forgets what it had
             old_row, head_row = zero, head + one
         # Calling `relax` in each branch above makes this loop three times slower without AVX-512.
         taken, kept, too_far = relax(table, head_row, old_row, tail_row, 1 if is_step else 0)
         row[head] = head_row
         too_far_lanes |= too_far
-        entry = entries[taped]
-        entry.tail, entry.head, entry.taken, entry.kept = tail_row, head_row, taken, kept
-        entry.bin, entry.weight = arcs.bin[arc], arcs.weight[arc] if len(arcs.weight) else 1.0
-        taped += one if taken else zero
+        if taken:
+            entry = entries[taped]
+            entry.tail, entry.head, entry.taken, entry.kept = tail_row, head_row, taken, kept
+            entry.bin, entry.weight = arcs.bin[arc], arcs.weight[arc] if len(arcs.weight) else 1.0
+            taped += one
     return np.int64(next_row), np.int64(taped), too_far_lanes != 0  # type: ignore[return-value]
 
 
