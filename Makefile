@@ -2,7 +2,8 @@ PYTHON ?= python3
 PYTHON313 ?= python3.13
 # Arguments for pytest, such as TESTS="tests/io -k store". By default every test runs.
 TESTS ?=
-PYTEST := pytest --numprocesses 2 --dist loadfile $(TESTS)
+# A third process keeps two cores busy while a test waits for its workers.
+PYTEST := pytest --numprocesses 3 --dist loadfile $(TESTS)
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
@@ -28,7 +29,9 @@ $(INSTALLED): pyproject.toml
 demo: $(INSTALLED)
 	$(BIN)/python docs/demo.py
 
+# The tests start many processes, which would each compile the source if Python may not save it.
 test: $(INSTALLED)
+	$(BIN)/python -m compileall -q distcent tests
 	$(BIN)/$(PYTEST)
 
 test-lowest test-3.13: test-%: .venv-%/.installed

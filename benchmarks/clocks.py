@@ -92,8 +92,9 @@ def measure(quick: bool, rows: Collection[str] = ROWS) -> list[Table]:
     method = (
         f"The betweenness of every node at α = {ALPHA}, on one core. The two jobs take turns, and "
         f"each time is the best of {ROUNDS}. Two leaders are checked against direct removal. "
-        f"Memory is what the job adds to its process. The larger network is {COPIES} copies side "
-        f"by side, with {CROSSING:.0%} of the events leading into any copy."
+        f"Memory is what the job adds to its process. The larger network repeats the record "
+        f"{COPIES} times over the same dates, each time with new nodes. To join those, "
+        f"{CROSSING:.0%} of the events go to their target's counterpart in a random repeat."
     )
     columns = ["Job", "No clock", "With it", "Ratio", "Memory", f"At {COPIES} times the size"]
     return [Table("Walks with a clock", method, columns, lines)]

@@ -37,7 +37,7 @@ def measure(quick: bool) -> list[Table]:
     rows = [
         [name, f"{ours / 1e9:.1f} {unit}", f"{peak / 1e9:.1f} {unit}", f"{ours / peak:.0%}"]
         for name, unit, ours, peak in (
-            ("Main memory, against a copy", "GB/s", moved, bandwidth),
+            ("Main memory, against copying an array", "GB/s", moved, bandwidth),
             ("Arithmetic, against DGEMM", "GFLOP/s", flops, dgemm),
         )
     ]
@@ -45,6 +45,6 @@ def measure(quick: bool) -> list[Table]:
         f"The task that builds `H`, on `skewed` with n = {nodes:,}, on one core, best of 3. Its "
         "work is counted, not sampled: each saved row is written and read once, and the table is "
         "read and written once a block. That slightly overstates it, as zero rows are skipped. The "
-        "copy counts the bytes read and the bytes written."
+        "limit for memory is that of copying an array, counting the bytes read and written."
     )
     return [Table("The main kernel", method, ["", "Kernel", "Machine", "Share"], rows)]

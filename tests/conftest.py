@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import signal
@@ -12,6 +13,12 @@ EXPECTED_CASES = ["college", "hospital", "manufacturing", "vast", "workplace"]
 # A background job ignores Ctrl-C, and the commands that the tests interrupt would inherit that.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_finish():
+    """Keep the libraries and the tests themselves out of every later garbage collection."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)
@@ -36,9 +43,9 @@ def expected(request, shared):
     return case | {"path": shared / "data" / case["file"]}
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def client():
-    """Two real worker processes."""
+    """Two real worker processes. All tests share them, as each pair takes seconds to start."""
     from distributed import Client, LocalCluster
 
     with (

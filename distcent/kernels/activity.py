@@ -63,16 +63,19 @@ def _number_copies(
     node: np.ndarray,
     ends: np.ndarray,
 ) -> None:
+    """Fill an `Activity`: its ``offset``, its ``node``, and in ``ends`` its sources and targets.
+
+    ``latest[node]`` is that node's last copy so far, which is in this slice if it is ``first`` or
+    later.
+    """
     copies = np.int64(0)
     for k in range(len(edge_offset) - 1):
         first = copies
         for edge in range(np.uint64(edge_offset[k]), np.uint64(edge_offset[k + 1])):
             for side in range(2):
-                # No branch on whether the node is new: it would be mispredicted half the time.
                 end = np.uint32(target[edge] if side else source[edge])
-                is_new = np.int64(latest[end] < first)
-                latest[end] += is_new * (copies - latest[end])
-                node[np.uint64(copies)] = end
-                copies += is_new
+                if latest[end] < first:
+                    latest[end], node[np.uint64(copies)] = copies, end
+                    copies += 1
                 ends[side, edge] = latest[end] - first
         offset[k + 1] = copies

@@ -65,7 +65,7 @@ def _operand(numba_type: Any) -> Any:
 
 
 def _operation(
-    operands: list[Any],
+    operands: list[types.Type],
     work: Callable[..., Value],
     *,
     width: int | None = None,
@@ -124,7 +124,7 @@ def lane_count(_: Any, array: Any) -> Any:
 @primitive
 def narrow(_: Any, value: Any) -> Any:
     """As plain numbers: zero or infinity beyond their range."""
-    return _operation([value], lambda emit, v: emit.converted(v, v.width, False), wide=False)
+    return _operation([value], lambda emit, v: emit.converted(v, v.width, wide=False), wide=False)
 
 
 @primitive
@@ -183,7 +183,7 @@ def masked(_: Any, value: Any, bits: Any) -> Any:
     return (value(value, types.uint64), generate) if width <= 64 and not wide else None
 
 
-def _define(operators: list[Any], work: Callable[..., Value]) -> None:
+def _define(operators: list[Callable[..., Any]], work: Callable[..., Value]) -> None:
     """Not by `overload`, which would compile a function for each use."""
 
     def typer(left: Any, right: Any) -> Any:

@@ -52,5 +52,6 @@ def _call(_: Any, address: Any, argument: Any) -> Any:
 
 @helper
 def call_back(handle: np.ndarray, argument: int) -> None:
+    """Call a `Callback`'s function, and count the call until that has answered."""
     handle[_UNANSWERED] += 1
     _call(handle[_ADDRESS], argument)

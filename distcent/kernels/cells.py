@@ -35,6 +35,11 @@ def parse_integer_rows(text: np.ndarray, separator: int, columns: np.ndarray) ->
 
 @inner
 def hash_cells(text: np.ndarray, offset: np.ndarray, seed: int, hashes: np.ndarray) -> None:
+    """A 31-bit hash of each cell's bytes, ``text[offset[cell]:offset[cell + 1]]``.
+
+    Each byte is mixed in by multiplying by 2**64 over the golden ratio, and folding the high half
+    down.
+    """
     for cell in range(len(hashes)):
         state = np.uint64(seed)
         for at in range(offset[cell], offset[cell + 1]):

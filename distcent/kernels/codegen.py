@@ -77,7 +77,7 @@ class Emitter:
             return self.ir.bitcast(value.mantissa, _DOUBLE)
         return make_anonymous_struct(self.ir, [part for part in value if part is not None])
 
-    def _addresses(self, element: Any, stride: int, width: int, wide: bool) -> list[Any]:
+    def _addresses(self, element: Any, stride: int, width: int, wide: bool) -> list[ir.Value]:
         """Where ``width`` mantissas start, and their exponents ``stride`` words later."""
         return [
             self.ir.bitcast(

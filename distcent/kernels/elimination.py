@@ -65,6 +65,7 @@ def allocate_workspace(nodes: int, arcs: int) -> Workspace:
 
 @helper
 def _add_arc(graph: Workspace, arc: int, tail: int, head: int, weight: Any) -> None:
+    """Store an arc, and link it into its tail's list of arcs out and its head's list of arcs in."""
     for side in range(2):
         end = head if side else tail
         graph.ends[arc, side] = end
@@ -76,6 +77,10 @@ def _add_arc(graph: Workspace, arc: int, tail: int, head: int, weight: Any) -> N
 
 @helper
 def _enqueue(degree: Any, costs: Any, cheapest: Any, neighbours: Any, node: Any) -> int:
+    """Queue a node by its cost as a pivot, which it returns: √(arcs out × arcs in).
+
+    ``cheapest[cost]`` starts a list of the nodes with that cost, doubly linked by ``neighbours``.
+    """
     cost = int(math.sqrt(float(degree[node, _OUT]) * degree[node, _IN]))
     after = cheapest[cost]
     costs[node], cheapest[cost] = cost, node
@@ -87,6 +92,7 @@ def _enqueue(degree: Any, costs: Any, cheapest: Any, neighbours: Any, node: Any)
 
 @helper
 def _dequeue(costs: Any, cheapest: Any, neighbours: Any, node: Any) -> None:
+    """Unlink a node from the list that `_enqueue` put it in."""
     before, after = neighbours[node, 0], neighbours[node, 1]
     if before == _NONE:
         cheapest[costs[node]] = after
@@ -99,11 +105,16 @@ def _dequeue(costs: Any, cheapest: Any, neighbours: Any, node: Any) -> None:
 
 @helper
 def _bucket_of(tail: int, head: int, buckets: int) -> int:
+    """Multiplicative hashing: the product's high bits, modulo a power of two."""
     return ((tail * 0x1F123BB5 + head) * 0x2545F4914F6CDD1D >> 32) & (buckets - 1)
 
 
 @helper
 def _rehash(ends: Any, cost: Any, bucket: Any, collision: Any, arcs: int) -> int:
+    """Put the arcs between queued nodes into a larger hash table. Returns its number of buckets.
+
+    ``bucket`` has each bucket's first arc, and ``collision`` each arc's next.
+    """
     buckets: Any = np.int64(1)
     while buckets <= arcs:
         buckets *= 2
@@ -138,6 +149,7 @@ def _add_walks(graph: Workspace, arcs: int, buckets: int, tail: int, head: int, 
 
 @helper
 def _emit(factors: ResolventFactors, operation: int, target: int, source: int, weight: Any) -> None:
+    """Write the operation ``x[target] += weight · x[source]`` at a position in the list."""
     factors.target[operation], factors.source[operation] = target, source
     store(factors.weight, operation, weight)
 

@@ -91,7 +91,7 @@ def factor_within(
     The slices' weights are wide, and have α in them.
     """
     try:
-        return _eliminate(slices.offset, activity, slices.weight, directed, limits, finish)
+        return _eliminate(slices.offset, activity, slices.weight, limits, finish, directed=directed)
     except Singular as error:
         raise SingularSliceError(
             f"α = {alpha:.17g} is too close to the limit of slice {slices.number[error.args[0]]} "
@@ -109,9 +109,13 @@ def eliminate_further(rest: Remainder, limits: Limits) -> Remainder:
         return []
 
     activity = Activity(np.array([0, len(node)]), node, tail, head)
-    factors = _eliminate(np.array([0, len(tail)]), activity, weight, True, limits, finish)
+    factors = _eliminate(np.array([0, len(tail)]), activity, weight, limits, finish, directed=True)
     empty = Digraph(*(column[:0] for column in rest.core))
-    inner = stopped[0] if stopped else Remainder([Operations(*factors[1:])], empty, [], False)
+    inner = (
+        stopped[0]
+        if stopped
+        else Remainder([Operations(*factors[1:])], empty, [], has_filled_in=False)
+    )
     return inner._replace(ahead=rest.ahead + inner.ahead, behind=inner.behind + rest.behind)
 
 
@@ -119,9 +123,10 @@ def _eliminate(
     edge_offset: np.ndarray,
     activity: Activity,
     weight: np.ndarray,
-    directed: bool,
     limits: Limits,
     finish: Finish,
+    *,
+    directed: bool,
 ) -> ResolventFactors:
     sizes = np.diff(edge_offset)
     arcs_per_edge, begun = 1 if directed else 2, sizes <= limits.edges

@@ -17,7 +17,7 @@ def _bytes(context: Any, builder: Any, array_type: Any, array: Any) -> Any:
     return builder.bitcast(data, _BYTE.as_pointer())
 
 
-def _lines(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> list[Any]:
+def _lines(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> list[ir.Value]:
     """The address of each cache line of an element; or of the element, if it is smaller."""
     size = context.get_abi_sizeof(context.get_data_type(array_type.dtype))
     first = builder.gep(

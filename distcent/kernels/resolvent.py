@@ -48,6 +48,7 @@ def step_weights(weight: np.ndarray, alpha: float) -> np.ndarray:
 
 @inner
 def _multiply(alpha: np.ndarray, weight: np.ndarray, products: np.ndarray) -> None:
+    """``products = alpha[0] · weight``, in wide numbers."""
     for edge in range(len(weight)):
         store(products, edge, load(alpha, 0) * weight[edge])
 
@@ -81,6 +82,7 @@ def spliced(old: ResolventFactors, new: ResolventFactors, is_new: np.ndarray) ->
 def _splice(
     old: ResolventFactors, new: ResolventFactors, is_new: np.ndarray, both: ResolventFactors
 ) -> None:
+    """Fill ``both``, whose offsets are set, taking each slice from ``new`` or ``old``."""
     for k in range(len(is_new)):
         part = new if is_new[k] else old
         shift = part.offset[k] - both.offset[k]

@@ -72,12 +72,14 @@ def shuffled(
 
 @inner
 def _insert_all(edges: _Edges) -> None:
+    """Put every edge in the hash table, which must be empty."""
     for edge in range(len(edges.time)):
         _insert(edges, edge, _key(edges, edge))
 
 
 @inner
 def _swap_times(edges: _Edges, others: np.ndarray) -> None:
+    """Offer each edge a swap of its time with that of its entry in ``others``."""
     for one in range(len(others)):
         other = others[one]
         new_one = edges.time[other], edges.source[one], edges.target[one], edges.journey[one]
@@ -107,6 +109,7 @@ def _swap_partners(
 
 @helper
 def _replace_both(edges: _Edges, one: int, new_one: Any, other: int, new_other: Any) -> None:
+    """Give two edges new keys, unless that would repeat an edge."""
     if new_one != new_other and not _has(edges, new_one) and not _has(edges, new_other):
         _remove(edges, one)
         _remove(edges, other)
@@ -116,11 +119,13 @@ def _replace_both(edges: _Edges, one: int, new_one: Any, other: int, new_other: 
 
 @helper
 def _key(edges: _Edges, edge: int) -> Any:
+    """All that makes an edge the same as another."""
     return edges.time[edge], edges.source[edge], edges.target[edge], edges.journey[edge]
 
 
 @helper
 def _bucket(edges: _Edges, key: Any) -> Any:
+    """Multiplicative hashing, with the high half folded down, modulo a power of two."""
     mixed = np.uint64(0)
     for part in key:
         mixed = (mixed + np.uint64(part)) * _MIXER
@@ -130,6 +135,7 @@ def _bucket(edges: _Edges, key: Any) -> Any:
 
 @helper
 def _has(edges: _Edges, key: Any) -> bool:
+    """Whether some edge has this key."""
     edge = edges.first[_bucket(edges, key)]
     while edge != _NONE and _key(edges, edge) != key:
         edge = edges.following[edge]
@@ -138,6 +144,7 @@ def _has(edges: _Edges, key: Any) -> bool:
 
 @helper
 def _insert(edges: _Edges, edge: int, key: Any) -> None:
+    """Give an edge a key, and put it first in that key's bucket."""
     edges.time[edge], edges.source[edge], edges.target[edge], edges.journey[edge] = key
     bucket = _bucket(edges, key)
     edges.following[edge], edges.first[bucket] = edges.first[bucket], edge
@@ -145,6 +152,7 @@ def _insert(edges: _Edges, edge: int, key: Any) -> None:
 
 @helper
 def _remove(edges: _Edges, edge: int) -> None:
+    """Unlink an edge from its bucket."""
     bucket = _bucket(edges, _key(edges, edge))
     previous = edges.first[bucket]
     if previous == edge:

@@ -181,6 +181,13 @@ def _bracket_components(
     brackets: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
+    """Set ``brackets[position]`` to bounds on each chosen component's radius, by power iteration.
+
+    The matrix is in CSR form, and component c has the rows ``start[c]:start[c + 1]``. For any x > 0
+    the radius lies between the least and the greatest ``(Ax)[i] / x[i]``; if symmetric, it is also
+    at least the Rayleigh quotient. A component is given up once it cannot beat the ``best`` radius
+    so far.
+    """
     x, y = scratch[0], scratch[1]
     for position, component in enumerate(chosen):
         rows = range(start[component], start[component + 1])

@@ -36,7 +36,7 @@ def exit_on_signal(farewell: str) -> Iterator[None]:
             raise KeyboardInterrupt
 
     alarm, bell = socket.socketpair()
-    bell.setblocking(False)
+    bell.setblocking(False)  # noqa: FBT003 (it takes no keyword)
     threading.Thread(target=_watch, args=[alarm, noticed, farewell], daemon=True).start()
     with bell, handled_by(unwind):
         previous = signal.set_wakeup_fd(bell.fileno())

@@ -179,9 +179,9 @@ def test_rounds_that_differ_only_in_who_is_gone_keep_their_own_pieces(tmp_path):
 
 def test_long_walks_are_drawn_in_smaller_numbers(monkeypatch):
     monkeypatch.setattr(sampled_groups, "_LISTED_NODES", 50_000)
-    draw, listed = groups.sample_walks, []
+    draw, listed = sampled_groups.sample_walks, []
     monkeypatch.setattr(
-        groups, "sample_walks", lambda *a: listed.append(len((w := draw(*a))[0])) or w
+        sampled_groups, "sample_walks", lambda *a: listed.append(len((w := draw(*a))[0])) or w
     )
     chain = pd.DataFrame({"source": range(400), "target": range(1, 401), "time": range(400)})
     found = distcent.group_betweenness(distcent.from_dataframe(chain), best=1, samples=32)

@@ -80,9 +80,9 @@ def allocate_cut(
     if is_on_a_walk is not None:
         roles = np.where(is_on_a_walk[states.owner_of(stages.activity.node)], roles, np.uint8(0))
     # A strict gate is not inside its stage, so the saved rows are not its entries. Under a clock, a
-    # pair can have more gates in one stage than its table has subdiagonals for. Unpacked stages are
-    # for old checkpoints, whose pieces were not peeled.
-    may_peel = stages.is_packed and not factored.rule.strict and not states.is_timed
+    # pair can have more gates in one stage than its table has subdiagonals for. Stages that do not
+    # mix slices are for old checkpoints, whose pieces were not peeled.
+    may_peel = stages.mixes_slices and not factored.rule.strict and not states.is_timed
     is_empty = np.diff(stages.activity.offset) == 0
     largest_rectangles = gates.size**2 // 4  # with half of the gates on either side
     return Workspace(
@@ -142,6 +142,7 @@ def add_vias(states: np.ndarray, work: Workspace, vias: int) -> int:
 
 @helper
 def _add_via(work: Workspace, state: int, vias: int) -> int:
+    """Append a state to the first ``vias`` vias. Returns their new number."""
     work.vias[vias], work.via_position[state] = state, vias
     work.entered_before[state] = _NONE  # so that `list_vias` takes it only once
     return vias + 1
@@ -149,6 +150,7 @@ def _add_via(work: Workspace, state: int, vias: int) -> int:
 
 @helper
 def _is_via(work: Workspace, state: int, vias: int) -> bool:
+    """Its position may be left over from another cut, so it counts only if it points back."""
     position = work.via_position[state]
     return position < vias and work.vias[position] == state
 

@@ -50,7 +50,7 @@ class Remains:
 def shard_of_losses(
     partitions: Partitions, removal: Removal, items: np.ndarray, shard: Shard
 ) -> np.ndarray:
-    """By item: the totals of `sample_losses` over a shard; those that the removal saves."""
+    """By item: the totals of `sample_losses` over a shard; those that its pieces hold."""
     blocks = partial(shard_blocks, partitions.sources, shard)
     totals = _by_source(partitions, removal, items, shard.width, blocks).sum(axis=2)
     return totals[:, removal.saved_totals]

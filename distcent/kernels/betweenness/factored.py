@@ -109,10 +109,10 @@ class FactoredSlices(Resolvents):
     def roles(self) -> np.ndarray:
         """Whether each copy has an edge in, an edge out, or both.
 
-        The oldest checkpoints, which alone have unpacked stages, gave every copy both.
+        The oldest checkpoints, whose stages alone do not mix slices, gave every copy both.
         """
         edges, activity = self.stages.edges, self.stages.activity
-        return copy_roles(edges.offset, activity, self.rule.directed and self.stages.is_packed)
+        return copy_roles(edges.offset, activity, self.rule.directed and self.stages.mixes_slices)
 
     @cached_property
     def pairs(self) -> tuple[np.ndarray, np.ndarray]:

@@ -15,8 +15,8 @@ from distcent.kernels.jit import helper, inner
 from distcent.kernels.numbers import is_wide
 from distcent.kernels.prefetch import prefetch, prefetch_byte
 
-# BLAS does a patch with at least this many squared entries, as only a *hub* has. Without that, H
-# takes 1.14 times as long for nodes of some 230 gates.
+# BLAS does a patch whose height × columns is at least the square of this, as only a *hub* has.
+# Without that, H takes 1.14 times as long for nodes of some 230 gates.
 HUB_GATES = 48
 HUB_WIDTH = 128  # with fewer lanes, BLAS is no quicker
 

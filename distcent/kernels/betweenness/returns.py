@@ -167,8 +167,8 @@ def _add_level(
     for number in range(ranges):
         first, stop = number * stages // ranges, (number + 1) * stages // ranges
         middle = (2 * number + 1) * stages // (2 * ranges)
-        # A stage is done if it is empty, or an earlier cut peeled it. Those are at the range's
-        # ends.
+        # A stage is done if it is empty, or an earlier cut peeled it. The peeled ones are at the
+        # range's ends.
         while first < middle and work.is_done[first]:
             first += 1
         while middle < stop and work.is_done[stop - 1]:

@@ -15,8 +15,9 @@ from there, so that no walk takes two steps in one stage. For nodes, an arc's bi
 it leaves.
 
 Both readings would wait on memory if every arc or row had values of its own. So a row only points
-to a *slot* of values. A count moves to a new slot only when it changes after something has read it,
-and an adjoint's slot is used again once the backward reading has passed its node's first arc.
+to a *slot* of values. A count changes in its slot if it can, and takes a new one if anything else
+needs the old or none of it is kept, and an adjoint's slot is used again once the backward reading
+has passed its node's first arc.
 """
 
 from collections.abc import Iterable
@@ -183,7 +184,7 @@ class _Reader:
     def _point_to_homes(self) -> None:
         """A home counts as shared, so that no count is changed there."""
         self._counts.slot[:] = self._homes
-        self._counts.is_shared.fill(True)
+        self._counts.is_shared[:] = True
 
 
 @inner

@@ -152,6 +152,7 @@ def _ends_of(arc: int, sources: np.ndarray, targets: np.ndarray) -> tuple[int, i
 
 @helper
 def _copy_tag(tags: np.ndarray, copies: np.ndarray, state: int) -> None:
+    """``copies[state] = tags[state]``."""
     if tags.ndim == 1:
         store(copies, state, load(tags, state))
     else:

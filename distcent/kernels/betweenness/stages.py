@@ -25,7 +25,7 @@ class Staging(NamedTuple):
     copies: int = STAGE_COPIES  # a stage with this many takes no more; no component is ever split
     # Whether slices may share a stage, as they do in all but the oldest checkpoints. If so, stage 0
     # is left empty, to hold the gates of strict walks that come before any edge.
-    is_packed: bool = True
+    mixes_slices: bool = True
 
 
 class Stages(NamedTuple):
@@ -39,7 +39,7 @@ class Stages(NamedTuple):
         return len(self.edges.number)
 
     @property
-    def is_packed(self) -> bool:
+    def mixes_slices(self) -> bool:
         """As in `Staging`. Only then is the first stage empty."""
         return bool(self.edges.offset[1] == 0)
 
@@ -85,7 +85,7 @@ def build_stages(slices: Slices, staging: Staging, states: States | None = None)
     _assign_stages(slices.offset, copies, staging, components, filling, stage)
 
     order = np.argsort(stage, kind="stable")
-    offset = np.append(0, np.cumsum(np.bincount(stage if staging.is_packed else stage - 1)))
+    offset = np.append(0, np.cumsum(np.bincount(stage if staging.mixes_slices else stage - 1)))
     slice_positions = np.arange(len(slices.number), dtype=np.int32)
     slice_of_edge = np.repeat(slice_positions, np.diff(slices.offset))[order]
     columns = slices.source[order], slices.target[order], slices.weight[order]
@@ -116,7 +116,7 @@ def _assign_stages(
 ) -> None:
     """Give each component the first stage that has room and comes after all those of its nodes.
 
-    Without packing, it must also come after every stage of the earlier slices.
+    Unless stages mix slices, it must also come after every stage of the earlier slices.
     """
     parent, size, after, stage = components
     last_stage = 0
@@ -124,7 +124,7 @@ def _assign_stages(
         node = activity.node[activity.offset[k] : activity.offset[k + 1]]
         for copy in range(len(node)):
             parent[copy], size[copy] = copy, 1
-            after[copy] = filling.latest[node[copy]] if staging.is_packed else last_stage
+            after[copy] = filling.latest[node[copy]] if staging.mixes_slices else last_stage
         for edge in range(edge_offset[k], edge_offset[k + 1]):
             _unite(components, np.int64(activity.source[edge]), np.int64(activity.target[edge]))
         for copy in range(len(node)):

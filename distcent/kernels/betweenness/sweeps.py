@@ -146,6 +146,7 @@ def run_sweep(factors: ResolventFactors, sweep: Sweep, first: int, stop: int, ro
 
 @helper
 def _operations_of(factors: ResolventFactors, stage: int, forward: bool) -> _Operations:
+    """A forward sweep takes the list backwards, with target and source swapped."""
     low, high = factors.offset[stage], factors.offset[stage + 1]
     if forward:
         return _Operations(factors.source, factors.target, factors.weight, high - 1, -1, high - low)
@@ -214,6 +215,7 @@ def _keep_rows_before(operations: _Operations, rows: Rows) -> None:
 
 @helper
 def _forget_rows_before(operations: _Operations, rows: Rows) -> None:
+    """Undo `_keep_rows_before`, for the next stage."""
     for done in range(operations.length):
         rows.live_before[operations.read[operations.start + operations.stride * done]] = False
 

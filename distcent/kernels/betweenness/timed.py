@@ -16,8 +16,8 @@ middle one. A *moment* is a slice with a phase.
 room holds. It may also follow the last few arrivals of the epoch before. Those are *carried*: each
 keeps a state of its own, and adds its walks to an earlier one's. So the oldest arrival that is
 still in time holds the sum of them all, and nothing is ever subtracted. For example, with a wait of
-10, arrivals at 3, 6 and 8, and departures at 12 and 15: 8 adds to 6, and 6 to 3; the departure at
-12 reads the state of 3, and the one at 15 that of 6.
+10, an epoch that ends at 10, arrivals at 3, 6 and 8, and departures at 12 and 15: 8 adds to 6, and
+6 to 3; the departure at 12 reads the state of 3, and the one at 15 that of 6.
 
 An arrival has a state only if it is carried, or cannot go on at once, as after a travel time or a
 strict step; or if every arrival's is asked for. A departure has one only if it follows a carried

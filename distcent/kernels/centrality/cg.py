@@ -72,6 +72,13 @@ def _solve(
     work: np.ndarray,
     vectors: np.ndarray,
 ) -> float:
+    """Replace one lane of x, at the rows ``node``, by ``(I − αA)⁻¹ x``, each entry to ``tol``.
+
+    The lane is scaled to add up to 1, so that plain numbers serve. Its true residual is checked
+    entry by entry. Returns the least ``((I − αA)y)[i] / y[i]`` of the solution y, which is above 0;
+    or 0 if nothing was proved, and x is then unchanged. ``work`` and ``vectors`` are the same five
+    vectors, as floats and as blocks of lanes.
+    """
     right, solution, residual, direction, image = work[0], work[1], work[2], work[3], work[4]
     scale = load_lane(x, node[0], lane)
     for row in node[1:]:
@@ -105,6 +112,7 @@ def _solve(
 
 @inner
 def _multiply(edges: EdgeList, x: np.ndarray, y: np.ndarray) -> None:
+    """``y = Ax`` for undirected edges. Several runs of them are taken in turn."""
     for row in range(len(y)):
         y[row] = 0.0
     # A hub's edges are adjacent, and each sum would wait for the last: take several runs in turn.
@@ -118,6 +126,7 @@ def _multiply(edges: EdgeList, x: np.ndarray, y: np.ndarray) -> None:
 
 @inner
 def _add_edge(edges: EdgeList, edge: np.uint64, x: np.ndarray, y: np.ndarray) -> None:
+    """Add one undirected edge's two terms of ``Ax`` to y."""
     one, other, weight = np.uint32(edges[0][edge]), np.uint32(edges[1][edge]), edges[2][edge]
     y[one] += weight * x[other]
     y[other] += weight * x[one]
@@ -131,6 +140,7 @@ def _descend(
     work: np.ndarray,
     vectors: np.ndarray,
 ) -> None:
+    """Conjugate gradients on ``I − αA``, from the residual and direction that `_solve` has set."""
     solution, residual, direction, image = vectors[1], vectors[2], vectors[3], vectors[4]
     sums = load(residual, 0) * 0.0
     for block in range(len(residual)):
@@ -157,6 +167,7 @@ def _descend(
 
 @inner
 def _is_small(residual: np.ndarray, right: np.ndarray, solution: np.ndarray, tol: float) -> bool:
+    """Whether every entry of the residual is a little within what `_solve` will ask of it."""
     for row in range(len(residual)):
         if abs(residual[row]) > 0.9 * tol * right[row] + _ROUNDING / 8 * abs(solution[row]):
             return False

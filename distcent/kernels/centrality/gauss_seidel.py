@@ -57,6 +57,7 @@ def _weigh(entries: np.ndarray, alpha: float, wide: np.ndarray) -> None:
 
 @inner
 def add_at(into: np.ndarray, rows: np.ndarray, values: np.ndarray) -> None:
+    """``into[rows] += values``, for plain or wide numbers."""
     for position, row in enumerate(rows):
         store(into, row, load(into, row) + load(values, position))
 

@@ -55,6 +55,7 @@ def add_first_edges(edges: OrientedEdges, k: int, x: np.ndarray, into: np.ndarra
 
 @inner
 def add_all_first_edges(edges: OrientedEdges, x: np.ndarray, into: np.ndarray) -> None:
+    """`add_first_edges` for every slice."""
     for k in range(len(edges.discount)):
         add_first_edges(edges, k, x, into)
 
@@ -98,6 +99,7 @@ def substitute_forward(
 
 @inline
 def _note_ends(edges: OrientedEdges, k: int, x: np.ndarray, history: np.ndarray) -> None:
+    """Copy x at the tail and head of each of slice k's edges into ``history``, if that has room."""
     if len(history):
         for edge in range(edges.offset[k], edges.offset[k + 1]):
             store(history, 2 * edge, load(x, edges.tail[edge]))

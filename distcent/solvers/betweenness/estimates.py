@@ -139,7 +139,7 @@ class Drawing:
             self.most_steps = min(self.most_steps, _SHORT_WALK)
         # Usually it takes a step or two for each factor of e in the number of walks.
         sizes, self._usual_steps = model.factors, self.most_steps
-        if not sizes.largest_core and not sizes.is_wide:  # or the growth is not known
+        if not sizes.largest_core and not sizes.is_wide:  # only then is the growth known
             self._usual_steps = min(self.most_steps, 5 + 3 * sizes.growth + 2 * returns)
         if returns > _LONG_WALK and not is_short:
             log.warning(

@@ -63,7 +63,7 @@ class ExactLosses:
 
     @property
     def method(self) -> str:
-        """As a result reports it. With no item to score, that is the one that was asked for."""
+        """As a result reports it. With no items, it is sweep unless direct was asked for."""
         schedule = self._schedule
         if schedule.usage_shards or schedule.passes:
             return "sweep+direct" if schedule.batches else "sweep"

@@ -80,7 +80,8 @@ def _plan(job: Job, work: Work, surveys: list[Task]) -> Plan:
             trial = costs.survey_seconds(problem.edges)
             serial += USUAL_TRIALS * (trial + model.preparing_seconds + model.surveying_seconds)
     # These tasks and all their inputs carry the usual cost of factoring and surveying. `serial` has
-    # only what iterated slices and many nodes add to that, and the counting is done already.
+    # the rest, which no task carries: what iterated slices, many nodes and streaming add, and any
+    # skipped search. The counting is done already.
     supporting = in_order([*sweeps.inputs, *surveys], is_known=lambda _: False)
     besides = serial + model.counting_seconds + sum(task.seconds for task in supporting)
     task_memory, shared_memory = sweeps.task_memory, sweeps.shared_memory

@@ -39,7 +39,6 @@ ASPECTS = "source", "before", "slice", "after", "target"  # in the order of a wa
 _MOST_LANES = 32
 _SAMPLED_PER_TASK, _SAMPLED_WAVE = 32, 32  # the same on any workers, and so then are the sums
 
-# `Sums` has two rows for each aspect: the losses by group or slice, and the sums of their squares.
 Columns = dict[str, np.ndarray]
 
 
@@ -132,7 +131,10 @@ def _feeders_and_served(job: Job, node: int) -> tuple[np.ndarray, np.ndarray]:
 def _compute(
     job: Job, breakdown: Breakdown, arcs: int, sources: np.ndarray, targets: np.ndarray
 ) -> tuple[Sums, Sums, WalkLengths]:
-    """The sums from the sources, and those to the targets. Each is empty if it has no node."""
+    """The sums from the sources, and those to the targets. Each is empty if it has no node.
+
+    They have two rows for each aspect: the losses by group or slice, and the sums of their squares.
+    """
 
     def needs(model: Costs, width: int) -> Needs:
         """Those of a removal, with four saved rows for each arc and two for each group."""

@@ -19,7 +19,7 @@ from distcent.solvers.problem import Problem, WalkLengths
 
 
 class Losses(NamedTuple):
-    columns: dict[str, np.ndarray]  # "score", and for an estimate "low" and "high"
+    columns: dict[str, np.ndarray]  # "score"; for an estimate "low" and "high"; for groups "lost"
     method: str
     walks: WalkLengths
 

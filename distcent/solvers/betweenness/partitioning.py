@@ -96,8 +96,8 @@ class StreamedPartitions(Partitions):
         return self._resolvents(k, self.stages)
 
     def factored(self, k: int) -> FactoredSlices:
-        # These may come from disk, so they are not fetched twice. But while a neighbour is
-        # factoring partition k, the cache asks us for another.
+        # The stages may come from disk, so they are fetched only once. But while another worker of
+        # the machine is factoring partition k, the cache asks us for another.
         stages = self.stages(k)
         found = self._resolvents(k, lambda other: stages if other == k else self.stages(other))
         return FactoredSlices(self.rule, found.factors, found.cores, stages, self.workload)

@@ -49,7 +49,7 @@ def prepare_job(problem: Problem, run: Run, sweeps_per_source: float) -> Job:
     factoring = Factoring(
         problem.rule,
         _workload(problem, run, len(counts.sources), sweeps_per_source),
-        stages.Staging(stage_copies, is_packed=not tuning.is_scheme1),
+        stages.Staging(stage_copies, mixes_slices=not tuning.is_scheme1),
     )
 
     parts = _choose_parts(problem, tuning)
@@ -92,7 +92,7 @@ def _workload(problem: Problem, run: Run, sources: int, sweeps_per_source: float
 
 
 def _choose_parts(problem: Problem, tuning: Tuning) -> list[SliceRange]:
-    """At least one for each host of the first run. Stages, and so saved pieces, depend on them."""
+    """Enough for the first run's hosts, if the slices allow. Saved pieces depend on them."""
     hosts = math.ceil(tuning.threads / tuning.value("workers_per_host", _WORKERS_PER_HOST))
     most_edges = tuning.value("edges_per_part", profile.EDGES_PER_PART)
     return slice_ranges(problem, min(math.ceil(problem.edges / hosts), most_edges))

@@ -42,7 +42,8 @@ def find_routes(problem: Problem, run: Run, through: int | None, top: int) -> Ro
 
     layout = job.layouts.first_fitting(needs)
     sweeps = job.layouts.sweeps(layout, needs(layout.costs))
-    # At most one sweep forwards, and two backwards: with the given node and without it.
+    # There are up to three sweeps, and the backward ones save a row for every arc. So each is
+    # costed as a whole removal.
     each = 3 * layout.costs.removal_seconds(choices.WIDTH, 1, 1)
     each += _ARC_SECONDS * job.costs.arcs + _SEARCH_SECONDS
     tasks = [

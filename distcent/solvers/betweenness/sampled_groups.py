@@ -110,7 +110,7 @@ class _Scoring:
 
 
 def _drawing_work(job: Job, drawing: estimates.Drawing, then: Work) -> Work:
-    """The work of drawing the walks, together with the scoring that follows."""
+    """The tasks of drawing the walks, with the time and memory of the later scoring too."""
     sources = min(job.problem.samples or 0, len(job.sources))
     batches = estimates.source_batches(job, np.arange(sources))
     walks = _walks_each(sources, min(job.problem.rule.nodes, drawing.most_steps))

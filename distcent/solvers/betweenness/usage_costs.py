@@ -16,7 +16,7 @@ class UsageCosts:
     time. It lies between two bounds, `costs.TAPE_LENGTHS`, and need never pass the entries that a
     block can have, `Costs.most_taped`.
 
-    Where nothing fits, each method returns its smallest choice, for the plan to refuse. The seconds
+    Where nothing fits, each method still returns a choice, for the plan to refuse. The seconds
     are always those of all the sources.
     """
 

@@ -53,7 +53,9 @@ def solve_history(
     size = run.remember("times", int(np.clip(values // len(nodes), 1, len(times))))
     held = problem.network.n_nodes + size * len(nodes)
     partitioning = cut_to_fit(problem, run, discount, costs.BYTES_PER_VALUE * held)
-    state: State | Task = first_state(problem.network.n_nodes, True, problem.running)
+    state: State | Task = first_state(
+        problem.network.n_nodes, receive=True, running=problem.running
+    )
     stretches, tasks = [], []
     for part in partitioning.parts:
         seconds = costs.SWEEP_SECONDS_PER_EDGE * part.edges

@@ -124,7 +124,7 @@ def _settled(state: State, steps: int) -> tuple[State, int]:
 
 
 def _opening(settled: tuple[State, int]) -> Message:
-    return Message(settled[0], True, settled[1])
+    return Message(settled[0], settled=True, steps=settled[1])
 
 
 def _despite_losses(work: Callable[[], Result]) -> Result:

@@ -171,7 +171,11 @@ def _time_first(name: str, stack: np.ndarray, form: str, options: FileOptions) -
     if len(likely) == 2 and form == "MATLAB":  # whose pages are its last axis
         return ways["3"]
     if len(likely) == 2:
-        likely = [way for way in likely if np.allclose(way, way.swapaxes(1, 2), 1e-6, 0, True)]
+        likely = [
+            way
+            for way in likely
+            if np.allclose(way, way.swapaxes(1, 2), rtol=1e-6, atol=0, equal_nan=True)
+        ]
     if len(likely) != 1:
         raise InputError(
             f"{name} is an array of shape {stack.shape}, and it is not clear which axis is time. "

@@ -91,7 +91,9 @@ class JsonTable(RecordTable):
         with suppress(pa.ArrowInvalid):
             table = pyarrow.json.read_json(
                 pa.BufferReader(block.content),
-                pyarrow.json.ReadOptions(False, len(block.content) + MAX_LINE),
+                pyarrow.json.ReadOptions(
+                    use_threads=False, block_size=len(block.content) + MAX_LINE
+                ),
                 pyarrow.json.ParseOptions(pa.schema(types), unexpected_field_behavior="ignore"),
             )
             table.validate(full=True)

@@ -251,7 +251,15 @@ class Timeline:
         starts = calendar_starts(period, zone, low, high, anchor=anchor, zero=self._zero)
         assert self._window
         mean = int(self._window[0])
-        axis = TimeAxis(len(starts), int(starts[0]), mean, starts, True, self._text, zone)
+        axis = TimeAxis(
+            len(starts),
+            int(starts[0]),
+            mean,
+            starts,
+            dated=True,
+            window_text=self._text,
+            timezone=zone,
+        )
         return CalendarWindows(axis, epoch)
 
     def _equal(

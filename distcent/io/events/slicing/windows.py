@@ -75,10 +75,12 @@ class EqualWindows:
             )
         if epoch:
             first, _ = map(epoch.date, ends)
-            self.axis = TimeAxis(count, first, int(size * epoch.tick), None, True, text, zone)
+            self.axis = TimeAxis(
+                count, first, int(size * epoch.tick), dated=True, window_text=text, timezone=zone
+            )
         else:
             convert = int if whole else float
-            self.axis = TimeAxis(count, convert(origin), convert(size), None, False, text)
+            self.axis = TimeAxis(count, convert(origin), convert(size), window_text=text)
 
     def precedes(self, time: float) -> bool:
         """Whether a time is before the first window."""

@@ -2,8 +2,8 @@
 
 This is that release's cost model, with its numbers as they were. They are fitted seconds and bytes,
 which need not be right or even make sense today: they must only arrive at the same tasks. That
-release scored only nodes and slices, always held the whole network, and did not pack slices into
-stages.
+release scored only nodes and slices, always held the whole network, and did not let slices share a
+stage.
 """
 
 import math
@@ -38,7 +38,7 @@ def scored_nodes(job: Job) -> tuple[np.ndarray, np.ndarray]:
 
 
 def allowed_memory(job: Job, task: int, shared: int) -> tuple[int, int]:
-    """A plan's bytes for each task and for a worker, lowered to about what that release asked for.
+    """Lower a task's bytes to what it has, and the shared ones to what that release asked for.
 
     The command that made a checkpoint can then resume it under the same memory limit.
     """
@@ -49,7 +49,7 @@ def allowed_memory(job: Job, task: int, shared: int) -> tuple[int, int]:
 
 def _measure(reader: SliceReader, nodes: int, alpha: float, directed: bool) -> tuple:
     """Factor one part. Returns its operations, its growth, and whether its weights are wide."""
-    stages = build_stages(reader.read(), Staging(copies=32, is_packed=False))
+    stages = build_stages(reader.read(), Staging(copies=32, mixes_slices=False))
     factors = factor(stages.edges, alpha, directed=directed, dense_from=24)
     return len(factors.target), log10_growth(factors, nodes), is_wide(factors.weight)
 
