@@ -108,8 +108,7 @@ def peak_memory() -> int:
 def reset_peak_memory() -> int:
     """Start `peak_memory` afresh, and return it. Linux with glibc only."""
     gc.collect()
-    ctypes.CDLL(None).malloc_trim(
-        0
-    )  # or the next job would reuse freed pages, and seem not to grow
+    # Without this, the next job would reuse freed pages and seem not to grow.
+    ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")
     return peak_memory()

@@ -44,16 +44,22 @@ def expected(request, shared):
 
 
 @pytest.fixture(scope="session")
-def client():
+def standing_cluster():
     """Two real worker processes. All tests share them, as each pair takes seconds to start."""
-    from distributed import Client, LocalCluster
+    from distributed import LocalCluster
 
-    with (
-        LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-        ) as cluster,
-        Client(cluster, set_as_default=False) as connected,
-    ):
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as cluster:
+        yield cluster
+
+
+@pytest.fixture(scope="module")
+def client(standing_cluster):
+    """Each file has its own client, whose closing frees the tasks that its tests left behind."""
+    from distributed import Client
+
+    with Client(standing_cluster, set_as_default=False) as connected:
         yield connected
 
 

@@ -121,4 +121,4 @@ def test_the_readme_is_right_about_the_go_between(tmp_path):
     mean = (lost[whole > 0] / whole[whole > 0]).sum() / pairs.sum()
     readme = " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())
     assert f"scores {mean:.0%}" in readme
-    assert f"only {lost.sum() / whole.sum():.0%} of" in readme
+    assert f"carries only {lost.sum() / whole.sum():.0%}" in readme

@@ -24,12 +24,8 @@ from distcent.timeaxis import TimeAxis
 _FREE = {"encoding", "separator", "header", "decimal", "sheet", "skip_bad_rows"}
 # Earlier files did without these, which a later one may need.
 _ADDABLE = {"source", "target", "time", "time_format", "negative"}
-_UNRECORDED = {
-    "window",
-    "directed",
-    "nodes",
-    "progress",
-}  # the network itself shows the first three
+# The network itself shows the first three.
+_UNRECORDED = {"window", "directed", "nodes", "progress"}
 _END_BYTES = 2**20
 
 

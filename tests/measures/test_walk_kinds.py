@@ -164,9 +164,8 @@ def test_estimates_from_every_source_agree_with_exact_scores(kind, measure):
         exact = measure(network, **kind)["score"].sort_index()
         found = measure(network, samples=20, **kind).sort_index()
         assert exact.max() > 0.03
-        assert_close(
-            found["score"], exact, atol=0.012
-        )  # over three standard errors of 20,000 walks
+        # The tolerance is over three standard errors of 20,000 walks.
+        assert_close(found["score"], exact, atol=0.012)
         assert ((found["low"] <= exact + 1e-12) & (exact <= found["high"] + 1e-12)).mean() > 0.9
 
 

@@ -57,9 +57,8 @@ class _Gains:
             np.append(0, walks.sizes.cumsum()),
         )
         self._by_node = sparse.csr_array(entries, shape=(count, len(reach))).T.tocsr()  # its walks
-        self._source = np.arange(count) // (
-            count // len(sample.sources)
-        )  # a position in the sample
+        walks_per_source = count // len(sample.sources)
+        self._source = np.arange(count) // walks_per_source  # [walk]: a position in the sample
         self._pairs_left = walks.pairs.copy()  # [walk]: 0 once a chosen node meets it
         self._total = self._total_left = self._weighted(self._pairs_left).sum()
         self._unsampled_reach = reach.copy()

@@ -35,7 +35,7 @@ class Work(NamedTuple):
 
 
 class Executed(NamedTuple):
-    results: list[Any]
+    results: list[Any]  # one for each of the solver's tasks, whose function decides its type
     walks: WalkLengths
 
 

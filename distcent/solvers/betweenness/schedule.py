@@ -37,9 +37,8 @@ class Pass(NamedTuple):
     items: int  # how many: the next of those that are not removed directly
     t_shards: int
     h_shards: int
-    trace_bounds: list[
-        int
-    ]  # a task takes the traces of the pass's items from one bound to the next
+    # A task takes the traces of the pass's items from one bound to the next.
+    trace_bounds: list[int]
 
 
 class Batch(NamedTuple):
