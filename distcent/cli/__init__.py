@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from distcent.cli.display import notes_shown, say
+from distcent.cli.display import drop_unread_notes, notes_shown, say
 from distcent.cli.parser import parse
 from distcent.errors import DistcentError, InputError
 from distcent.options.spelling import spelled_as_flags
@@ -19,6 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # and again at exit, would take a quarter of a small job's time.
         gc.set_threshold(10_000)
         atexit.register(gc.freeze)
+        atexit.register(drop_unread_notes)
     with spelled_as_flags():
         try:
             _run(list(sys.argv[1:] if argv is None else argv))

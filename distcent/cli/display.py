@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, TextIO
 
 from distcent.credentials import without_credentials
 from distcent.errors import DistcentWarning, ResourceError
@@ -21,6 +21,14 @@ def say(message: object) -> None:
         print(*map(printable, lines), sep="\n", file=sys.stderr, flush=True)
 
 
+def drop_unread_notes() -> None:
+    """Python exits with status 120 if it cannot flush standard error, even after a good job."""
+    try:
+        sys.stderr.flush()
+    except OSError:
+        _discard(sys.stderr)
+
+
 @contextmanager
 def standard_output() -> Iterator[None]:
     """For printing results: UTF-8 unless to a terminal, and quiet when the reader has left."""
@@ -31,12 +39,17 @@ def standard_output() -> Iterator[None]:
         yield
         sys.stdout.flush()
     except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
+        _discard(sys.stdout)
         if not isinstance(error, BrokenPipeError):
             raise ResourceError(
                 f"The result on standard output is incomplete ({error.strerror}). Free some "
                 "space, or send it elsewhere."
             ) from error
+
+
+def _discard(stream: TextIO) -> None:
+    """Send the rest of a stream nowhere, so that its flush at exit succeeds."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 class _Notes(logging.Handler):

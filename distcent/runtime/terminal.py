@@ -1,6 +1,7 @@
 """Show a job's plan and progress on standard error."""
 
 import time
+from contextlib import suppress
 
 from dask.utils import format_bytes
 from rich.console import Console
@@ -76,7 +77,10 @@ class TerminalReporter(Reporter):
         if self._console.is_terminal:
             self._draw(state, fraction, detail)
         elif state != self._state or now >= self._next_line:
-            self._console.out(f"{state}: {detail}" if detail else state, highlight=False)
+            # Rich would end the process, and lose the job, if the reader of a pipe had left.
+            with suppress(OSError):
+                line = f"{state}: {detail}" if detail else state
+                print(line, file=self._console.file, flush=True)
             self._next_line = now + _LOG_SECONDS
         self._state = state
 

@@ -331,6 +331,21 @@ def test_events_from_a_pipe_and_a_reader_that_leaves_early():
     assert process.returncode == 0
 
 
+def test_a_job_goes_on_when_nobody_reads_its_notes(tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    with_progress_at_once = (
+        "import sys, distcent.cli, distcent.runtime.terminal as terminal; "
+        "terminal._QUIET_SECONDS = 0; sys.exit(distcent.cli.main())"
+    )
+    command = [sys.executable, "-c", with_progress_at_once, "broadcast", "calls.zarr"]
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run([*command, "-o", tmp_path / "scores.csv"], stderr=writer)
+    os.close(writer)
+    assert done.returncode == 0
+    assert (tmp_path / "scores.csv").read_text().startswith("rank,node,")
+
+
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
 def test_a_full_disk_behind_standard_output_is_an_error():
     with Path("/dev/full").open("w") as full:
