@@ -54,8 +54,9 @@ def against_the_splitting(quick: bool) -> Table:
         f"Preferential attachment with n = {nodes:,} and M = {slices}, no decay, α given at 0.9 of "
         f"its limit, one core, both to a relative {TOL:g} in every score. The baseline iterates "
         "x ← Bx + v on a SciPy matrix; its assembly is not timed, and it stops at the first step "
-        "that agrees with distcent's answer at 1e-13. distcent's time runs from slices in memory "
-        "to the ranked table, and includes checking α. It is the best of 3; SciPy runs once.",
+        "that is that close to a reference, which distcent computes to 1e-13. distcent's time runs "
+        "from slices in memory to the ranked table, and includes checking α. It is the best of 3; "
+        "SciPy runs once.",
         ["SciPy splitting", "Steps", "distcent", "Ratio"],
         [[f"{baseline:.2f} s", f"{steps}", f"{seconds:.3f} s", f"{baseline / seconds:.0f} ×"]],
     )

@@ -42,7 +42,8 @@ def measure(quick: bool) -> list[Table]:
         )
     ]
     method = (
-        f"The task that builds `H`, on `skewed` with n = {nodes:,}, on one core, best of 3. Its "
+        "The task that builds the table [`H`](betweenness.md#why-the-sweep-is-exact), "
+        f"on `skewed` with n = {nodes:,}, on one core, best of 3. Its "
         "work is counted, not sampled: each saved row is written and read once, and the table is "
         "read and written once a block. That slightly overstates it, as zero rows are skipped. The "
         "limit for memory is that of copying an array, counting the bytes read and written."

@@ -91,8 +91,8 @@ def _start_prefetching(saved: np.ndarray, patch: Any, following: Any) -> tuple[i
     """*Paced prefetching* loads the next patch's rows evenly during this one.
 
     Returns their first byte in ``saved``, and how many bytes to move on with each product. A small
-    patch has too few products for that, so the first few rows are fetched at once. Without all
-    this, H takes 1.06 times as long at 30,000 nodes.
+    patch has too few products for that, so the first few rows are always fetched at once. Without
+    all this, H takes 1.06 times as long at 30,000 nodes.
     """
     for row in range(min(following.height, _PREFETCHED_ROWS)):
         prefetch(saved, following.row_slot + row)

@@ -218,7 +218,8 @@ def _count_walks(
     """For each entry in turn: ``count[head] ← kept · count[head] + taken · count[tail] · weight``.
 
     Each entry notes the slot of its tail's count, which then stays as it is for `_add_usage`. If
-    counts ``may_underflow``, returns the least that came along an arc, and otherwise 1.
+    counts ``may_underflow``, returns the least positive amount that came along an arc, or 1 if that
+    is less. Otherwise it returns 1.
     """
     values, slot, is_shared = counts
     next_slot, zero, one = np.uint64(len(slot)), np.uint64(0), np.uint64(1)

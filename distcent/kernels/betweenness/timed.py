@@ -1,12 +1,11 @@
 """Compile walks with a clock into plain walks on a directed network of states.
 
 A walk from i to j becomes one from the *start* of i to the *finish* of j, with the same steps and
-the same weight. Between two steps it takes free arcs through the states of one node::
+the same weight. With a half-life it becomes several, whose weights add up to its own. Between two
+steps it takes free arcs through the states of one node::
 
-    start ──────┐                ┌─────> finish
-                ├──> room ───────┤
-    arrival ────┤                ├─────> departure
-                └──> (older arrivals) ───┘
+    start, arrival ──> room ──> departure, finish
+           arrival ──> (older arrivals) ──> departure
 
 Each slice becomes three, its *phases*: `BEFORE`, `DURING` and `AFTER`. All steps are taken in the
 middle one. A *moment* is a slice with a phase.
@@ -88,9 +87,9 @@ def compile_states(
 ) -> tuple[Slices, TimedStates]:
     """The arcs between the states. A slice's steps keep their order, and come first in it.
 
-    ``for_sums`` is for broadcast and receive, whose walks age until the end of the range. There g
-    is 1, so a walk's factor is ``g[k]`` alone. The finish reads the arrivals and not the room, so
-    that no walk without a step leads from a start to a finish.
+    ``for_sums`` is for broadcast and receive, whose walks age until the end of the range. At that
+    end g is 1, so a walk's factor is ``g[k]`` alone. The finish reads the arrivals and not the
+    room, so that no walk without a step leads from a start to a finish.
     """
     compiler = _Compiler(edges, rule, timing, keeps_every_arrival=for_sums)
     finishing = compiler.finishing_at_arrivals() if for_sums else compiler.finishing_from_rooms()

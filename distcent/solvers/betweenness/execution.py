@@ -81,7 +81,7 @@ def _plan(job: Job, work: Work, surveys: list[Task]) -> Plan:
             serial += USUAL_TRIALS * (trial + model.preparing_seconds + model.surveying_seconds)
     # These tasks and all their inputs carry the usual cost of factoring and surveying. `serial` has
     # the rest, which no task carries: what iterated slices, many nodes and streaming add, and any
-    # skipped search. The counting is done already.
+    # skipped search. The counting is done already, but the forecast is for the whole job.
     supporting = in_order([*sweeps.inputs, *surveys], is_known=lambda _: False)
     besides = serial + model.counting_seconds + sum(task.seconds for task in supporting)
     task_memory, shared_memory = sweeps.task_memory, sweeps.shared_memory

@@ -92,7 +92,10 @@ def _workload(problem: Problem, run: Run, sources: int, sweeps_per_source: float
 
 
 def _choose_parts(problem: Problem, tuning: Tuning) -> list[SliceRange]:
-    """Enough for the first run's hosts, if the slices allow. Saved pieces depend on them."""
+    """Enough for the first run's hosts, if the slices allow.
+
+    A resumed run must have the same parts: they bound the stages, on which saved pieces depend.
+    """
     hosts = math.ceil(tuning.threads / tuning.value("workers_per_host", _WORKERS_PER_HOST))
     most_edges = tuning.value("edges_per_part", profile.EDGES_PER_PART)
     return slice_ranges(problem, min(math.ceil(problem.edges / hosts), most_edges))
@@ -109,8 +112,8 @@ def _costs(
 ) -> Costs:
     (number, offset), sources, can_relay = problem.index, counts.sources, counts.can_relay
     edges_after_start = offset[-1] - offset[np.searchsorted(number, counts.first_out[sources])]
-    # A via needs a gate on each side of a cut, so m gates serve at about log2(m / 2) levels of
-    # cuts.
+    # A via needs a gate on each side of a cut, so m gates serve at about log2(1 + m / 2) levels
+    # of cuts.
     vias = float(np.log2(1 + counts.gates[can_relay] / 2).sum())
     if problem.timed_states:
         vias += costs.timed_vias(problem.timed_states, len(sources))

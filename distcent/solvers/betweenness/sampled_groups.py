@@ -24,7 +24,8 @@ from distcent.solvers.betweenness.walk_length import Survey
 from distcent.solvers.problem import WalkLengths
 
 _GROUPS_PER_TASK = 4
-_LEAST_SEEN = 2 / 3  # of all reachable pairs; the intervals allow for a sample that sees that many
+# The intervals allow for a sample that puts the reachable pairs at this share of their number.
+_LEAST_SEEN = 2 / 3
 _FIRST_DRAW, _SECOND_DRAW = 0, 1
 _LISTED_NODES = 2e7  # in all the drawn walks together
 

@@ -55,7 +55,8 @@ def timing_of(problem: Problem, edges: AnySlices, *, for_sums: bool = False) -> 
     """For each slice in which an edge leaves or arrives: the last that one may wait for, and g.
 
     The discount g is exp(−decay × the time left until the end). With ``for_sums``, walks age until
-    then. Otherwise they age only until they arrive, and that is `Problem.walk_decay`.
+    then. Otherwise they age only until they arrive, and only in betweenness: `Problem.walk_decay`
+    is the decay there, and None for other measures.
     """
     number = distinct(np.concatenate([edges.number, arrivals(edges)]))
     last_to_leave = np.full(len(number), len(number) - 1)

@@ -13,8 +13,8 @@ class UsageCosts:
 
     Exact shortest strict walks use a tape, which has its own widths. With any other number of lanes
     they too take the two sweeps. A tape's *length* here is that of the stretch which is held at a
-    time. It lies between two bounds, `costs.TAPE_LENGTHS`, and need never pass the entries that a
-    block can have, `Costs.most_taped`.
+    time. It lies between two bounds, `costs.TAPE_LENGTHS`, each lowered to `Costs.most_taped` if a
+    block cannot have that many entries.
 
     Where nothing fits, each method still returns a choice, for the plan to refuse. The seconds
     are always those of all the sources.
@@ -76,7 +76,7 @@ class UsageCosts:
         return self._layouts.fits(layout, self.needs(layout.costs, width, tape))
 
     def tape(self, layout: Layout, width: int) -> TapeSize | None:
-        """The longest that fits; or None, where the sweeps use no tape."""
+        """The longest that fits, to within a quarter; or None, where the sweeps use no tape."""
         if not self._is_taped(width):
             return None
         least, length = (min(each, layout.costs.most_taped) for each in costs.TAPE_LENGTHS)

@@ -40,7 +40,8 @@ def scored_nodes(job: Job) -> tuple[np.ndarray, np.ndarray]:
 def allowed_memory(job: Job, task: int, shared: int) -> tuple[int, int]:
     """Lower a task's bytes to what it has, and the shared ones to what that release asked for.
 
-    The command that made a checkpoint can then resume it under the same memory limit.
+    The command that made a checkpoint can then resume it under the same memory limit. That release
+    asked for the factors, sized here by today's model, and for 24 bytes an edge and 8 a copy.
     """
     model = job.costs
     asked = model.factor_bytes + 24 * job.problem.edges + 8 * model.copies
@@ -187,7 +188,8 @@ class Planner:
     def _shards(self, seconds: float, width: int, result_bytes: float, portion: float = 1.0) -> int:
         """Into how many shards to divide some work, which has this ``portion`` of the threads.
 
-        Eight for each thread are wanted, but each must repay the handling of its result.
+        Eight for each thread are wanted, or more if they would be too long, but each must repay the
+        handling of its result. If every thread gets one, the count is rounded up to whole waves.
         """
         (shortest, longest), every = _TASK_SECONDS, self._job.tuning.threads
         threads, overhead = max(1, round(every * portion)), result_bytes * _RESULT_BYTE
