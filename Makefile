@@ -4,6 +4,9 @@ PYTHON313 ?= python3.13
 TESTS ?=
 # A third process keeps two cores busy while a test waits for its workers.
 PYTEST := pytest --numprocesses 3 --dist loadfile $(TESTS)
+# The tests start many processes, which each compile the source if Python may not save it. Idle
+# OpenBLAS threads would spin, and take the cores from the other tests.
+TESTING := env PYTHONDONTWRITEBYTECODE= OPENBLAS_THREAD_TIMEOUT=4
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
@@ -29,13 +32,11 @@ $(INSTALLED): pyproject.toml
 demo: $(INSTALLED)
 	$(BIN)/python docs/demo.py
 
-# The tests start many processes, which would each compile the source if Python may not save it.
 test: $(INSTALLED)
-	$(BIN)/python -m compileall -q distcent tests
-	$(BIN)/$(PYTEST)
+	$(TESTING) $(BIN)/$(PYTEST)
 
 test-lowest test-3.13: test-%: .venv-%/.installed
-	.venv-$*/bin/$(PYTEST)
+	$(TESTING) .venv-$*/bin/$(PYTEST)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -54,7 +55,7 @@ benchmark: $(INSTALLED)
 # Needs root, Slurm, munge, Open MPI and iproute2: see .ci/run.
 test-cluster: $(INSTALLED)
 	$(BIN)/pip install --quiet "dask-mpi>=2026.3"
-	$(BIN)/pytest -m cluster tests/cluster
+	$(TESTING) $(BIN)/pytest -m cluster tests/cluster
 
 # Builds two new environments, so it needs the package index.
 test-install: $(INSTALLED)

@@ -15,6 +15,9 @@ if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+gc.set_threshold(10_000)  # as the command does, because importing makes many objects and no garbage
+
+
 def pytest_collection_finish():
     """Keep the libraries and the tests themselves out of every later garbage collection."""
     gc.collect()

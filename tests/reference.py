@@ -5,6 +5,7 @@ Pass ``np.longdouble`` matrices for more range and digits, where the platform ha
 
 from collections import Counter
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 import pytest
@@ -16,14 +17,19 @@ needs_long_double = pytest.mark.skipif(
 
 def resolvent(adjacency, alpha):
     """Gauss-Jordan without pivoting, which keeps zeros exact and tiny entries accurate."""
-    n = len(adjacency)
-    identity = np.eye(n, dtype=adjacency.dtype)
+    return _resolvent(adjacency.tobytes(), adjacency.dtype, len(adjacency), alpha).copy()
+
+
+@lru_cache(maxsize=512, typed=True)  # a removal leaves most slices as they were
+def _resolvent(entries, dtype, n, alpha):
+    adjacency, identity = np.frombuffer(entries, dtype).reshape(n, n), np.eye(n, dtype=dtype)
     both = np.hstack([identity - alpha * adjacency, identity])
     for k in range(n):
-        both[k] /= both[k, k]
-        rows = np.flatnonzero(both[:, k])
+        changing = both[:, k : n + k + 1]  # row k is zero in all other columns
+        changing[k] /= changing[k, 0]
+        rows = np.flatnonzero(changing[:, 0])
         rows = rows[rows != k]
-        both[rows] -= np.outer(both[rows, k], both[k])
+        changing[rows] -= changing[rows, :1] * changing[k]
     return both[:, n:]
 
 
@@ -77,7 +83,6 @@ class Removals:
 
     def __init__(self, matrices, alpha, strict=False):
         self.matrices, self.alpha, self.strict = np.array(matrices), alpha, strict
-        self._resolvents = {}
         self.n = self.matrices.shape[1]
         self.whole = self.walks(self.matrices)
         self.reachable = (self.whole[1] > 0) & ~np.eye(self.n, dtype=bool)
@@ -94,9 +99,7 @@ class Removals:
     def _factor(self, adjacency):
         if self.strict:
             return np.eye(self.n) + self.alpha * adjacency
-        if (key := adjacency.tobytes()) not in self._resolvents:
-            self._resolvents[key] = resolvent(adjacency, self.alpha)
-        return self._resolvents[key]
+        return resolvent(adjacency, self.alpha)
 
     def lost(self, kept):
         """Each pair's share of walks that is lost when the edges are multiplied by ``kept``."""

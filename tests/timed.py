@@ -104,15 +104,15 @@ class TimedRemovals:
         self.ends = ((everyone[:, None] == self.head) * 2 ** (-arrives / half_life)).T
         ends = (np.isin(everyone, everyone if e is None else e) for e in (sources, targets))
         self.chosen = np.outer(*ends) & ~np.eye(case.n, dtype=bool)
-        by_length = self._by_length(self.weight)
+        by_length = self._by_length(self.weight, len(trips))
         self.fewest = (by_length > 0).argmax(axis=0)
         self.whole = self.walks(np.ones(len(trips), bool))
         self.reachable = (self.whole > 0) & self.chosen
 
-    def _by_length(self, weight):
+    def _by_length(self, weight, most_steps):
         """The weight, without α, of the walks of 1, 2, 3... steps."""
         ending_with, found = self.starts * weight, []
-        for _ in weight:
+        for _ in range(most_steps):
             found.append(ending_with @ self.ends)
             ending_with = ending_with @ self.follows * weight
         return np.array(found)
@@ -120,7 +120,8 @@ class TimedRemovals:
     def walks(self, is_kept):
         weight = self.weight * is_kept
         if not self.alpha:
-            return np.take_along_axis(self._by_length(weight), self.fewest[None], axis=0)[0]
+            by_length = self._by_length(weight, self.fewest.max() + 1)
+            return np.take_along_axis(by_length, self.fewest[None], axis=0)[0]
         first_steps = self.alpha * self.starts * weight
         return first_steps @ resolvent(self.follows * weight, self.alpha) @ self.ends
 
