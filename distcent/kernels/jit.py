@@ -61,6 +61,15 @@ def helper(function: Function) -> Function:
     return cast(Function, numba.njit(**_OPTIONS, **options)(function))
 
 
+def section(function: Function) -> Function:
+    """A `helper` in a large kernel, whose source is pasted into it before anything is compiled.
+
+    Each level of helpers compiles all that is below it once more. With helpers in place of
+    sections, the first run of nodal betweenness takes 1.3 times as long.
+    """
+    return cast(Function, numba.njit(**_OPTIONS, inline="always")(function))
+
+
 def formula(function: Function) -> Function:
     """Plain arithmetic that NumPy code can call on arrays, and kernels on single numbers."""
     return register_jitable(**NO_REFERENCE_COUNTING)(function)

@@ -15,7 +15,7 @@ from distcent.kernels.betweenness.sources import sample_blocks
 from distcent.kernels.betweenness.sweeper import Sweeper, finite, in_range
 from distcent.kernels.betweenness.sweeps import Rows, Sweep, run_sweep
 from distcent.kernels.betweenness.weighing import Weighing, weigh_edges
-from distcent.kernels.jit import helper, inner
+from distcent.kernels.jit import inner, section
 from distcent.kernels.resolvent import ResolventFactors
 from distcent.kernels.slices import Slices
 
@@ -100,7 +100,7 @@ def _differentiate(
     return least
 
 
-@helper
+@section
 def _add_one_step(weighed: _WeighedEdges, stage: int, x: Rows, y: Rows) -> None:
     """``y += x αA``, for the edges of one stage."""
     edges, scale = weighed.edges, load(weighed.weighing.scale, 0)

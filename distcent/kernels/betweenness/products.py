@@ -11,7 +11,7 @@ import numpy as np
 
 from distcent.kernels.arithmetic import load, store, total
 from distcent.kernels.callback import Callback, call_back
-from distcent.kernels.jit import helper, inner
+from distcent.kernels.jit import inner, section
 from distcent.kernels.numbers import is_wide
 from distcent.kernels.prefetch import prefetch, prefetch_byte
 
@@ -71,7 +71,7 @@ def add_products(products: Products, count: int) -> None:
             _add_patch(products.table, products.saved, patch, following)
 
 
-@helper
+@section
 def _add_patch(table: np.ndarray, saved: np.ndarray, patch: Any, following: Any) -> None:
     """Column by column, while the rows of the following patch are prefetched."""
     next_byte, pace = _start_prefetching(saved, patch, following)
@@ -86,7 +86,7 @@ def _add_patch(table: np.ndarray, saved: np.ndarray, patch: Any, following: Any)
         top, stride = top + stride, stride + patch.stride_gain
 
 
-@helper
+@section
 def _start_prefetching(saved: np.ndarray, patch: Any, following: Any) -> tuple[int, int]:
     """*Paced prefetching* loads the next patch's rows evenly during this one.
 

@@ -44,7 +44,7 @@ from distcent.kernels.betweenness.sources import Shard
 from distcent.kernels.betweenness.sweeper import Sweeper, finite, in_range
 from distcent.kernels.betweenness.sweeps import Rows, Sweep, clear, run_sweep, seed
 from distcent.kernels.centrality.gauss_seidel import add_at
-from distcent.kernels.jit import helper, inner
+from distcent.kernels.jit import helper, inner, section
 from distcent.kernels.resolvent import ResolventFactors
 
 _NOT_A_TAIL = -1
@@ -148,7 +148,7 @@ def _pass_tiles(share: _Share, count: int) -> None:
     share.tiles_seen[0] += (count + share.shard.width - 1) // share.shard.width
 
 
-@helper
+@section
 def _clear_stages(share: _Share, first: int, stop: int) -> None:
     """Zero the rows that sweeping some stages can have written: those of their copies."""
     activity = share.activity
@@ -179,7 +179,7 @@ def _add_level(
     return least
 
 
-@helper
+@section
 def _add_cut(
     share: _Share, cut: Cut, before: Sweep, after: Sweep, work: Workspace, products: Products
 ) -> float:
@@ -221,7 +221,7 @@ def _add_cut(
     return least
 
 
-@helper
+@section
 def _sweep_half(
     share: _Share,
     sweep: Sweep,
@@ -280,7 +280,7 @@ def _add_stages(
     return least
 
 
-@helper
+@section
 def _read_column(share: _Share, gate: int, first_of_stage: int, lane: int) -> None:
     """Store the walks to a gate from its item's gates in the same stage, which a lane now holds.
 

@@ -21,7 +21,7 @@ from distcent.kernels.arithmetic import (
 )
 from distcent.kernels.betweenness.stages import STAGE_COPIES
 from distcent.kernels.callback import call_back
-from distcent.kernels.jit import helper, inner
+from distcent.kernels.jit import helper, inner, section
 from distcent.kernels.prefetch import prefetch, stream
 from distcent.kernels.resolvent import ResolventFactors
 
@@ -153,7 +153,7 @@ def _operations_of(factors: ResolventFactors, stage: int, forward: bool) -> _Ope
     return _Operations(factors.target, factors.source, factors.weight, low, 1, high - low)
 
 
-@helper
+@section
 def _operate(
     operations: _Operations, position: Any, sweep: Sweep, rows: Rows, least: Any, guarded: Any
 ) -> Any:
@@ -183,7 +183,7 @@ def _apply(operations: _Operations, sweep: Sweep, rows: Rows, least: Any, guarde
     return least
 
 
-@helper
+@section
 def _apply_with_core(
     operations: _Operations, sweep: Sweep, stage: int, rows: Rows, least: Any
 ) -> Any:
@@ -203,7 +203,7 @@ def core_request(stage: int, forward: bool) -> int:
     return 2 * stage + (1 if forward else 0)
 
 
-@helper
+@section
 def _keep_rows_before(operations: _Operations, rows: Rows) -> None:
     """Copy the live rows that a strict stage reads, before it changes any."""
     for done in range(operations.length):
@@ -213,7 +213,7 @@ def _keep_rows_before(operations: _Operations, rows: Rows) -> None:
             rows.live_before[state] = True
 
 
-@helper
+@section
 def _forget_rows_before(operations: _Operations, rows: Rows) -> None:
     """Undo `_keep_rows_before`, for the next stage."""
     for done in range(operations.length):
@@ -240,7 +240,7 @@ def _save(sweep: Sweep, stage: int, rows: Rows, is_streaming: bool) -> None:
                 store(sweep.saved, slot, load(rows.x, row))
 
 
-@helper
+@section
 def _prefetch_later_operations(operations: _Operations) -> None:
     """*Zigzag prefetching* loads the lists of a later stage, which the processor would not foresee.
 
@@ -255,7 +255,7 @@ def _prefetch_later_operations(operations: _Operations) -> None:
         prefetch(operations.weight, position)
 
 
-@helper
+@section
 def _prefetch_row_of_later_save(sweep: Sweep, save: Any, rows: Rows) -> None:
     """*Row prefetching* loads the row of a save in the next stage, which operates on it too.
 
