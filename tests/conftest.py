@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from distcent.options.spelling import spelled_as_flags
+from tests.toys import loopback_cluster
 
 EXPECTED_CASES = ["college", "hospital", "manufacturing", "vast", "workplace"]
 
@@ -49,11 +50,7 @@ def expected(request, shared):
 @pytest.fixture(scope="session")
 def standing_cluster():
     """Two real worker processes. All tests share them, as each pair takes seconds to start."""
-    from distributed import LocalCluster
-
-    with LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    ) as cluster:
+    with loopback_cluster(n_workers=2) as cluster:
         yield cluster
 
 
