@@ -18,9 +18,9 @@ def without_credentials(text: str) -> str:
     """
 
     def shown(url: re.Match[str]) -> str:
-        return (
-            url["scheme"] + "***@" * bool(url["user"]) + url["place"] + "?***" * bool(url["query"])
-        )
+        user = "***@" if url["user"] else ""
+        query = "?***" if url["query"] else ""
+        return url["scheme"] + user + url["place"] + query
 
     return "::".join(_URL.sub(shown, link) for link in re.split(r"::(?=\w\w+:/)", text))
 

@@ -337,7 +337,8 @@ class EvolvingNetwork:
         )
 
     def __repr__(self) -> str:
-        kind = ("directed" if self.directed else "undirected") + ", weighted" * self.weighted
+        kind = "directed" if self.directed else "undirected"
+        kind += ", weighted" if self.weighted else ""
         kind += ", with travel times" if self.has_travel_times else ""
         first, last = self.axis.starts(np.array([0, self.n_slices - 1]))
         width = f" of {self.window}" if self.window else ""

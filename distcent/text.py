@@ -1,4 +1,4 @@
-"""Showing text that came from a user's file, and shares."""
+"""Showing text that came from a user's file, shares and counts."""
 
 
 def printable(text: object, limit: int | None = None) -> str:
@@ -13,6 +13,15 @@ def printable(text: object, limit: int | None = None) -> str:
     if limit is None or len(shown) <= limit:
         return shown
     return f"{shown[: limit // 2]}…{shown[-((limit - 1) // 2) :]}"
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    """A number with its noun.
+
+    >>> counted(1, "job"), counted(2000, "job"), counted(2, "process", "processes")
+    ('1 job', '2,000 jobs', '2 processes')
+    """
+    return f"1 {noun}" if count == 1 else f"{count:,} {plural or noun + 's'}"
 
 
 def percent(share: float) -> str:

@@ -135,7 +135,8 @@ class TimeAxis:
         starts, length = self.times[numbers], steps * exact(self._step)
         if self.times.dtype.kind == "f":  # the times are rounded, so 0.4 − 0.3 is above 0.1
             ends = starts + float(length)
-            ends += 2 * np.spacing(np.maximum(np.abs(starts), np.abs(ends))) * bool(length)
+            if length:
+                ends += 2 * np.spacing(np.maximum(np.abs(starts), np.abs(ends)))
         else:  # unsigned, since a difference of nanosecond counts may not fit in int64
             left = (self.times[-1] - starts).view(np.uint64)
             ends = starts + np.minimum(left, min(math.floor(length), 2**64 - 1)).view(np.int64)

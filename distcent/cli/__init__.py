@@ -35,7 +35,7 @@ def _run(argv: list[str]) -> None:
     from distcent.runtime.signals import exit_on_signal
 
     arguments = parse(argv)
-    resume = " The same command resumes from the checkpoint." * ("checkpoint" in arguments)
+    resume = " The same command resumes from the checkpoint." if "checkpoint" in arguments else ""
     with exit_on_signal(f"Interrupted.{resume}"), notes_shown("quiet" in arguments):
         from distcent.cli.commands import run
 

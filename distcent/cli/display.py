@@ -54,7 +54,8 @@ def _discard(stream: TextIO) -> None:
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say("warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        say(prefix + record.getMessage())
 
 
 @contextmanager
@@ -77,7 +78,8 @@ def notes_shown(quiet: bool) -> Iterator[None]:
 
 def show_facts(facts: Mapping[str, Any]) -> None:
     """The result of ``info``."""
-    kind = ("directed" if facts["directed"] else "undirected") + ", weighted" * facts["weighted"]
+    kind = "directed" if facts["directed"] else "undirected"
+    kind += ", weighted" if facts["weighted"] else ""
     kind += ", with travel times" if "travel_times" in facts else ""
     radius, limit = facts["spectral_radius"], facts["alpha_limit"]
     cut = f"windows of {facts['window']}" if facts["window"] else "one for each distinct time"

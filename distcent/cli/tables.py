@@ -70,12 +70,12 @@ def _spread(count: int) -> np.ndarray:
 
 
 def first_rows(result: pd.DataFrame) -> View:
-    remark = _part(f"The first {_ROWS}", result) * (len(result) > _ROWS)
+    remark = _part(f"The first {_ROWS}", result) if len(result) > _ROWS else ""
     return as_table(result.head(_ROWS)), remark
 
 
 def highest_rows(result: pd.DataFrame) -> View:
-    remark = _part(f"The highest-scoring {_ROWS}", result) * (len(result) > _ROWS)
+    remark = _part(f"The highest-scoring {_ROWS}", result) if len(result) > _ROWS else ""
     return as_table(result).nlargest(_ROWS, "score").sort_index(), remark
 
 
@@ -109,7 +109,7 @@ def leaders(result: pd.DataFrame) -> View:
     rows = first.iloc[_spread(len(first))][["period", "start", "score"]]
     top = whole[(whole["rank"] <= _NODES_SIDE_BY_SIDE) & (whole["score"] > 0)]
     rows["leaders"] = [_listed(top["node"][top["period"] == k].tolist()) for k in rows["period"]]
-    some = f" in {len(rows)} of {len(first):,} periods" * (len(rows) < len(first))
+    some = f" in {len(rows)} of {len(first):,} periods" if len(rows) < len(first) else ""
     return rows.rename(columns={"score": "top score"}), _part(f"The leaders{some}, out", result)
 
 
@@ -119,7 +119,7 @@ def summary(result: pd.DataFrame) -> View:
     rows = pd.DataFrame(
         {
             "window": run["window"],
-            "alpha": f"{'auto ' * run['alpha_auto']}{run['alpha']:.3g}",
+            "alpha": f"{'auto ' if run['alpha_auto'] else ''}{run['alpha']:.3g}",
             "walk length": f"{run['walk_length']:,.2f}",
             "top ten kept": run["top_ten_kept"],
             "with degree": "" if (tie := run["degree_correlation"]) is None else f"{tie:.2f}",

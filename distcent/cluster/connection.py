@@ -76,7 +76,7 @@ class Connection:
             self._warned = False
             return True
         paused = any(worker["status"] == "paused" for worker in self.workers().values())
-        reason = "waiting for workers" + " that have paused for lack of memory" * paused
+        reason = "waiting for workers" + (" that have paused for lack of memory" if paused else "")
         if not self._warned:
             self._warned = True
             logger.warning("No worker of %s can run tasks; %s.", self._address, reason)

@@ -27,7 +27,7 @@ def _element(context: Any, builder: Any, signature: Any, args: Any, has_lane: bo
     array = context.make_array(signature.args[0])(context, builder, args[0])
     width, wide = shape_of(signature.args[0])
     position = context.cast(builder, args[1], signature.args[1], types.int64)
-    word = builder.mul(position, position.type(width * (1 + wide)))
+    word = builder.mul(position, position.type(2 * width if wide else width))
     if has_lane:
         word = builder.add(word, context.cast(builder, args[2], signature.args[2], types.int64))
     return builder.gep(builder.bitcast(array.data, ir.DoubleType().as_pointer()), [word])

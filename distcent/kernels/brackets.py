@@ -155,13 +155,13 @@ def _lower_bound(
     product: Product, vector: np.ndarray, radius: float, goal: float, iterations: int
 ) -> float:
     """Entries too small to be known spoil the least ratio, so drop those that will not settle."""
-    low, kept = 0.0, vector * (vector > 10 * _NOISE)
+    low, kept = 0.0, np.where(vector > 10 * _NOISE, vector, 0.0)
     for _ in range(3):
         for x, ratios in islice(_power_iterates(product, kept, radius), iterations):
             low, kept = max(low, ratios.min()), x
             if low >= goal:
                 return low
-        kept = kept * (ratios >= goal)
+        kept = np.where(ratios >= goal, kept, 0.0)
         if not kept.any():
             break
     return low

@@ -17,6 +17,11 @@ _BIAS, _FRACTION_BITS = 1023, 52
 _FUSABLE = ("contract",)
 
 
+def _parts(wide: bool) -> tuple[ir.Type, ...]:
+    """A mantissa, and for a wide number an exponent."""
+    return (_DOUBLE, _INT64) if wide else (_DOUBLE,)
+
+
 class NumberType(types.Type):
     """The numba type of a number in registers. A single plain number is an ordinary float64."""
 
@@ -28,8 +33,7 @@ class NumberType(types.Type):
 @register_model(NumberType)
 class _NumberModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: NumberType) -> None:
-        scalars = (_DOUBLE, _INT64)[: 1 + numba_type.wide]
-        parts = [ir.VectorType(scalar, numba_type.width) for scalar in scalars]
+        parts = [ir.VectorType(part, numba_type.width) for part in _parts(numba_type.wide)]
         super().__init__(manager, numba_type, ir.LiteralStructType(parts))
 
 
@@ -68,7 +72,7 @@ class Emitter:
 
     def unpack(self, numba_type: Any, packed: Any) -> Value:
         if isinstance(numba_type, NumberType):
-            parts = range(1 + numba_type.wide)
+            parts = range(len(_parts(numba_type.wide)))
             return Value(*(self.ir.extract_value(packed, part) for part in parts))
         return Value(self.ir.bitcast(packed, ir.VectorType(_DOUBLE, 1)))
 
@@ -84,7 +88,7 @@ class Emitter:
                 self.ir.gep(element, [_INT64(index * stride)], source_etype=_DOUBLE),
                 ir.VectorType(part, width).as_pointer(),
             )
-            for index, part in enumerate((_DOUBLE, _INT64)[: 1 + wide])
+            for index, part in enumerate(_parts(wide))
         ]
 
     def read(self, element: Any, stride: int, width: int, wide: bool) -> Value:

@@ -75,7 +75,8 @@ def block_matrix(
     problem = build_problem(network, "block_matrix", **problem_options(locals()))
     first, stop, rate = problem.first, problem.stop, problem.decay or 0.0
     nodes, count = network.n_nodes, stop - first
-    entries = problem.edges * (2 - network.directed) + count * (1 if operator else nodes)
+    arcs = problem.edges * (1 if network.directed else 2)
+    entries = arcs + count * (1 if operator else nodes)
     _check_memory(BYTES_PER_ENTRY * entries, where.get("memory_limit"), operator)
     with Run(**where) as run:
         alpha = choose_alpha(problem, run).alpha

@@ -98,7 +98,7 @@ def reported(
         "Walks take %s steps on average, and the shortest %s; %.3g%% of %s are reachable%s.",
         *(f"{length:,.1f}", f"{shortest:,.1f}", 100 * result.attrs["reachable"]),
         "pairs" if problem.ends.is_everyone else "the chosen pairs",
-        " (estimated)" * result.attrs["walks_estimated"],
+        " (estimated)" if result.attrs["walks_estimated"] else "",
     )
     if doubt := _doubt(problem, length, shortest, leaders):
         warn(doubt)
@@ -121,7 +121,5 @@ def _doubt(problem: Problem, length: float, shortest: float, leaders: np.ndarray
             hint if problem.network.directed else "Check the columns and the --window."
         )
     tied = int((leaders >= leaders[0] * (1 - _ROUNDING)).sum())
-    return (
-        f"The {tied:,} highest scores differ only by rounding, so their order means nothing."
-        + " If these nodes should differ, use --alpha auto." * is_free
-    )
+    doubt = f"The {tied:,} highest scores differ only by rounding, so their order means nothing."
+    return f"{doubt} If these nodes should differ, use --alpha auto." if is_free else doubt

@@ -135,7 +135,7 @@ def supra(
         part = network.reader(first, stop)
         matrix = Supra(part, network.n_nodes, first, stop - first, network.directed, epsilon, alpha)
         seconds = _SECONDS_PER_EDGE * edges
-        advice = "Or use fewer --slices" + ", or marginal scores" * joint + "."
+        advice = "Or use fewer --slices, or marginal scores." if joint else "Or use fewer --slices."
         run.begin(Plan("supra", 1, seconds, matrix.memory(edges, joint=joint), 0, seconds, advice))
         # A conditional score is a quotient of two values, and has the error of both.
         arguments = matrix, supra_factor, tol / 2 if scores == "conditional" else tol, joint

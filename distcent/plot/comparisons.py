@@ -85,7 +85,8 @@ def against_degree(
     ax.scatter(degrees[named], scores[named], 30, colors)
     labels = label_points(ax, points[named], short_names(result.index[named]), colors, crowd)
     embolden(labels, marked[named])
-    ax.set(xlabel=f"aggregate {'weighted ' * network.weighted}{side}degree", ylabel=meaning)
+    weighted = "weighted " if network.weighted else ""
+    ax.set(xlabel=f"aggregate {weighted}{side}degree", ylabel=meaning)
     return ax
 
 
@@ -281,7 +282,8 @@ def _rank_axis(ax: Axes, top: int, worst: int) -> None:
     beyond = (top * step * 10**power for power in range(7) for step in (2, 5, 10))
     ticks = [*range(1, top + 1, -(-top // 10)), *beyond]
     ticks = [tick for tick in ticks if tick <= worst]
-    ticks += [worst] * (worst > 1.3 * ticks[-1])
+    if worst > 1.3 * ticks[-1]:
+        ticks.append(worst)
     ax.set_yticks(ticks, [f"{tick:,}" for tick in ticks])
     ax.minorticks_off()
     ax.set(ylabel="rank by nodal betweenness", ylim=(max(worst + 0.6, 1.15 * worst), 0.4))

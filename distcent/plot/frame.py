@@ -56,7 +56,8 @@ def titled_axes(ax: Axes | None, result: pd.DataFrame) -> Axes:
 def measure_name(facts: Mapping[Any, Any]) -> str:
     if (measure := MEASURES.get(facts.get("measure", ""))) is None:
         return ""
-    return f"{facts.get('scores', 'running' * ('decay' in facts))} {measure.title}".lstrip()
+    qualifier = facts.get("scores", "running" if "decay" in facts else "")
+    return f"{qualifier} {measure.title}".lstrip()
 
 
 def _subject(facts: Mapping[Any, Any]) -> str:
@@ -89,13 +90,13 @@ def _settings(facts: Mapping[Any, Any]) -> Iterable[str]:
         elif "alpha_factor" in facts:
             yield f"α {facts['alpha_factor']:g} of its limit ({alpha:.3g})"
         else:
-            yield f"α {alpha:.4g}" + " (shortest walks)" * (alpha == 0)
+            yield f"α {alpha:.4g}" if alpha else "α 0 (shortest walks)"
     if facts.get("strict"):
         yield "strict"
     for name, title in (("half_life", "half-life"), ("max_wait", "waits up to")):
         if name in facts:
             in_windows = facts.get("window") and re.fullmatch(DECIMAL, facts[name])
-            yield f"{title} {facts[name]}" + " windows" * bool(in_windows)
+            yield f"{title} {facts[name]}" + (" windows" if in_windows else "")
     if "decay" in facts and "half_life" not in facts:
         yield f"decay {facts['decay']:.4g}"
     if facts.get("travel_times"):
@@ -117,7 +118,7 @@ def drawn_scores(result: pd.DataFrame) -> tuple[np.ndarray, str]:
         return np.where(np.isfinite(logs), logs, np.nan), f"log10 of {name}"
     if (measure := MEASURES.get(facts.get("measure", ""))) and measure.is_betweenness:
         # The paper divides a slice's sum over all pairs by (n - 1)(n - 2).
-        factor = ", × n/(n − 2)" * (measure.name == "temporal_betweenness")
+        factor = ", × n/(n − 2)" if measure.name == "temporal_betweenness" else ""
         return scores, f"{name}\n(mean share of a pair's walks lost{factor})"
     return scores, f"{name} ({_SCALES[facts['normalize']]})" if "normalize" in facts else name
 

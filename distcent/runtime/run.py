@@ -31,6 +31,7 @@ from distcent.runtime.resources import (
 from distcent.runtime.scratch import Scratch, close_abandoned
 from distcent.runtime.tasks import Plan, Task
 from distcent.runtime.threads import ThreadExecutor
+from distcent.text import counted
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -315,12 +316,12 @@ class Run:
 
     def _place(self) -> str:
         if self._connection is None and self._setup is None:
-            return f"{self.threads} thread{'s' * (self.threads > 1)} of this process"
-        place = f"{self.workers:,} worker process{'es' * (self.workers > 1)}"
+            return f"{counted(self.threads, 'thread')} of this process"
+        place = counted(self.workers, "worker process", "worker processes")
         if self.threads_per_worker > 1:
             place += f" of {self.threads_per_worker} threads"
         if isinstance(self._setup, BatchSetup):
-            place += f" in {self._setup.jobs} {self._setup.kind} job{'s' * (self._setup.jobs > 1)}"
+            place += " in " + counted(self._setup.jobs, f"{self._setup.kind} job")
         return place
 
 

@@ -59,7 +59,7 @@ class Supra:
 
     def memory(self, edges: int, *, joint: bool) -> int:
         copies = min(2 * edges, self.nodes * self.length)
-        vectors = 24 + KRYLOV_VECTORS * self.directed
+        vectors = 24 + (KRYLOV_VECTORS if self.directed else 0)
         table = (4 * self.length if joint else 4) * self.nodes
         return 200 * edges + 8 * (vectors * copies + 10 * self.length + table)
 

@@ -52,7 +52,7 @@ class FolderKind(NamedTuple):
                 "another path."
             )
         for path in destination.rglob("*"):
-            entry = path.relative_to(destination).as_posix() + "/" * path.is_dir()
+            entry = path.relative_to(destination).as_posix() + ("/" if path.is_dir() else "")
             if path.is_symlink() or not (self.entry.fullmatch(entry) or _is_litter(path)):
                 raise StoreError(
                     f"{path} is not part of the {self.name}, and a folder that holds other files "

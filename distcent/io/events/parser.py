@@ -217,11 +217,9 @@ class Parser:
         if layout not in self._chosen:
             columns = choose_columns(table, self._options)
             self._chosen[layout] = table.name, columns
-            form, roles = (
-                table.form + ("" if table.header else ", no header"),
-                columns.describe(table),
-            )
-            log.info(f"Reading {table.name} ({form}){': ' * bool(roles)}{roles}.")
+            form = table.form if table.header else f"{table.form}, no header"
+            reading, roles = f"Reading {table.name} ({form})", columns.describe(table)
+            log.info(f"{reading}: {roles}." if roles else f"{reading}.")
             checks.run_checks(checks.OF_FIRST_ROWS, Guess(table, columns, self._options))
         first, columns = self._chosen[layout]
         own = columns
@@ -268,7 +266,7 @@ class Parser:
             time = check.read("time", column("time"), self.times.parse, self.times.expected)
         weight = stop = arrival = removes = None
         if columns.weight is not None:
-            what = "a finite number" + " of 0 or more" * (not self._options.get("negative"))
+            what = "a finite number" + ("" if self._options.get("negative") else " of 0 or more")
             weight = check.read("weight", column("weight"), self._weights, what)
         if columns.duration is not None:
             what = "a number or h:mm:ss of a usable size"

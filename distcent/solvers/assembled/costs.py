@@ -24,7 +24,8 @@ def _system_size(problem: Problem) -> tuple[int, int, int]:
     """The blocks, the rows and the entries of B, without its empty slices."""
     blocks = len(problem.index[0])
     unknowns = blocks * problem.network.n_nodes
-    return blocks, unknowns, unknowns + problem.edges * (2 - problem.network.directed)
+    arcs = problem.edges * (1 if problem.network.directed else 2)
+    return blocks, unknowns, unknowns + arcs
 
 
 def system_memory(problem: Problem) -> int:

@@ -72,7 +72,7 @@ def choose_columns(table: Table, options: EventOptions) -> ColumnRoles:
             raise InputError(
                 f"{flag(first)} and {flag(second)} are both column {given[first] + 1} of "
                 f"{table.name}. Give each its own column."
-                + _MAKE_PAIRS * ({first, second} == {"source", "target"})
+                + (_MAKE_PAIRS if {first, second} == {"source", "target"} else "")
                 + first_rows(table, [given[first]])
             )
     if options.get("snapshots") and "time" not in table.roles:
@@ -280,11 +280,8 @@ class _Search:
         if len(days) == 1:
             self._named_clock, self._found["time"] = self._found["time"], days[0]
         elif days or names.times([self._header[at] for at in others]):
-            fault, about = (
-                "has a time of day, and no one date to go with it",
-                [self._found["time"], *days],
-            )
-            raise self._refusal(fault, "time", about=about)
+            fault = "has a time of day, and no one date to go with it"
+            raise self._refusal(fault, "time", about=[self._found["time"], *days])
 
     def _with_clock(self, time: int) -> tuple[int, ...]:
         """A date and the time of day beside it are one time."""
@@ -399,7 +396,7 @@ class _Search:
 
     def _refusal(self, fault: str, *roles: str, about: Sequence[int] = ()) -> InputError:
         flags = ", ".join(f"--{role}" for role in roles)
-        hint = " If each file is one slice, give --snapshots." * (not names.times(self._header))
+        hint = "" if names.times(self._header) else " If each file is one slice, give --snapshots."
         if names.ends(self._header) and "until" not in self._given:
             hint = " The time at which an event ends goes with --until."
         return InputError(

@@ -10,6 +10,7 @@ from distcent.errors import InputError
 from distcent.io.events.detecting import names
 from distcent.io.events.parsing.rows import COMMENT_MARKS, SPACES, split_line, split_rows
 from distcent.io.events.table import PADDING, SPREADSHEET_ERRORS, shown
+from distcent.text import counted
 
 MAX_COLUMNS = 4096
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", SPACES: "space"}
@@ -77,14 +78,14 @@ def find_dialect(
                 raise InputError(f"{name}, line {position + 1}: a quote is not closed. Close it.")
         return None
     width = _usual_width(rows, timed)[0]
-    if not 2 + timed <= width <= MAX_COLUMNS:
+    if not _fewest_columns(timed) <= width <= MAX_COLUMNS:
         top = "\n".join("  " + shown(lines[row.position], 80)[1:-1] for row in rows[:5])
         needs = "an event file has a source, a target and a time" if timed else "it needs two"
+        hint = " If each file is one slice, give --snapshots." if width == 2 else ""
         raise (TooFewColumns if width == 2 else InputError)(
-            f"{name} has {width:,} column{'s' * (width > 1)}, but {needs}, and at most "
+            f"{name} has {counted(width, 'column')}, but {needs}, and at most "
             f"{MAX_COLUMNS:,} columns. If another character separates them, give it as --separator."
-            + " If each file is one slice, give --snapshots." * (width == 2)
-            + f"\nThe first rows:\n{top}"
+            f"{hint}\nThe first rows:\n{top}"
         )
     full = [row.cells for row in rows if len(row.cells) == width]
     numbered = _mostly([bool(_NUMBER.fullmatch(cells[0])) for cells in full])
@@ -98,7 +99,8 @@ def find_dialect(
         titles = _commented_header(lines[: top_row.position], separator, width)
     if titles is not None:
         titles = _aligned(titles, full, separator)
-    skip = top_row.position + is_header * (1 + "".join(top_row.cells).count("\n"))
+    header_lines = 1 + "".join(top_row.cells).count("\n") if is_header else 0
+    skip = top_row.position + header_lines
     for position in reversed(range(0 if is_header else skip)):  # an open quote makes no title
         line = lines[position]
         if not _is_comment(line, None) and line.count(separator) == width - 1:
@@ -127,11 +129,16 @@ def _rows(lines: list[str], separator: str) -> list[_Row]:
     return list(islice(data, _SAMPLE_ROWS))
 
 
+def _fewest_columns(timed: bool) -> int:
+    return 3 if timed else 2
+
+
 def _usual_width(rows: list[_Row], timed: bool) -> tuple[int, int]:
     """The commonest number of cells in rows that could be events, and how many rows have it."""
     events = [row for row in rows if not timed or any(map(_NUMBER_OR_DATE.match, row.cells))]
     counts = Counter(len(row.cells) for row in (events or rows)[:: 1 if timed else -1])
-    wide = Counter({width: count for width, count in counts.items() if width >= 2 + timed})
+    fewest = _fewest_columns(timed)
+    wide = Counter({width: count for width, count in counts.items() if width >= fewest})
     if 4 * wide.total() >= counts.total():
         counts = wide
     width, count = counts.most_common(1)[0] if counts else (0, 0)
@@ -141,7 +148,7 @@ def _usual_width(rows: list[_Row], timed: bool) -> tuple[int, int]:
 def _best_separator(name: str, tables: dict[str, list[_Row]], timed: bool) -> str:
     """The one that splits most rows alike. Of several, the one that shows the column names."""
     usual = {mark: _usual_width(rows, timed) for mark, rows in tables.items()}
-    wide = [mark for mark in tables if usual[mark][0] >= 2 + timed]
+    wide = [mark for mark in tables if usual[mark][0] >= _fewest_columns(timed)]
     if not wide:
         return max(tables, key=lambda mark: usual[mark])
     most = max(usual[mark][1] for mark in wide)

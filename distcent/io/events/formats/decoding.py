@@ -67,14 +67,15 @@ class Decoder:
         for chunk, done in chain(self._chunks(size), [(None, 1.0)]):
             if chunk is None:
                 content, rest = _line_feeds(rest), b""
-                content += b"\n" * (content[-1:] not in (b"", b"\n"))
+                if content and not content.endswith(b"\n"):
+                    content += b"\n"
             else:
                 content = rest + chunk
                 held = content.endswith(b"\r")  # it may be half of a line ending
                 content = _line_feeds(content[:-1] if held else content)
                 self._check_lengths(content, line)
                 cut = _end_of_rows(content)
-                content, rest = content[:cut], content[cut:] + b"\r" * held
+                content, rest = content[:cut], content[cut:] + (b"\r" if held else b"")
             if content:
                 count = int(np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n")))
                 yield TextBlock(self._as_utf8(content, line), line, count, done)

@@ -200,12 +200,13 @@ class _Gexf:
             r"([\[(])([^,\[\]()]+),([^,\[\]()]+)([\])])", element.get("intervals", "")
         )
         for left, start, end, right in pairs:
-            spells.append((self._bound(start, int(left == "(")), self._bound(end, -(right == ")"))))
+            after, before = 1 if left == "(" else 0, -1 if right == ")" else 0
+            spells.append((self._bound(start, after), self._bound(end, before)))
         ends = []
         for word, side, endless in zip(("start", "end"), (1, -1), _ALWAYS, strict=True):
             text, opened = element.get(word), element.get(f"{word}open", "false")
             text = text if opened in ("true", "false") else opened  # a time, or a flag beside one
-            ends.append(self._bound(text, side * (opened != "false")) if text else endless)
+            ends.append(self._bound(text, 0 if opened == "false" else side) if text else endless)
         return spells if tuple(ends) == _ALWAYS else [*spells, (ends[0], ends[1])]
 
     def _bound(self, text: str, side: int) -> _Bound:

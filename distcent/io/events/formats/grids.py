@@ -49,7 +49,7 @@ def open_matrix_market(file: File, options: FileOptions) -> MatrixTable:
         if not min(rows, columns) > 0 or (rows != columns and b"general" not in banner.lower()):
             raise ValueError("its sizes are impossible")
         file.check_expansion(64 * max(rows, columns))
-        width = 2 * len(count) + (b"pattern" not in banner.lower())
+        width = 2 * len(count) + (0 if b"pattern" in banner.lower() else 1)
         if len(body.split()) != width * len(entries):
             raise ValueError(f"its entries do not all have {width} numbers")
         np.array(body.split(), float)

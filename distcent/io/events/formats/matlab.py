@@ -46,7 +46,8 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
         if at + 8 + size > len(data):
             raise ValueError("a variable runs past the end")
         yield kind, data[at + 8 : at + 8 + size]
-        at += 8 + size + (kind != _COMPRESSED) * (-size % 8)
+        padding = 0 if kind == _COMPRESSED else -size % 8
+        at += 8 + size + padding
 
 
 def _is_plain(matrix: memoryview, order: str) -> bool:
@@ -60,7 +61,8 @@ def _is_plain(matrix: memoryview, order: str) -> bool:
         return all(_is_plain(cell, order) for _, cell in parts)
     if kind != _CELL and not _TEXT <= kind <= _LAST_NUMERIC:
         return False
-    expected = 1 + 2 * (kind == _SPARSE) + bool(word & _COMPLEX)
+    index_parts = 2 if kind == _SPARSE else 0
+    expected = index_parts + (2 if word & _COMPLEX else 1)
     typed = all(part in _NUMBER_TYPES for part, _ in elements) and len(sizes) >= 8
     fits = typed and len(parts) == expected and (kind == _SPARSE or count <= len(parts[0][1]))
     if kind == _CELL or not fits:

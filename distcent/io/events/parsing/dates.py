@@ -170,7 +170,8 @@ def parse_dates(text: pa.Array, order: str) -> Parsed:
 def _assemble(parts: pa.StructArray) -> Parsed:
     def text(name: str) -> pa.Array:
         present = parts.type.get_field_index(name) >= 0
-        return parts.field(name) if present else pa.repeat("1" * (name == "day"), len(parts))
+        default = "1" if name == "day" else ""
+        return parts.field(name) if present else pa.repeat(default, len(parts))
 
     def number(name: str) -> np.ndarray:
         return to_numpy(pc.ascii_lpad(text(name), 1, "0").cast(pa.int64()))

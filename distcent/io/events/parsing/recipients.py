@@ -94,7 +94,9 @@ class Recipients:
                 int(each) if counted and re.fullmatch("-?[0-9]{1,99}", each) else each
                 for each in parts
             ]
-        several = (list, set, frozenset, np.ndarray) + (tuple,) * (not isinstance(like, tuple))
+        several: tuple[type, ...] = (list, set, frozenset, np.ndarray)
+        if not isinstance(like, tuple):  # where the labels are tuples, a tuple is one label
+            several += (tuple,)
         labels = list(cell) if isinstance(cell, several) else [cell]
         return [address(label) if isinstance(label, str) else label for label in labels]
 

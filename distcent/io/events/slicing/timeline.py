@@ -173,7 +173,7 @@ class Timeline:
         if not (zone or has_origin or (self._window and self._window[1])):
             return None, None
         unit, unix = self._unit()
-        log.info(f"Times are read as {'Unix ' * unix}{_TICK_NAMES[unit]}.")
+        log.info(f"Times are read as {'Unix ' if unix else ''}{_TICK_NAMES[unit]}.")
         if not (unix or self._reader.unit) and (named := other_unit(self._title)):
             fix = "Give --window as a bare number in the column's own unit."
             warn(
