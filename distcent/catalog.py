@@ -68,6 +68,11 @@ class Measure(NamedTuple):
     needs_third_node: bool = True
 
     @property
+    def is_mean_over_pairs(self) -> bool:
+        """Routes and reach, which need no third node, remove none and so lose no walks."""
+        return self.is_betweenness and self.needs_third_node
+
+    @property
     def methods(self) -> tuple[str, ...]:
         return self.options["method"]["choices"] if "method" in self.options else ("auto",)
 

@@ -122,7 +122,7 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
             "where to run": running.WHERE | running.DRY_RUN,
         }
         add(name, measure.summary, {"INPUT": _INPUT}, groups, *measure.examples)
-        if measure.title.endswith("betweenness"):
+        if measure.is_mean_over_pairs:
             command = commands.choices[name]
             command.description = f"{command.description}{_MEAN_OVER_PAIRS}"
     add(
