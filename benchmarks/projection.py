@@ -91,12 +91,10 @@ def measure(quick: bool) -> list[Table]:
         for seconds in np.repeat(each, counts):
             busy[busy.argmin()] += seconds
         hop = table.nbytes / LINK + adding
+        sent_by_each_part = job.costs.shared_bytes * workers / len(job.layouts.factored)
         steps = {
             "Preparing": survey + planning + factoring / min(workers, kinds["factor"]),
-            "Sending the factors": job.costs.shared_bytes
-            * workers
-            / len(job.layouts.factored)
-            / LINK,
+            "Sending the factors": sent_by_each_part / LINK,
             "Sweeping": busy.max(),
             "Adding": hop * (math.ceil(math.log2(max(counts))) + sum(counts) / workers),
             "Finishing and scheduling": tracing + per_task * len(tasks),

@@ -21,10 +21,8 @@ class Activity(NamedTuple):
 
 def find_activity(slices: Slices) -> Activity:
     nodes = 1 + max(slices.source.max(initial=0), slices.target.max(initial=0))
-    offset, node = (
-        np.zeros(len(slices.offset), np.int64),
-        np.empty(2 * len(slices.source), np.int32),
-    )
+    offset = np.zeros(len(slices.offset), np.int64)
+    node = np.empty(2 * len(slices.source), np.int32)
     ends = np.empty((2, len(slices.source)), np.int32)
     _number_copies(*slices[1:4], np.full(nodes, -1), offset, node, ends)
     return Activity(offset, node[: offset[-1]].copy(), *ends)

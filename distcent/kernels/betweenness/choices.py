@@ -16,10 +16,8 @@ from distcent.kernels.betweenness.direct import Remains
 from distcent.kernels.betweenness.partitions import Partitions, sweep_forward
 from distcent.kernels.betweenness.removals import NODES
 from distcent.kernels.betweenness.sources import Block
-from distcent.kernels.betweenness.sweeper import Sweeper
+from distcent.kernels.betweenness.sweeper import ONE_WIDE_LANE, Sweeper
 from distcent.kernels.jit import inner
-
-WIDTH = 2  # a `Sweeper` is given its plain lanes. In wide numbers it has half: the one that we need
 
 _ROUNDING = 1e-12  # of a chance that is found as a difference
 
@@ -43,7 +41,7 @@ class Choices(NamedTuple):
 def find_choices(partitions: Partitions, source: int, through: int | None) -> Choices:
     """With no node to pass ``through``, `Choices.will_pass` is all ones."""
     rule, block = partitions.rule, Block(np.array([source], np.int32), begin=0)
-    sweeper = Sweeper(partitions.resolvents(0), WIDTH, wide=True)
+    sweeper = Sweeper(partitions.resolvents(0), ONE_WIDE_LANE, wide=True)
     sweep_forward(sweeper, partitions, block)
     [pairs] = sweeper.invert(block)
     w = numbers.copied(sweeper.x)

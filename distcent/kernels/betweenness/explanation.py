@@ -99,12 +99,8 @@ class _Explainer:
     def __init__(
         self, sweeper: Sweeper, whole: Partitions, remains: Remains, breakdown: Breakdown
     ) -> None:
-        self._sweeper, self._whole, self._remains, self._breakdown = (
-            sweeper,
-            whole,
-            remains,
-            breakdown,
-        )
+        self._sweeper, self._breakdown = sweeper, breakdown
+        self._whole, self._remains = whole, remains
         self._spare, self._states = sweeper.empty_rows(len(sweeper.x)), whole.rule.states
         self._group_of = self._states.by_state(breakdown.group_of)  # [row]
         both = [

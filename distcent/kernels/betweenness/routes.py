@@ -63,14 +63,16 @@ class _Beginning:
         return np.array(nodes[::-1])
 
 
-def heaviest_routes(partitions: Partitions, source: int, through: int | None, top: int) -> tuple:
+def heaviest_routes(
+    partitions: Partitions, source: int, through: int | None, top: int
+) -> tuple[list[tuple[float, np.ndarray]], float, float, float]:
     """Up to ``top`` routes from a source; if a node is given, only those ``through`` it.
 
     Returns the fields of a `Found`, with each route as a plain tuple, for a checkpoint to hold.
     """
     choices = find_choices(partitions, source, through)
     search = _Search(choices, source, through)
-    routes: list[tuple] = []
+    routes: list[tuple[float, np.ndarray]] = []
     while len(routes) < top and (whole := search.next_route()):
         routes.append(whole)
     return routes, search.best_bound if len(routes) < top else 0.0, choices.pairs, search.passing

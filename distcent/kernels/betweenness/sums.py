@@ -4,10 +4,8 @@ import numpy as np
 
 from distcent.kernels import numbers
 from distcent.kernels.betweenness.partitions import Partitions
-from distcent.kernels.betweenness.sweeper import Sweeper
+from distcent.kernels.betweenness.sweeper import ONE_WIDE_LANE, Sweeper
 from distcent.kernels.betweenness.sweeps import put_rows
-
-WIDTH = 2  # a `Sweeper` is given its plain lanes. In wide numbers it has half: the one that we need
 
 
 def walks_from_each(partitions: Partitions) -> np.ndarray:
@@ -26,7 +24,7 @@ def _sweep_ones(partitions: Partitions, *, forward: bool) -> np.ndarray:
     starts = np.arange(states.nodes, dtype=np.int32)
     finishes = starts + np.int32(states.first_finish)
     seeded, summed = (starts, finishes) if forward else (finishes, starts)
-    sweeper = Sweeper(partitions.resolvents(0), WIDTH, wide=True)
+    sweeper = Sweeper(partitions.resolvents(0), ONE_WIDE_LANE, wide=True)
     put_rows(sweeper.rows, seeded, numbers.from_floats(np.ones(len(seeded))))
     for k in order if forward else reversed(order):
         sweeper.use(partitions.resolvents(k))

@@ -32,6 +32,7 @@ from distcent.kernels.numbers import PLAIN, WIDE, is_wide, lanes, to_floats
 
 Result = TypeVar("Result")
 
+ONE_WIDE_LANE = 2  # the `width` that gives a `Sweeper` of wide numbers a single lane
 _GREATEST_PLAIN = 2.0**1000  # leaves room to add a few million such numbers
 _SPARE_SLOTS = 1 / 16  # more than are needed, in case a later partition has a few more copies
 _NO_INT32, _NO_INT64 = np.empty(0, np.int32), np.empty(0, np.int64)

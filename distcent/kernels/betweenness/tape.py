@@ -100,9 +100,8 @@ class Tape:
         )
         self._next_row = 1
         self._entries = np.empty(size.length, ENTRY)
-        self.has_light_arcs = (
-            False  # whether any so far weighs under 1, and so could cause an underflow
-        )
+        # Whether any arc so far weighs under 1, and so could cause an underflow.
+        self.has_light_arcs = False
 
     @property
     def node_of_row(self) -> np.ndarray:

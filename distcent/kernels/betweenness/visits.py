@@ -52,8 +52,7 @@ def shard_of_visits(
         # those entries meet a zero of T⁻¹, and need only be finite.
         allocate = numbers.zeros if whole or rule.states.is_timed else numbers.empty
         saved = allocate(2 * len(gates.item), sweeper.x.dtype)
-        # Running a sweep resets its `saved_count`, and leaves there how many gates of each it
-        # saved.
+        # A sweep resets its `saved_count`, and leaves there how many gates it saved for each item.
         u = sweeper.unsaved(forward=True)._replace(
             saves_first=gates.is_reached_before_stage,
             offset=gates.offset,

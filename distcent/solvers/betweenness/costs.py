@@ -361,9 +361,8 @@ class Costs:
         distances, adjoints = 2 * tape.width * self.nodes, row * self.present
         held = distances + adjoints + 2 * BYTES_PER_NODE * self.nodes
         held += (ENTRY.itemsize + row) * tape.length
-        if (
-            entries > tape.length
-        ):  # between stretches, each node's count is copied to a row of its own
+        if entries > tape.length:
+            # Between stretches, each node's count is copied to a row of its own.
             held += row * (self.nodes + min(tape.length, self.nodes))
             overwritten = min(entries, entries // tape.length * self.present)
             stacked = ENTRY.itemsize * entries + row * overwritten

@@ -36,9 +36,8 @@ class Job:
     # The bytes that holding the whole network left for each task. It is from the job's first run,
     # so that a resumed job is divided alike.
     task_memory: int
-    peeled_share: (
-        float  # how much a stage's gates and a cut's vias must overlap for it to be peeled
-    )
+    # How much a stage's gates and a cut's vias must overlap for the stage to be peeled.
+    peeled_share: float
 
     @property
     def sources(self) -> np.ndarray:

@@ -75,9 +75,8 @@ class StreamedPartitions(Partitions):
     slices_before: np.ndarray  # [partition]: the non-empty slices of earlier ones; then the total
     cache: Cache
     ordered_sources: Sources | None = None  # only shards need them
-    keeps_factors: bool = (
-        True  # in the cache; if not, they are made each time that they are asked for
-    )
+    # Whether the factors stay in the cache. If not, they are made each time they are asked for.
+    keeps_factors: bool = True
 
     def __sizeof__(self) -> int:
         """For Dask. A reader of a network that is not in a store carries its edges with it."""

@@ -71,9 +71,8 @@ class Planner:
         self._task_memory = self._layouts.held_task_memory if memory else job.task_memory
         self._direct_alone = self._direct_way(held=False)
         self._direct_beside_traces = self._direct_way(held=True)  # T and H need the whole network
-        self._may_use_usage = (
-            items.removal.is_lost_with_usage(job.problem.rule) and not without_usage
-        )
+        usage_is_loss = items.removal.is_lost_with_usage(job.problem.rule)
+        self._may_use_usage = usage_is_loss and not without_usage
         if self._may_use_usage:
             self._usage_model, self._width, self._choice = self._usage_or_direct()
         else:

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distcent.kernels.betweenness import choices, routes
+from distcent.kernels.betweenness import routes
 from distcent.kernels.betweenness.itinerary import heaviest_times
 from distcent.kernels.betweenness.routes import Found, Route
+from distcent.kernels.betweenness.sweeper import ONE_WIDE_LANE
 from distcent.kernels.slices import AnySlices, arriving_before, join_slices, selected
 from distcent.network import SliceReader
 from distcent.runtime.run import Run
@@ -37,14 +38,14 @@ def find_routes(problem: Problem, run: Run, through: int | None, top: int) -> Ro
     job = prepare_job(problem, run, sweeps_per_source=3)
 
     def needs(model: Costs) -> Needs:
-        sweeping = model.removal_needs(choices.WIDTH, 1)
+        sweeping = model.removal_needs(ONE_WIDE_LANE, 1)
         return sweeping._replace(task=sweeping.task + _ARC_BYTES * model.arcs + _SEARCH_BYTES)
 
     layout = job.layouts.first_fitting(needs)
     sweeps = job.layouts.sweeps(layout, needs(layout.costs))
     # There are up to three sweeps, and the backward ones save a row for every arc. So each is
     # costed as a whole removal.
-    each = 3 * layout.costs.removal_seconds(choices.WIDTH, 1, 1)
+    each = 3 * layout.costs.removal_seconds(ONE_WIDE_LANE, 1, 1)
     each += _ARC_SECONDS * job.costs.arcs + _SEARCH_SECONDS
     tasks = [
         sweeps.task(

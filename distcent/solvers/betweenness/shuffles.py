@@ -58,11 +58,12 @@ def shuffled_losses(
     ]
     (columns, method, walks), *drawn = run.compute([own, *draws])
     losses = [each["losses"] for each in drawn if "losses" in each]
-    return Losses(columns, method, WalkLengths(*walks)), Draws(
+    shuffles = Draws(
         np.reshape(losses, (len(losses), len(wanted))),
         radii=[each["radius"] for each in drawn if "radius" in each],
         changed=float(np.mean([each["changed"] for each in drawn])),
     )
+    return Losses(columns, method, WalkLengths(*walks)), shuffles
 
 
 def _read(reader: SliceReader, stop: int) -> AnySlices:
@@ -113,11 +114,9 @@ def _plan(job: NestedJob, edges: AnySlices, shuffle: Shuffle, seed: int) -> Plan
     If it is past α's limit, the network's own plan serves.
     """
     shuffled_job, shuffled_edges, _ = _shuffled(job, edges, shuffle, seed, 0)
-    return (
-        job.plan(edges)
-        if _radius_past_limit(job, shuffled_edges)
-        else shuffled_job.plan(shuffled_edges)
-    )
+    if _radius_past_limit(job, shuffled_edges):
+        return job.plan(edges)
+    return shuffled_job.plan(shuffled_edges)
 
 
 def _draw(

@@ -122,10 +122,8 @@ class StreamedCosts(Costs):
 
     def tape_seconds(self, tape: TapeSize) -> float:
         """Each block reads a tail, a head and a bin for each arc."""
-        loading = (
-            self.blocks(tape.width, self.sources) * 12 * self.arcs * self.swept_share * _LOADED_BYTE
-        )
-        return super().tape_seconds(tape) + loading
+        loaded_bytes = self.blocks(tape.width, self.sources) * 12 * self.arcs * self.swept_share
+        return super().tape_seconds(tape) + loaded_bytes * _LOADED_BYTE
 
     def tape_needs(self, bins: int, tape: TapeSize) -> Needs:
         """The stages are read only once, to list the arcs."""

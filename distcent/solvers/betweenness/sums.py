@@ -6,6 +6,7 @@ import numpy as np
 
 from distcent.kernels import numbers
 from distcent.kernels.betweenness import sums
+from distcent.kernels.betweenness.sweeper import ONE_WIDE_LANE
 from distcent.kernels.betweenness.triangles import add_tables
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Plan
@@ -34,9 +35,9 @@ def _sweep(problem: Problem, run: Run) -> np.ndarray:
     """The weight of the walks of at least one step from each node, or to each, as wide numbers."""
     job = prepare_job(problem, run, sweeps_per_source=0)  # one vector serves all the sources
     # This needs what a direct removal would, with no item to remove.
-    layout = job.layouts.first_fitting(lambda model: model.removal_needs(sums.WIDTH, 0))
-    sweeps = job.layouts.sweeps(layout, layout.costs.removal_needs(sums.WIDTH, 0))
-    seconds = layout.costs.seconds(sums.WIDTH, vectors=1, sweeps=1)
+    layout = job.layouts.first_fitting(lambda model: model.removal_needs(ONE_WIDE_LANE, 0))
+    sweeps = job.layouts.sweeps(layout, layout.costs.removal_needs(ONE_WIDE_LANE, 0))
+    seconds = layout.costs.seconds(ONE_WIDE_LANE, vectors=1, sweeps=1)
     kernel = sums.walks_to_each if problem.receive else sums.walks_from_each
     task = sweeps.task(job.name("sums"), kernel, seconds=seconds, save=True)
     work = Work(problem.method, 1, seconds, sweeps, can_sample=False)

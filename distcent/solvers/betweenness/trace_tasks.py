@@ -20,11 +20,8 @@ def trace_tasks(
     ``gone`` is for the greedy choice of a group, and has its members so far. A loss is then what
     more is lost once those are removed, and counts all pairs, the item's own too.
     """
-    scored, model, round_name = (
-        traces.Scored(items.removal, items.ids),
-        job.costs,
-        identity_of_gone(gone),
-    )
+    scored = traces.Scored(items.removal, items.ids)
+    model, round_name = job.costs, identity_of_gone(gone)
     remaining = job.without(gone) if gone is not None and len(gone) else None
     # Nodes on no walk between the ends are not among the items. T need not sweep from them either.
     is_on_a_walk = None if job.problem.ends.is_everyone else job.profile.is_on_a_walk

@@ -16,8 +16,8 @@ from distcent.solvers.problem import Problem
 def could_be_auto(problem: Problem, run: Run, cap: float, alpha: float) -> bool:
     """Whether an earlier release's search, which goes up to ``cap``, might have ended at this α.
 
-    It might if that release's sample finds walks 1.3 to 1.7 times the shortest; or at the cap,
-    less.
+    It might if that release's sample finds walks 1.3 to 1.7 times as long as the shortest. If α is
+    at the cap, they may also be shorter than that.
     """
     if not (0 < alpha < cap or math.isclose(alpha, cap)):
         return False

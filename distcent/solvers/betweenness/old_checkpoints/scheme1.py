@@ -48,7 +48,9 @@ def allowed_memory(job: Job, task: int, shared: int) -> tuple[int, int]:
     return min(task, job.task_memory), min(shared, asked)
 
 
-def _measure(reader: SliceReader, nodes: int, alpha: float, directed: bool) -> tuple:
+def _measure(
+    reader: SliceReader, nodes: int, alpha: float, directed: bool
+) -> tuple[int, float, bool]:
     """Factor one part. Returns its operations, its growth, and whether its weights are wide."""
     stages = build_stages(reader.read(), Staging(copies=32, mixes_slices=False))
     factors = factor(stages.edges, alpha, directed=directed, dense_from=24)
