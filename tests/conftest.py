@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from distcent.options.spelling import spelled_as_flags
+from tests.forking import start_fork_server
 from tests.toys import loopback_cluster
 
 EXPECTED_CASES = ["college", "hospital", "manufacturing", "vast", "workplace"]
@@ -23,6 +24,12 @@ def pytest_collection_finish():
     """Keep the libraries and the tests themselves out of every later garbage collection."""
     gc.collect()
     gc.freeze()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def fork_server():
+    """It starts before any test can change the environment or the folder that it would inherit."""
+    start_fork_server()
 
 
 @pytest.fixture(autouse=True)
@@ -49,7 +56,7 @@ def expected(request, shared):
 
 @pytest.fixture(scope="session")
 def standing_cluster():
-    """Two real worker processes. All tests share them, as each pair takes seconds to start."""
+    """Two real worker processes. All tests share them, so each loads a kernel only once."""
     with loopback_cluster(n_workers=2) as cluster:
         yield cluster
 

@@ -4,6 +4,7 @@ import ast
 import re
 import subprocess
 import sys
+from functools import cache
 from graphlib import CycleError, TopologicalSorter
 from importlib import import_module
 from importlib.util import resolve_name
@@ -27,6 +28,7 @@ def imports(path, package):
             yield from (f"{module}.{alias.name}" for alias in node.names)
 
 
+@cache
 def import_graph(folder):
     """The modules that each module of a package imports."""
     graph = {}

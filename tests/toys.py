@@ -7,6 +7,7 @@ import subprocess
 import time
 from pathlib import Path
 
+import dask
 import numpy as np
 import psutil
 
@@ -14,6 +15,13 @@ from distcent.runtime.progress import Reporter
 from distcent.runtime.tasks import Plan, Task
 
 PLAN = Plan("toy", tasks=10, seconds=10.0, task_memory=1000)
+# With Dask's defaults, even an idle cluster takes over a twentieth of a core to check on itself.
+SELDOM_MONITORED = {
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.worker.memory.monitor-interval": "2s",
+    "distributed.worker.profile.enabled": False,
+}
 
 
 class Recorder(Reporter):
@@ -98,9 +106,10 @@ def is_gone(process):
 def loopback_cluster(**options):
     from distributed import LocalCluster
 
-    return LocalCluster(
-        threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0", **options
-    )
+    with dask.config.set(SELDOM_MONITORED):
+        return LocalCluster(
+            threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0", **options
+        )
 
 
 def free_port():

@@ -1,7 +1,5 @@
 """One BLAS thread in every task, under stand-ins for libraries with a limit for each thread."""
 
-import subprocess
-import sys
 import threading
 
 import dask
@@ -11,7 +9,7 @@ from distributed import Client
 
 from distcent.runtime.run import Run
 from distcent.runtime.tasks import Task
-from tests.paths import ROOT
+from tests.forking import run_script
 from tests.toys import loopback_cluster
 
 UNLIMITED = 8
@@ -67,5 +65,5 @@ def check_worker(library):
 @pytest.mark.parametrize("check", ["check_threads", "check_worker"])
 def test_a_limit_for_each_thread_reaches_every_task(check, library):
     script = f"from {__name__} import {check}; {check}({library!r})"
-    done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
+    done = run_script(script)
     assert done.returncode == 0, done.stderr

@@ -1,13 +1,11 @@
 """The long computations, with real workers killed or retired and the caller killed."""
 
 import json
-import multiprocessing
 import os
 import re
 import shutil
 import signal
 import subprocess
-import sys
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -18,12 +16,11 @@ import dask
 import numpy as np
 import pytest
 from distributed import Client, WorkerPlugin
-from distributed.utils import get_mp_context
 
 import distcent
 from distcent.cluster.settings import cluster_config
 from tests.commands import COMMAND, Outcome, run
-from tests.paths import ROOT
+from tests.forking import run_script
 from tests.toys import Recorder, loopback_cluster, wait_until
 from tests.tuning import cut_finely, stream_finely
 
@@ -80,17 +77,13 @@ def job(request, store_of):
 
 @pytest.fixture(scope="module")
 def client():
-    """Two worker processes, forked from a server that has made their imports: many will die."""
-    forking = {"distributed.worker.multiprocessing-method": "forkserver"}
-    with dask.config.set(cluster_config() | forking):
-        get_mp_context()  # which sets Dask's own list of imports, once
-        modules = {getattr(distcent, name).__module__ for name in distcent.__all__}
-        multiprocessing.set_forkserver_preload([__name__, *modules])
-        with (
-            loopback_cluster(n_workers=2) as cluster,
-            Client(cluster, set_as_default=False) as connected,
-        ):
-            yield connected
+    """Two worker processes for this file alone, as many will die."""
+    with (
+        dask.config.set(cluster_config()),
+        loopback_cluster(n_workers=2) as cluster,
+        Client(cluster, set_as_default=False) as connected,
+    ):
+        yield connected
 
 
 def phase_of(name):
@@ -221,10 +214,7 @@ Job(*json.loads(sys.argv[2])).scores(checkpoint=sys.argv[3])
 def test_a_killed_command_resumes_on_other_workers(client, job, tmp_path):
     expected = job.scores(checkpoint=tmp_path / "whole")
     half = len(list((tmp_path / "whole/pieces").iterdir())) // 2
-    arguments = str(half), json.dumps(job), tmp_path / "saved"
-    killed = subprocess.run(
-        [sys.executable, "-c", KILLED_HALFWAY, *arguments], cwd=ROOT, capture_output=True, text=True
-    )
+    killed = run_script(KILLED_HALFWAY, half, json.dumps(job), tmp_path / "saved")
     saved = set(killed.stdout.splitlines())
     assert killed.returncode == -signal.SIGKILL
     assert len(saved) == half > 0

@@ -1,8 +1,6 @@
 """Scratch files: verified, shared on a machine, and removed. A fault never changes a number."""
 
 import errno
-import subprocess
-import sys
 import threading
 from pathlib import Path
 
@@ -14,8 +12,8 @@ import distcent
 from distcent.runtime import scratch as scratch_files
 from distcent.runtime.cache import Cache
 from distcent.runtime.scratch import MissingFile, Scratch
+from tests.forking import run_script
 from tests.networks import network_of, random_matrices
-from tests.paths import ROOT
 from tests.toys import Recorder, wait_until
 from tests.tuning import cut_finely, stream_finely
 
@@ -218,8 +216,7 @@ streamed_scores(progress=Recorder(strike), **json.loads(sys.argv[2]))
 
 
 def run_and_kill(watched, where):
-    arguments = sys.executable, "-c", KILLED, watched, where
-    assert subprocess.run(arguments, cwd=ROOT, check=False).returncode == -9
+    assert run_script(KILLED, watched, where).returncode == -9
     assert files_in(watched)
 
 

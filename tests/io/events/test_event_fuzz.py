@@ -3,7 +3,6 @@
 import gzip
 import io
 import random
-import subprocess
 import sys
 import warnings
 from collections import Counter
@@ -20,7 +19,7 @@ from distcent import DistcentError
 from distcent.io.events.formats import text
 from distcent.store.layout import edge_fault, index_fault
 from tests.events import CASES, calls, read
-from tests.paths import ROOT
+from tests.forking import run_script
 from tests.resaved import CLEAN, HEADER, RELAID, RESAVED, written, zipped
 
 MEMORY = 2**30  # bytes of address space, above what the imports take
@@ -173,5 +172,5 @@ def capped(folder, count):
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")
 def test_fuzzed_files_give_results_or_named_errors(tmp_path):
     script = f"from {__name__} import *; capped({str(tmp_path)!r}, 1400)"
-    child = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
+    child = run_script(script)
     assert child.returncode == 0, child.stderr
