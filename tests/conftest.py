@@ -11,6 +11,7 @@ from tests.forking import start_fork_server
 from tests.toys import loopback_cluster
 
 EXPECTED_CASES = ["college", "hospital", "manufacturing", "vast", "workplace"]
+collect_ignore = ["preloaded.py"]  # it is for the fork server alone to import
 
 # A background job ignores Ctrl-C, and the commands that the tests interrupt would inherit that.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
