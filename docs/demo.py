@@ -7,6 +7,7 @@ Four teams never call each other. Each day Quinn hears from one team in the morn
 next in the afternoon. Quinn is among the least busy, so counting calls would not find them.
 """
 
+import argparse
 import csv
 import random
 import sys
@@ -40,8 +41,12 @@ def write_call_log(path: Path, seed: int = 1) -> None:
 
 
 def main() -> int:
-    if len(sys.argv) > 1:
-        write_call_log(Path(sys.argv[1]))
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("file", nargs="?", type=Path, help="where to write the log")
+    if file := parser.parse_args().file:
+        write_call_log(file)
         return 0
     options = ["--window", "1h", "--alpha", "auto", "--workers", "2"]
     print(f"Four teams of ten, and {GO_BETWEEN}, who quietly links them.", file=sys.stderr)
