@@ -1,8 +1,8 @@
 """The walks from one source to its targets, as a series of choices with known chances.
 
 Let Z be the backward sweep from W. A walk that waits at a node takes each arc out of it in
-proportion to ``αw · Z[head]``, and ends there in proportion to the node's W. So all that follows
-works in chances between 0 and 1, however far the weights of the walks leave float64.
+proportion to ``α · weight · Z[head]``, and ends there in proportion to the node's W. So all that
+follows works in chances between 0 and 1, however far the weights of the walks leave float64.
 """
 
 from typing import NamedTuple
@@ -29,9 +29,9 @@ class Choices(NamedTuple):
     first: np.ndarray  # [node]: its first arc; then the total. The other arrays are by arc
     head: np.ndarray  # a node
     is_free: np.ndarray
-    # The first arc that a walk can take next, out of the state that this one leads to. Only a state
-    # where walks end can have none, and that is its node's last, so this is then past the node's
-    # arcs.
+    # The first arc that a walk can take next, out of the state that this one leads to.
+    # Only a state where walks end can have none. That is its node's last state, so the number is
+    # then just past the node's arcs.
     onward: np.ndarray
     takes: np.ndarray  # the chance that a walk which has waited for this arc takes it
     stays: np.ndarray  # the chance that it does not
@@ -39,7 +39,10 @@ class Choices(NamedTuple):
 
 
 def find_choices(partitions: Partitions, source: int, through: int | None) -> Choices:
-    """With no node to pass ``through``, `Choices.will_pass` is all ones."""
+    """The node to pass ``through`` must be neither the source nor a target.
+
+    If there is none, `Choices.will_pass` is all ones.
+    """
     rule, block = partitions.rule, Block(np.array([source], np.int32), begin=0)
     sweeper = Sweeper(partitions.resolvents(0), ONE_WIDE_LANE, wide=True)
     sweep_forward(sweeper, partitions, block)

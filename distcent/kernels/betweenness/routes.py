@@ -2,7 +2,7 @@
 
 A *route* is a sequence of nodes, and its share is that of all the walks that follow it, at any
 times. The share of the walks that *begin* with a route bounds that of any route that extends it.
-So when a whole route has more than every beginning that is still open, it is the next heaviest.
+So when a whole route has more than every beginning yet to be opened, it is the next heaviest.
 
 Shares are added up over the source's targets, so at the start they total the number of those. The
 walks come as `Choices`: each node's arcs out, by state and then by time, each with the chance that

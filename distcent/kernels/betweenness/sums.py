@@ -9,7 +9,7 @@ from distcent.kernels.betweenness.sweeps import put_rows
 
 
 def walks_from_each(partitions: Partitions) -> np.ndarray:
-    """The row sums of Q, by node. Each wide number is two int64, which is how it is saved."""
+    """The row sums of Q, by node. Each wide number is viewed as two int64, for a checkpoint."""
     return _sweep_ones(partitions, forward=False)
 
 

@@ -63,7 +63,9 @@ class Sweeper:
         self.x = numbers.zeros(rule.rows, lanes(self.scalar, self.width))
         self.live = np.zeros(rule.rows, bool)
         self.is_target = rule.is_target_row
-        rows_before = rule.rows if rule.strict else 0  # see `Rows.x_before`
+        # A strict walk takes one step in a stage, so each step reads a copy of `x` and `live` from
+        # before the stage. Other walks need no such copy.
+        rows_before = rule.rows if rule.strict else 0
         self._before = self.empty_rows(rows_before), np.zeros(rows_before, bool)
         self._every_state = np.arange(rule.rows, dtype=np.int32)
         self._saved, self._saved_count = self.empty_rows(0), np.zeros(rule.rows, np.int32)

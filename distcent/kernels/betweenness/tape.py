@@ -80,7 +80,9 @@ class Stretch(NamedTuple):
     """As much of the tape as is held at a time."""
 
     entries: np.ndarray  # the next stretch overwrites them
-    first_new_row: int  # the first that it gave out; only earlier rows need saving to redo it
+    # Nodes with this row or a later one were first reached in this stretch. So to count its walks
+    # again, only the rows of earlier nodes, and of shadows, must be put back as they were.
+    first_new_row: int
     is_last: bool
 
 
@@ -160,7 +162,8 @@ def _list_arcs(partitions: Partitions, k: int, removal: Removal) -> _Arcs:
     tail_copy, head_copy, weight = both_ways(
         first_copy + copies.source, first_copy + copies.target, edges.weight, rule.directed
     )
-    present, onward, back = removal.bins(partitions, k)  # by edge, counted from `present.start`
+    # `present` is this partition's range of bins, and each edge's two are counted from its start.
+    present, onward, back = removal.bins(partitions, k)
     # Like the arcs, an undirected edge's two bins go side by side.
     bins = present.start + (onward if rule.directed else np.column_stack([onward, back]).ravel())
     offset = edges.offset * rule.arcs_per_edge

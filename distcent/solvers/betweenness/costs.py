@@ -62,7 +62,7 @@ _NODES_IN_CACHE, _MAIN_MEMORY_SLOWDOWN = 200_000, 3.0  # for going from one node
 _ADJOINTS_IN_CACHE = 4e6  # counting each lane
 
 # Bytes.
-STAGED_EDGE = 48
+STAGED_EDGE = 48  # an edge of a partition, with its copies and its place in a stage
 BYTES_PER_NODE = 48  # for the flags of any sweep. Tasks that hold the network keep more
 PROCESS_BYTES = 450 * 2**20  # libraries, compiled code, and what the allocator has not given back
 _KEPT_BYTES = 600  # an edge: what the allocator holds on to after eliminating in a large slice
@@ -75,8 +75,8 @@ def timed_vias(states: TimedStates, sources: int) -> float:
 
     A longest wait divides time into *epochs* of that length, and a node has a room for each. Some
     arrivals keep a state of their own into the next epoch. A cut meets about an epoch's worth of
-    those, at each level until the halves are shorter than an epoch, and about two in all after
-    that.
+    those, at each level until the halves are shorter than an epoch, and about two epochs' worth
+    in all after that.
     """
     epochs = int(states.counts[ROOM].max())
     carried = int(states.counts[ARRIVAL].sum()) if states.limits_waits else 0
@@ -356,7 +356,7 @@ class Costs:
         return math.ceil(self.sources / tape.width) * block
 
     def tape_needs(self, bins: int, tape: TapeSize) -> Needs:
-        """Allowing for `most_taped` entries, each of which takes a row of counts of its own."""
+        """For `most_taped` entries. Each of the stretch that is held has a row of counts."""
         entries, stacked, row = self.most_taped, 0, 8 * tape.width
         distances, adjoints = 2 * tape.width * self.nodes, row * self.present
         held = distances + adjoints + 2 * BYTES_PER_NODE * self.nodes

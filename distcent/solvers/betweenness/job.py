@@ -36,7 +36,7 @@ class Job:
     # The bytes that holding the whole network left for each task. It is from the job's first run,
     # so that a resumed job is divided alike.
     task_memory: int
-    # How much a stage's gates and a cut's vias must overlap for the stage to be peeled.
+    # A stage is peeled if its gates and a cut's vias have this share of each in common.
     peeled_share: float
 
     @property

@@ -33,7 +33,7 @@ class HeldPartition(Partitions):
 
     def __init__(self, factored: FactoredSlices, cache: Cache) -> None:
         self._factored, self.rule, self.cache = factored, factored.rule, cache
-        self.slices_before = np.array([0, len(factored.stages.numbers)])
+        self.slices_before = np.array([0, len(factored.stages.numbers)])  # `numbers` lists slices
 
     @property
     def sources(self) -> Sources:
@@ -55,8 +55,8 @@ def on_held(
     """Call ``function(partitions, *args)`` on the joined parts.
 
     Their cache starts as a copy of ``empty``, and lasts as long as the joined factors do. Usually
-    there is one run of parts, which joining returns as it is, so all a worker's tasks share that
-    cache.
+    an earlier task has joined everything, and ``parts`` has one element. All a worker's tasks then
+    share it, and so its cache. Otherwise each task joins its own copy, and has its own cache.
     """
     factored = join_factored(parts)
     with _lock:
@@ -69,9 +69,9 @@ class StreamedPartitions(Partitions):
     """Each is read and factored when a machine first needs it, and then comes from the cache."""
 
     rule: WalkRule
-    workload: Workload
-    staging: Staging
-    readers: list[SliceReader]
+    workload: Workload  # how much the factors will be used, which decides how cores are solved
+    staging: Staging  # how edges are grouped into stages
+    readers: list[SliceReader]  # [partition]
     slices_before: np.ndarray  # [partition]: the non-empty slices of earlier ones; then the total
     cache: Cache
     ordered_sources: Sources | None = None  # only shards need them
@@ -96,7 +96,7 @@ class StreamedPartitions(Partitions):
 
     def factored(self, k: int) -> FactoredSlices:
         # The stages may come from disk, so they are fetched only once. But while another worker of
-        # the machine is factoring partition k, the cache asks us for another.
+        # the machine is factoring partition k, the cache has this one factor some `other`.
         stages = self.stages(k)
         found = self._resolvents(k, lambda other: stages if other == k else self.stages(other))
         return FactoredSlices(self.rule, found.factors, found.cores, stages, self.workload)
@@ -115,7 +115,7 @@ class StreamedPartitions(Partitions):
 
     def _resolvents(self, k: int, stages: Callable[[int], Stages]) -> Resolvents:
         def factor(k: int) -> Resolvents:
-            """With its large cores solved, too."""
+            """Factor one partition, and solve its large cores."""
             return factor_stages(stages(k), self.rule, self.workload).completed().resolvents
 
         if not self.keeps_factors:

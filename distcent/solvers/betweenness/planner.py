@@ -88,7 +88,8 @@ class Planner:
     def _direct_way(self, *, held: bool) -> _DirectWay:
         """The fastest layout and lanes, and then the largest batch that fits with those.
 
-        With ``held`` it must be the held layout. Otherwise any may be chosen, all timed alike.
+        With ``held`` it must be the held layout. Otherwise any may be chosen. For the
+        comparison, each is timed with the same size of batch.
         """
         layouts = self._layouts
         layout, width = layouts.fastest(
@@ -151,7 +152,8 @@ class Planner:
             # Each shard factors the batch again. That is overhead, as a large result would be.
             seconds_per_byte = max(costs.RESULT_BYTE, 1e-12)  # never zero
             as_bytes = size * way.model.refactoring_seconds / seconds_per_byte
-            seconds, portion = size * way.seconds_each, size / len(removed)  # of the threads
+            seconds = size * way.seconds_each
+            portion = size / len(removed)  # this batch's share of the threads
             return Batch(size, shard_count(job, way.model, seconds, way.width, as_bytes, portion))
 
         batches = [batch(size) for size in batch_sizes(len(removed), way.batch)]

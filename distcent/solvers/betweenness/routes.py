@@ -63,7 +63,7 @@ def find_routes(problem: Problem, run: Run, through: int | None, top: int) -> Ro
 
 
 def _time_routes(problem: Problem, run: Run, found: list[Route]) -> list[np.ndarray]:
-    """Read only the edges among the routes' nodes, and find each one's heaviest walk here."""
+    """Read only the edges among the routes' nodes, and find each route's heaviest walk."""
     is_on_a_route = np.zeros(problem.network.n_nodes, bool)
     for route in found:
         is_on_a_route[route.nodes] = True
@@ -86,7 +86,7 @@ def _merged(by_source: list[Found], top: int) -> Found:
     """The heaviest of all the sources' routes. Of equals, the shorter comes first.
 
     If a search gave up, routes lighter than what it might still have found are left out.
-    `Found.unseen` is that bound, or 0 if the list is complete. Its other two fields add up the
+    `Found.unseen` is that bound, or 0 if the list is complete. `pairs` and `passing` add up the
     sources' reachable pairs, and their shares of walks through the given node.
     """
     unseen = max(found.unseen for found in by_source)

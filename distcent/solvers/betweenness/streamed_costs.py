@@ -65,7 +65,7 @@ class StreamedCosts(Costs):
         return 12 * self.nodes + (0 if self.is_stored else _EDGE_IN_MEMORY * self.edges)
 
     def with_setup(self, own_bytes: int) -> int:
-        """A task may have to make a partition, while it still has its rows and the one before."""
+        """A task may have to make a partition while it holds its rows and the last partition."""
         factors = 2 * self._share * self.factor_bytes * (2 if self.is_wide else 1)
         making = factoring_bytes(self.slice_edges, self.partition_edges)
         return own_bytes + int(factors) + STAGED_EDGE * self.partition_edges + making

@@ -42,4 +42,4 @@ def _sweep(problem: Problem, run: Run) -> np.ndarray:
     task = sweeps.task(job.name("sums"), kernel, seconds=seconds, save=True)
     work = Work(problem.method, 1, seconds, sweeps, can_sample=False)
     [as_integers], _ = execute(job, work, lambda: [task])
-    return as_integers.view(numbers.WIDE)  # as a checkpoint holds them
+    return as_integers.view(numbers.WIDE)  # a checkpoint holds each wide number as two integers

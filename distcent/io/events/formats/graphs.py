@@ -200,7 +200,8 @@ class _Gexf:
             r"([\[(])([^,\[\]()]+),([^,\[\]()]+)([\])])", element.get("intervals", "")
         )
         for left, start, end, right in pairs:
-            after, before = 1 if left == "(" else 0, -1 if right == ")" else 0
+            after = 1 if left == "(" else 0
+            before = -1 if right == ")" else 0
             spells.append((self._bound(start, after), self._bound(end, before)))
         ends = []
         for word, side, endless in zip(("start", "end"), (1, -1), _ALWAYS, strict=True):

@@ -94,10 +94,9 @@ class Recipients:
                 int(each) if counted and re.fullmatch("-?[0-9]{1,99}", each) else each
                 for each in parts
             ]
-        several: tuple[type, ...] = (list, set, frozenset, np.ndarray)
-        if not isinstance(like, tuple):  # where the labels are tuples, a tuple is one label
-            several += (tuple,)
-        labels = list(cell) if isinstance(cell, several) else [cell]
+        is_several = isinstance(cell, list | set | frozenset | np.ndarray | tuple)
+        is_one_label = isinstance(cell, tuple) and isinstance(like, tuple)
+        labels = list(cell) if is_several and not is_one_label else [cell]
         return [address(label) if isinstance(label, str) else label for label in labels]
 
 

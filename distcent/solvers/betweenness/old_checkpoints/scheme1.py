@@ -92,6 +92,7 @@ class Planner:
         return min(8, self._widest(lambda width: self._task_bytes(self._copies, width) + beside))
 
     def schedule(self, items: Items, method: str) -> Schedule:
+        """Nodes, which have gates, get T and H; slices get two sweeps. The rest are removed."""
         removal_width, everything = self._widest(self._removal_bytes), np.arange(len(items.ids))
         fitting = (
             size for size in range(1, 9) if self._removal_bytes(removal_width, size) <= self._memory
@@ -122,6 +123,7 @@ class Planner:
             removed = everything[:0] if usage_shards else everything
         batches = []
         for size in batch_sizes(len(removed), batch):
+            # Factoring a batch again is costed as if it were a result to handle.
             result_bytes, portion = 60 * self._edges * size, size / len(removed)
             shards = self._shards(size * removing_one, removal_width, result_bytes, portion)
             batches.append(Batch(size, shards))
@@ -191,7 +193,9 @@ class Planner:
         """Into how many shards to divide some work, which has this ``portion`` of the threads.
 
         Eight for each thread are wanted, or more if they would be too long, but each must repay the
-        handling of its result. If every thread gets one, the count is rounded up to whole waves.
+        handling of its result 40 times over. If that leaves one for each of the portion's threads,
+        the count is rounded up to a multiple of all the threads. If not, 4 times over will do.
+        There are never more shards than blocks of sources.
         """
         (shortest, longest), every = _TASK_SECONDS, self._job.tuning.threads
         threads, overhead = max(1, round(every * portion)), result_bytes * _RESULT_BYTE
