@@ -157,6 +157,7 @@ class Sweeper:
         return block.sources + np.int32(self.rule.states.first_finish)
 
     def save(self, states: np.ndarray) -> SavedRows:
+        """Copy these states' rows, for `restore` to put back."""
         live = states[self.live[states]]
         return SavedRows(live, self.x.take(live))
 
@@ -173,8 +174,8 @@ class Sweeper:
     def invert(self, block: Block, reached_by: np.ndarray | None = None) -> np.ndarray:
         """Turn ``x`` from Q into W: 1/Q at the targets of the reachable pairs, and otherwise zero.
 
-        Returns how many targets each source reaches. Adds to ``reached_by``, for each row, how many
-        of the sources reach it.
+        Returns how many targets each source reaches. In each target's row, ``reached_by`` gains the
+        number of the other sources that reach it. Its other rows are left as they are.
         """
         reach = self.zero_sums(1)
         reached_by = np.empty(0) if reached_by is None else reached_by

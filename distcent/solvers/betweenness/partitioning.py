@@ -96,7 +96,7 @@ class StreamedPartitions(Partitions):
 
     def factored(self, k: int) -> FactoredSlices:
         # The stages may come from disk, so they are fetched only once. But while another worker of
-        # the machine is factoring partition k, the cache has this one factor some `other`.
+        # the machine is factoring partition k, the cache may ask for an `other` to be factored.
         stages = self.stages(k)
         found = self._resolvents(k, lambda other: stages if other == k else self.stages(other))
         return FactoredSlices(self.rule, found.factors, found.cores, stages, self.workload)
