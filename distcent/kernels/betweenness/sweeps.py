@@ -26,8 +26,8 @@ from distcent.kernels.prefetch import prefetch, stream
 from distcent.kernels.resolvent import ResolventFactors
 
 _CACHED_BYTES = 2**22  # of saved rows; more than this would push the sweep's own out of the cache
-# How far ahead to prefetch. A stage has about `STAGE_COPIES` saves, and a few times the operations.
-_SAVES_AHEAD, _OPERATIONS_AHEAD = STAGE_COPIES * 3 // 2, STAGE_COPIES * 12
+# How far ahead to prefetch. A stage has a few operations for each of its copies.
+_OPERATIONS_AHEAD = STAGE_COPIES * 12
 _ENTRIES_PER_LINE = 8  # of a list of 8-byte numbers, in one cache line
 
 
@@ -53,7 +53,7 @@ class Sweep(NamedTuple):
 
     forward: bool
     guarded: bool  # whether to look for the least value written, in case something underflows
-    confined: bool  # whether to write only the rows that are live already, as the glossary explains
+    confined: bool  # whether to write only the rows that are live already; never with `guarded`
     saves_first: bool  # whether a stage's saves come before it is applied, as strict walks need
     offset: np.ndarray  # stage k owns the saves offset[k]:offset[k + 1]
     row: np.ndarray  # [save]
@@ -77,6 +77,13 @@ class _Operations(NamedTuple):
     start: int
     stride: int  # 1 or −1
     length: int
+
+
+class _Origin(NamedTuple):
+    """The rows that operations read: the sweep's own, or their copies from before the stage."""
+
+    x: np.ndarray
+    live: np.ndarray
 
 
 @inner
@@ -120,6 +127,7 @@ def run_sweep(factors: ResolventFactors, sweep: Sweep, first: int, stop: int, ro
     is_saving = len(sweep.slot) > 0
     saves = sweep.offset[stop] - sweep.offset[first] if is_saving else 0
     is_streaming = saves * rows.x.itemsize > sweep.cached_bytes
+    now, before = _Origin(rows.x, rows.live), _Origin(rows.x_before, rows.live_before)
     least: Any = like(rows.x, 1.0)
     for done in range(stop - first):
         stage = first + done if sweep.forward else stop - 1 - done
@@ -127,18 +135,19 @@ def run_sweep(factors: ResolventFactors, sweep: Sweep, first: int, stop: int, ro
         _prefetch_later_operations(operations)
         if is_saving and sweep.saves_first:
             _save(sweep, stage, rows, is_streaming)
-        if is_strict:
+
+        if has_cores:  # which strict walks never have
+            found = _apply_with_core(operations, sweep, stage, rows)
+        elif is_strict:
             _keep_rows_before(operations, rows)
-
-        if has_cores:
-            least = _apply_with_core(operations, sweep, stage, rows, least)
-        elif sweep.guarded:
-            least = _apply(operations, sweep, rows, least, guarded=np.True_)
-        else:
-            least = _apply(operations, sweep, rows, least, guarded=np.False_)
-
-        if is_strict:
+            found = _apply(operations, before, rows, sweep.guarded, sweep.confined)
             _forget_rows_before(operations, rows)
+        elif sweep.guarded:
+            found = _apply(operations, now, rows, guarded=np.True_, confined=np.False_)
+        else:
+            found = _apply(operations, now, rows, guarded=np.False_, confined=sweep.confined)
+        least = least_positive(least, found)
+
         if is_saving and not sweep.saves_first:
             _save(sweep, stage, rows, is_streaming)
     return narrow(least_lane(least))
@@ -155,14 +164,18 @@ def _operations_of(factors: ResolventFactors, stage: int, forward: bool) -> _Ope
 
 @section
 def _operate(
-    operations: _Operations, position: Any, sweep: Sweep, rows: Rows, least: Any, guarded: Any
+    operations: _Operations,
+    position: Any,
+    origin: _Origin,
+    rows: Rows,
+    guarded: Any,
+    confined: Any,
+    least: Any,
 ) -> Any:
     """Apply one operation, unless the row that it reads is zero. Returns the new ``least``."""
-    is_strict = len(rows.x_before) > 0
-    origin, is_live = (rows.x_before, rows.live_before) if is_strict else (rows.x, rows.live)
     written, read = np.uint32(operations.written[position]), np.uint32(operations.read[position])
-    if is_live[read] and (not sweep.confined or rows.live[written]):
-        value = load(rows.x, written) + load(operations.weight, position) * load(origin, read)
+    if origin.live[read] and (not confined or rows.live[written]):
+        value = load(rows.x, written) + load(operations.weight, position) * load(origin.x, read)
         store(rows.x, written, value)
         rows.live[written] = True
         if guarded:
@@ -171,29 +184,33 @@ def _operate(
 
 
 @helper
-def _apply(operations: _Operations, sweep: Sweep, rows: Rows, least: Any, guarded: Any) -> Any:
-    """A stage's operations, in a network that has no cores. Returns the new ``least``.
+def _apply(
+    operations: _Operations, origin: _Origin, rows: Rows, guarded: Any, confined: Any
+) -> Any:
+    """A stage with no core. If ``guarded``, returns each lane's least positive value, up to 1.
 
-    This *bare loop* tests neither for a core nor for the guard, as ``guarded`` is a constant in
-    each call. With `_apply_with_core` in its place, a sweep takes 1.05 times as long.
+    This *bare loop* is compiled apart for each call, so the compiler drops the tests of constants,
+    and knows when ``origin`` is the rows themselves. Its ``least`` is its own, and so stays in
+    registers. With one loop for all cases, a sweep takes 1.3 times as long.
     """
+    least: Any = like(rows.x, 1.0)
     for done in range(operations.length):
         position = np.uint64(operations.start + operations.stride * done)
-        least = _operate(operations, position, sweep, rows, least, guarded)
+        least = _operate(operations, position, origin, rows, guarded, confined, least)
     return least
 
 
 @section
-def _apply_with_core(
-    operations: _Operations, sweep: Sweep, stage: int, rows: Rows, least: Any
-) -> Any:
+def _apply_with_core(operations: _Operations, sweep: Sweep, stage: int, rows: Rows) -> Any:
     """The same, where one operation may stand for the stage's core, which Python then solves."""
+    now = _Origin(rows.x, rows.live)
+    least: Any = like(rows.x, 1.0)
     for done in range(operations.length):
         position = np.uint64(operations.start + operations.stride * done)
         if operations.read[position] < 0:
             call_back(rows.solve_core, core_request(stage, sweep.forward))
         else:
-            least = _operate(operations, position, sweep, rows, least, sweep.guarded)
+            least = _operate(operations, position, now, rows, sweep.guarded, sweep.confined, least)
     return least
 
 
@@ -230,7 +247,6 @@ def _save(sweep: Sweep, stage: int, rows: Rows, is_streaming: bool) -> None:
     low, high = sweep.offset[stage], sweep.offset[stage + 1]
     for done in range(high - low):
         save = np.uint64(low + done if sweep.forward else high - 1 - done)
-        _prefetch_row_of_later_save(sweep, np.int64(save), rows)
         slot, row, item = sweep.slot[save], np.uint32(sweep.row[save]), np.uint32(sweep.item[save])
         if slot >= 0 and (rows.live[row] or sweep.saved_count[item] > 0):
             sweep.saved_count[item] += 1
@@ -253,15 +269,3 @@ def _prefetch_later_operations(operations: _Operations) -> None:
         prefetch(operations.written, position)
         prefetch(operations.read, position)
         prefetch(operations.weight, position)
-
-
-@section
-def _prefetch_row_of_later_save(sweep: Sweep, save: Any, rows: Rows) -> None:
-    """*Row prefetching* loads the row of a save in the next stage, which operates on it too.
-
-    Without this, H takes 1.07 times as long at 30,000 nodes. In place of a row that is not live it
-    asks for row 0, which is in the cache already.
-    """
-    later = save + _SAVES_AHEAD if sweep.forward else save - _SAVES_AHEAD
-    row = np.uint32(sweep.row[np.uint64(min(max(later, 0), len(sweep.row) - 1))])
-    prefetch(rows.x, np.int64(row) if rows.live[row] else 0)
