@@ -122,6 +122,11 @@ def lane_count(_: Any, array: Any) -> Any:
 
 
 @primitive
+def holds_wide(_: Any, array: Any) -> Any:
+    return types.boolean(array), lambda *_: ir.IntType(1)(shape_of(array)[1])
+
+
+@primitive
 def narrow(_: Any, value: Any) -> Any:
     """As plain numbers: zero or infinity beyond their range."""
     return _operation([value], lambda emit, v: emit.converted(v, v.width, wide=False), wide=False)
@@ -143,6 +148,21 @@ def reciprocal(_: Any, value: Any) -> Any:
 def total(_: Any, value: Any) -> Any:
     """The sum of the lanes."""
     return _operation([value], lambda emit, v: emit.folded(v, emit.add), width=1)
+
+
+@primitive
+def add_four_totals(_: Any, table: Any, entry: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Add ``total(a)`` to ``table[entry]``, ``total(b)`` to the next entry, and so on."""
+    wide = shape_of(a)[1]
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        emit = Emitter(builder)
+        totals = emit.totals([emit.unpack(a, arg) for arg in args[2:]])
+        element = _element(context, builder, signature, args, has_lane=False)
+        emit.write_consecutive(element, emit.add(emit.read_consecutive(element, 4, wide), totals))
+
+    is_usable = a == b == c == d and shape_of(table) == (1, wide)
+    return (types.none(table, entry, a, b, c, d), generate) if is_usable else None
 
 
 @primitive

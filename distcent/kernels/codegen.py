@@ -15,6 +15,7 @@ from distcent.kernels.numbers import LEAST_EXPONENT, ZERO_EXPONENT
 _DOUBLE, _INT64, _INT32 = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
 _BIAS, _FRACTION_BITS = 1023, 52
 _FUSABLE = ("contract",)
+_REGISTER_LANES = 8  # with AVX-512, which has the most
 
 
 def _parts(wide: bool) -> tuple[ir.Type, ...]:
@@ -102,6 +103,24 @@ class Emitter:
             self.normalised(value) if wide else value, addresses, strict=False
         ):
             self.ir.store(part, address, align=8)
+
+    def read_consecutive(self, element: Any, count: int, wide: bool) -> Value:
+        """Single numbers that follow each other in an array, as the lanes of one value."""
+        if not wide:
+            return self.read(element, stride=0, width=count, wide=False)
+        words = self.read(element, stride=0, width=2 * count, wide=False)
+        mantissas = self._picked(words, list(range(0, 2 * count, 2))).mantissa
+        exponents = self._picked(words, list(range(1, 2 * count, 2))).mantissa
+        return Value(mantissas, self._bits(exponents))
+
+    def write_consecutive(self, element: Any, value: Value) -> None:
+        """The inverse of `read_consecutive`."""
+        if value.exponent is not None:
+            mantissas, exponents = self.normalised(value)
+            words = self._joined([Value(mantissas), Value(self._floats(exponents))])
+            in_turn = [word for lane in range(value.width) for word in (lane, value.width + lane)]
+            value = self._picked(words, in_turn)
+        self.write(element, stride=0, value=value)
 
     def _picked(self, value: Value, chosen: list[int]) -> Value:
         mask = ir.Constant(ir.VectorType(_INT32, len(chosen)), chosen)
@@ -232,12 +251,36 @@ class Emitter:
         least = self.ir.select(self.ir.icmp_unsigned("<", first, second), first, second)
         return Value(self._floats(self.ir.add(least, one)))
 
-    def folded(self, value: Value, operation: Any) -> Value:
-        """Combine the lanes pairwise, until one is left."""
-        while value.width > 1:
+    def folded(self, value: Value, operation: Any, width: int = 1) -> Value:
+        """Combine the lanes pairwise, until no more than ``width`` are left."""
+        while value.width > width:
             half = value.width // 2
             value = operation(
                 self._picked(value, list(range(half))),
                 self._picked(value, list(range(half, 2 * half))),
             )
         return value
+
+    def totals(self, values: list[Value]) -> Value:
+        """A lane for each value, with the sum of its lanes in the same order as by `folded`.
+
+        Once a value fits in a register, folding it alone would leave more and more lanes idle. So
+        the values are put side by side, and each addition folds them all.
+        """
+        sums = self._joined([self.folded(value, self.add, _REGISTER_LANES) for value in values])
+        while sums.width > len(values):
+            terms = sums.width // len(values)  # that each sum still has
+            first_halves = [lane for lane in range(sums.width) if lane % terms < terms // 2]
+            second_halves = [lane + terms // 2 for lane in first_halves]
+            sums = self.add(self._picked(sums, first_halves), self._picked(sums, second_halves))
+        return sums
+
+    def _joined(self, values: list[Value]) -> Value:
+        """The lanes of all the values, in order. Their number is a power of two."""
+        if len(values) == 1:
+            return values[0]
+        half = len(values) // 2
+        left, right = self._joined(values[:half]), self._joined(values[half:])
+        mask = ir.Constant(ir.VectorType(_INT32, 2 * left.width), list(range(2 * left.width)))
+        parts = zip(left, right, strict=True)
+        return Value(*(self.ir.shuffle_vector(a, b, mask) for a, b in parts if a is not None))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from distcent.kernels.arithmetic import load, store, total
+from distcent.kernels.arithmetic import add_four_totals, holds_wide, load, store, total
 from distcent.kernels.callback import Callback, call_back
 from distcent.kernels.jit import inner, section
 from distcent.kernels.numbers import is_wide
@@ -73,12 +73,27 @@ def add_products(products: Products, count: int) -> None:
 
 @section
 def _add_patch(table: np.ndarray, saved: np.ndarray, patch: Any, following: Any) -> None:
-    """Column by column, while the rows of the following patch are prefetched."""
+    """Column by column, while the rows of the following patch are prefetched.
+
+    Adding to a wide entry takes many instructions, so those go in *fours*, which share them.
+    Without that, CollegeMsg with no window takes 1.4 times as long with AVX-512. Plain entries gain
+    nothing, and go one by one, as do the last few of a wide column.
+    """
     next_byte, pace = _start_prefetching(saved, patch, following)
     top, stride, first_row = patch.top, patch.stride, patch.row_slot
     for column in range(patch.columns):
         factor = load(saved, patch.column_slot + column)
-        for row in range(min(patch.first_height + column, patch.height)):
+        height = min(patch.first_height + column, patch.height)
+        in_fours = height - height % 4 if holds_wide(table) else 0
+        for row in range(0, in_fours, 4):
+            for _ in range(4):
+                prefetch_byte(saved, next_byte)
+                next_byte += pace
+            slot = first_row + row
+            a, b = load(saved, slot) * factor, load(saved, slot + 1) * factor
+            c, d = load(saved, slot + 2) * factor, load(saved, slot + 3) * factor
+            add_four_totals(table, top + row, a, b, c, d)
+        for row in range(in_fours, height):
             prefetch_byte(saved, next_byte)
             next_byte += pace
             product = total(load(saved, first_row + row) * factor)
