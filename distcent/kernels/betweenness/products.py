@@ -18,7 +18,7 @@ from distcent.kernels.prefetch import prefetch, prefetch_byte
 # BLAS does a patch whose height × columns is at least the square of this, as only a *hub* has.
 # Without that, H takes 1.14 times as long for nodes of some 230 gates.
 HUB_GATES = 48
-HUB_WIDTH = 128  # with fewer lanes, BLAS is no quicker
+HUB_WIDTH = 128  # BLAS is no quicker on rows of fewer lanes, and cannot take wide numbers
 
 _NO_HUBS = 2**62  # more entries than any patch has
 _TRIANGLE_PANEL, _RECTANGLE_PANEL = 64, 256  # columns for BLAS at a time; see `_multiply`
@@ -45,7 +45,7 @@ PATCH = np.dtype(
 class Products(NamedTuple):
     table: np.ndarray  # [entry]: one number
     saved: np.ndarray  # [slot]: a row of lanes
-    patches: np.ndarray  # room for one of each item, for the caller to fill
+    patches: np.ndarray  # room for one for each item, which the caller fills
     multiply_hub: np.ndarray  # the handle of a `Callback`, which takes a position in `patches`
     least_hub_entries: int
 

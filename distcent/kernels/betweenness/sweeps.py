@@ -61,7 +61,7 @@ class Sweep(NamedTuple):
     slot: np.ndarray  # [save]: a position in `saved`, or negative to skip it; empty to save nothing
     saved: np.ndarray  # [slot]: a row
     saved_count: np.ndarray  # [item]: the sweep adds one for each save that it makes
-    cached_bytes: int = _CACHED_BYTES  # if it saves more than this, they bypass the cache
+    cached_bytes: int = _CACHED_BYTES  # if its list of saves is larger, they bypass the cache
 
 
 class _Operations(NamedTuple):
@@ -96,7 +96,7 @@ def seed(rows: Rows, states: np.ndarray) -> None:
 
 @inner
 def clear(rows: Rows, touched: np.ndarray) -> None:
-    """Zero the rows of ``touched``, which may repeat. If it outnumbers the rows, zero them all."""
+    """Zero the rows of ``touched``, which may repeat; or all rows, if that is no more work."""
     is_few = len(touched) < len(rows.x)
     for position in range(min(len(touched), len(rows.x))):
         state = touched[position] if is_few else position
@@ -232,7 +232,7 @@ def _keep_rows_before(operations: _Operations, rows: Rows) -> None:
 
 @section
 def _forget_rows_before(operations: _Operations, rows: Rows) -> None:
-    """Undo `_keep_rows_before`, for the next stage."""
+    """Mark the copies of `_keep_rows_before` as stale, for the next stage."""
     for done in range(operations.length):
         rows.live_before[operations.read[operations.start + operations.stride * done]] = False
 
