@@ -191,7 +191,7 @@ def _apply(
 
     This *bare loop* is compiled apart for each call, so the compiler drops the tests of constants,
     and knows when ``origin`` is the rows themselves. Its ``least`` is its own, and so stays in
-    registers. With one loop for all cases, a sweep takes 1.3 times as long with AVX-512.
+    registers. With one loop for all cases, CollegeMsg takes 1.3 times as long with AVX-512.
     """
     least: Any = like(rows.x, 1.0)
     for done in range(operations.length):
